@@ -1,0 +1,10 @@
+from .blockwise.run import segment_blockwise as segment_blockwise
+from .core.corrections import Correction as Correction
+from .core.presets import PRESETS as PRESETS
+from .core.presets import Preset as Preset
+from .core.result import Result as Result
+from .core.segment import segment as segment
+from .core.session import Session as Session
+from .io.project import load as load
+from .io.project import save as save
+from .plugin.console import segment_layer as segment_layer

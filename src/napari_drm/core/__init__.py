@@ -1,0 +1,1 @@
+"""The algorithm, from arrays to arrays. Imports no napari, Qt or file library."""

@@ -1,0 +1,1 @@
+"""Files to and from calibrated arrays. Imports no napari."""
