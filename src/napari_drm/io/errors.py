@@ -1,0 +1,84 @@
+"""The checks and messages that all readers share."""
+
+import importlib
+import math
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+
+import numpy as np
+import numpy.typing as npt
+import psutil
+
+
+class FileError(ValueError):
+    """A file that cannot be used. The message names the file and the cause."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is needed. The message has the install command."""
+
+
+_EXTRAS = {
+    "SimpleITK": ("medical", "NIfTI, NRRD, MHA and DICOM", "SimpleITK"),
+    "zarr": ("zarr", "OME-Zarr and large TIFF files", '"zarr>=3" ngff-zarr'),
+    "ngff_zarr": ("zarr", "OME-Zarr files", '"zarr>=3" ngff-zarr'),
+}
+
+
+def require(module: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    extra, purpose, packages = _EXTRAS[module]
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"{purpose} need the '{extra}' extra of napari-drm. "
+            f"Install it with: python -m pip install {packages}"
+        ) from error
+
+
+def damaged(path: Path, cause: str) -> FileError:
+    return FileError(f"{path} is truncated or corrupt: {cause}. Copy or export it again.")
+
+
+@contextmanager
+def reading(path: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into a FileError."""
+    try:
+        yield
+    except (FileError, MissingExtraError, FileNotFoundError, PermissionError, MemoryError):
+        raise
+    except Exception as error:
+        raise FileError(
+            f"Cannot read {path} as {kind}: it is truncated, corrupt or in another format "
+            f"({library_message(error)})."
+        ) from error
+
+
+def library_message(error: BaseException) -> str:
+    """An error's text on one line, without ITK's source locations and object addresses."""
+    text = re.sub(r"Exception thrown in SimpleITK.*|\S+\.[ch]xx:\d+:|\(0x\w+\)", "", str(error))
+    return " ".join(text.split())[:300].rstrip(".") or type(error).__name__
+
+
+def fits_in_memory(shape: Sequence[int], dtype: npt.DTypeLike) -> bool:
+    return _n_bytes(shape, dtype) <= psutil.virtual_memory().available
+
+
+def check_fits(path: Path, shape: Sequence[int], dtype: npt.DTypeLike) -> None:
+    """Refuse an array that cannot be held in memory, before it is allocated."""
+    if not fits_in_memory(shape, dtype):
+        raise FileError(
+            f"{path} needs an array of {' x '.join(map(str, shape))} {np.dtype(dtype)} "
+            f"({_n_bytes(shape, dtype) / 1e9:,.1f} GB), and "
+            f"{psutil.virtual_memory().available / 1e9:.1f} GB of memory is free. Either its "
+            "header is corrupt, or it must be stored as multiscale OME-Zarr, which is read "
+            "in blocks."
+        )
+
+
+def _n_bytes(shape: Sequence[int], dtype: npt.DTypeLike) -> int:
+    return math.prod(map(int, shape)) * np.dtype(dtype).itemsize

@@ -1,0 +1,173 @@
+"""Seed points from napari's points file or Fiji's Results table."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from .atomic import PathLike
+from .delimited import Table, read_table
+from .errors import FileError
+from .geometry import AXES, Geometry
+from .units import LENGTHS, factor, unit_name
+
+SEED_UNITS = ("auto", "pixels", "calibrated")
+_FIJI_ROUNDING = 0.0005  # it prints three decimals
+
+
+class AmbiguousUnitsError(FileError):
+    """The points fit the image both as pixels and as calibrated positions."""
+
+
+class Points(NamedTuple):
+    coordinates: np.ndarray  # (N, ndim), in pixels
+    ids: np.ndarray  # (N,); 1..N unless the file has ids
+    notes: tuple[str, ...]  # what was skipped or assumed; to be shown to the user
+
+
+def read_points(
+    path: PathLike,
+    shape: tuple[int, ...],
+    geometry: Geometry | None = None,
+    *,
+    units: str = "auto",
+) -> Points:
+    """Read seeds for an image of `shape` (without channels). Points outside it are kept.
+
+    `units` says whether the file is in "pixels" or "calibrated". With "auto", Fiji's table
+    on a calibrated image raises AmbiguousUnitsError unless only one of the two fits.
+    """
+    if units not in SEED_UNITS:
+        raise ValueError(f"units must be one of {', '.join(SEED_UNITS)}, not {units!r}.")
+    geometry = geometry or Geometry(AXES[-len(shape) :])
+    table = read_table(Path(path), lambda names: _is_napari(names) or {"x", "y"} <= set(names))
+    if table is None:
+        raise FileError(
+            f"{path} has no line that names the columns axis-0, axis-1 (napari) or X, Y (Fiji)."
+        )
+    from_napari = _is_napari(table.names)
+    names = _napari_columns(table, shape) if from_napari else _fiji_columns(table, shape, geometry)
+    columns = table.numbers(filter(None, names))
+    values = np.column_stack([columns[name] if name else [0.0] * len(table.rows) for name in names])
+    complete = ~np.isnan(values).any(axis=1)
+    if not complete.any():
+        raise FileError(f"{path} holds no points: no row has all of {', '.join(columns)}.")
+    notes = []
+    if skipped := [str(line) for line, ok in zip(table.rows, complete, strict=True) if not ok]:
+        lines = ", ".join(skipped[:10]) + (", ..." if len(skipped) > 10 else "")
+        notes.append(f"Skipped {len(skipped)} row(s) of {path} without coordinates: line {lines}.")
+
+    if from_napari:
+        readings = _napari_readings(values[complete], geometry)
+    else:
+        readings = _fiji_readings(values[complete], names, table, geometry)
+    if units == "auto":
+        units = _stated_units(table) or _guess_units(table, readings, shape, notes)
+    return Points(readings[units], _ids(table, complete), tuple(notes))
+
+
+def _is_napari(names: list[str]) -> bool:
+    return {"axis-0", "axis-1"} <= set(names)
+
+
+def _napari_columns(table: Table, shape: tuple[int, ...]) -> list[str]:
+    if "shape-type" in table.names:
+        raise FileError(f"{table.path} holds napari shapes. Save a Points layer instead.")
+    found = sorted({name for name in table.names if name.startswith("axis-")})
+    if found != [f"axis-{i}" for i in range(len(shape))]:
+        raise FileError(
+            f"{table.path} has the coordinates {', '.join(found)}, but the image has "
+            f"{len(shape)} axes (shape {shape}). Give one coordinate per axis."
+        )
+    return found
+
+
+def _fiji_columns(table: Table, shape: tuple[int, ...], geometry: Geometry) -> list[str]:
+    """The column of each axis; "" for an axis of length 1 that has none."""
+    # Fiji calls the planes of a plain stack slices, also where they are time points.
+    choices = {"x": ["x"], "y": ["y"], "z": ["slice", "z"], "t": ["frame"]}
+    if "z" not in geometry.axes:
+        choices["t"].append("slice")
+    names = []
+    for axis, length in zip(geometry.axes, shape, strict=True):
+        names.append(next((name for name in choices[axis] if name in table.names), ""))
+        if not names[-1] and length > 1:
+            raise FileError(
+                f"{table.path} has no {choices[axis][0].title()} column, but the image has "
+                f"{length} planes along {axis}. In Fiji, tick 'Stack position' under "
+                "Analyze > Set Measurements."
+            )
+    return names
+
+
+def _napari_readings(values: np.ndarray, geometry: Geometry) -> dict[str, np.ndarray]:
+    to_pixels = np.linalg.inv(geometry.layer_matrix())
+    return {"pixels": values, "calibrated": values @ to_pixels[:-1, :-1].T + to_pixels[:-1, -1]}
+
+
+def _fiji_readings(
+    values: np.ndarray, names: list[str], table: Table, geometry: Geometry
+) -> dict[str, np.ndarray]:
+    # In Fiji pixel i spans i to i + 1; slices and frames count from 1 and are never calibrated.
+    counted = np.isin(names, ["slice", "frame"])
+    lengths = np.isin(names, ["x", "y", "z"])
+    stated = unit_name(table.units[table.names.index("x")], LENGTHS)
+    spacing = np.array(geometry.spacing_of(geometry.axes))
+    origin = np.array(geometry.origin_of(geometry.axes)) * geometry.fiji_origin
+    scaled = (values * factor(stated, geometry.unit) - origin) / spacing
+    scaled += np.minimum(_FIJI_ROUNDING / spacing, 0.25)
+    return {
+        "pixels": np.floor(values - counted + _FIJI_ROUNDING),
+        "calibrated": np.floor(np.where(lengths, scaled, values - counted)),
+    }
+
+
+def _stated_units(table: Table) -> str | None:
+    stated = table.units[table.names.index("axis-0" if _is_napari(table.names) else "x")]
+    if stated.lower() in ("px", "pixel", "pixels"):
+        return "pixels"
+    return "calibrated" if unit_name(stated, LENGTHS) else None
+
+
+def _guess_units(
+    table: Table, readings: dict[str, np.ndarray], shape: tuple[int, ...], notes: list[str]
+) -> str:
+    if np.allclose(readings["pixels"], readings["calibrated"]):
+        return "pixels"
+    fitting = [
+        units
+        for units, points in readings.items()
+        if ((points >= -0.5) & (points < np.array(shape) - 0.5)).all()
+    ]
+    option = "Set the seed units to 'pixels' or 'calibrated' (--seed-units)"
+    if _is_napari(table.names):
+        units = "pixels"
+    elif len(fitting) == 1:
+        units = fitting[0]
+    else:
+        raise AmbiguousUnitsError(
+            f"{table.path} does not say whether X and Y are pixels or calibrated, and "
+            f"{'both fit' if fitting else 'neither fits'} the image. Fiji writes calibrated "
+            f"positions when the image has a scale. {option}."
+        )
+    notes.append(f"The points of {table.path} were read as '{units}'. {option} to choose.")
+    return units
+
+
+def _ids(table: Table, complete: np.ndarray) -> np.ndarray:
+    name = next((name for name in ("id", "seed-id", "counter") if name in table.names), None)
+    # Fiji's Label column is the image's title, so it only counts when it holds numbers.
+    if name is None and "label" in table.names and table.is_numeric("label"):
+        name = "label"
+    if name is None:
+        return np.arange(1, complete.sum() + 1)
+    ids = np.array(table.numbers([name])[name])
+    bad = complete & ~((ids >= 0) & (ids < 2**31 - 1) & (ids == np.round(ids)))
+    if bad.any():
+        line = list(table.rows)[int(bad.argmax())]
+        raise FileError(
+            f"{table.path}: the {name} on line {line}, {table.cells(name)[line]!r}, must be a "
+            "whole number from 0 (background) to 2147483646."
+        )
+    # Fiji's counters start at 0, which here would mean background.
+    return ids[complete].astype(np.int64) + (name == "counter")
