@@ -1,0 +1,42 @@
+# Every target sets up what it needs in $(VENV). Choose the interpreter with PYTHON=...
+VENV ?= .venv
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+BIN := $(VENV)/bin
+
+ifeq ($(shell uname -s),Linux)
+ON_SCREEN := xvfb-run --auto-servernum --server-args="-screen 0 1600x1000x24" \
+	env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb
+endif
+
+.PHONY: demo test lint screenshots
+
+demo: $(VENV)/.demo-installed
+	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then .ci/system-packages; fi
+	$(BIN)/napari-drm demo
+
+test: $(VENV)/.test-installed
+	@.ci/system-packages xvfb xauth
+	$(ON_SCREEN) $(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/.test-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy src
+
+screenshots: $(VENV)/.test-installed
+	@.ci/system-packages xvfb xauth
+	$(ON_SCREEN) $(BIN)/python docs/make_screenshots.py
+
+$(BIN)/pip:
+	@test -n "$(PYTHON)" || { echo "Python 3.11 or later is needed: make PYTHON=/path/to/python"; exit 1; }
+	@$(PYTHON) -c 'import ensurepip' 2>/dev/null || .ci/system-packages --only $(notdir $(PYTHON))-venv
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.demo-installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable ".[qt]"
+	@touch $@
+
+$(VENV)/.test-installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --editable ".[test]"
+	@touch $@
