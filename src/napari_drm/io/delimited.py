@@ -74,8 +74,11 @@ def _split(lines: list[str], start: int, separator: str) -> dict[int, list[str]]
     if separator == " ":
         lines = [line.strip() for line in lines]
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    rows = {start + reader.line_num: [" ".join(cell.split()) for cell in row] for row in reader}
-    return {line: row for line, row in rows.items() if any(row)}
+    rows = {}
+    for row in reader:
+        if any(cells := [" ".join(cell.split()) for cell in row]):
+            rows[start + reader.line_num] = cells
+    return rows
 
 
 def _name_and_unit(cell: str) -> tuple[str, str]:

@@ -22,7 +22,8 @@ class MissingExtraError(ImportError):
 
 
 _EXTRAS = {
-    "SimpleITK": ("medical", "NIfTI, NRRD, MHA and DICOM", "SimpleITK"),
+    "SimpleITK": ("medical", "NIfTI, NRRD, MHA and DICOM files", "SimpleITK pynrrd"),
+    "nrrd": ("medical", "NRRD files", "SimpleITK pynrrd"),
     "zarr": ("zarr", "OME-Zarr and large TIFF files", '"zarr>=3" ngff-zarr'),
     "ngff_zarr": ("zarr", "OME-Zarr files", '"zarr>=3" ngff-zarr'),
 }

@@ -48,9 +48,9 @@ class Geometry:
         steps, starts = [], []
         for axis in AXES:
             to_unit = factor(unit_name(units.get(axis), LENGTHS), unit)
-            steps.append(abs(_number(spacing.get(axis))) * to_unit or 1.0)
-            starts.append(_number(origin.get(axis)) * to_unit + 0.0)
-        time_unit = unit_name(units.get("t"), TIMES) if _number(spacing.get("t")) else None
+            steps.append(abs(header_number(spacing.get(axis))) * to_unit or 1.0)
+            starts.append(header_number(origin.get(axis)) * to_unit + 0.0)
+        time_unit = unit_name(units.get("t"), TIMES) if header_number(spacing.get("t")) else None
         return cls(spacing=tuple(steps), origin=tuple(starts), unit=unit, time_unit=time_unit)
 
     @classmethod
@@ -129,7 +129,7 @@ def _is_tilted(matrix: np.ndarray) -> bool:
     return bool(max(abs(direction[0, 1:]).max(), abs(direction[1:, 0]).max()) > 1e-9)
 
 
-def _number(value: Any) -> float:
+def header_number(value: Any) -> float:
     """A finite number from a header, or 0 where it is missing or unusable."""
     try:
         return float(value) if math.isfinite(float(value)) else 0.0

@@ -1,0 +1,101 @@
+"""Reading OME-Zarr 0.4 and 0.5: lazy, multiscale, with the labels stored in it."""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .errors import FileError, check_fits, reading, require
+from .geometry import Geometry
+from .image import ImageFile, Request, arrange, pick_series
+
+_VERSIONS = ("0.1", "0.2", "0.3", "0.4", "0.5")
+_AXIS_OF_TYPE = {"time": "t", "channel": "c"}
+
+
+def read_ome_zarr(request: Request) -> ImageFile:
+    """Open an image, a label image, one image of a bioformats2raw store, or a bare Zarr array."""
+    import dask.array as da
+
+    path, zarr = request.path, require("zarr")
+    with reading(path, "OME-Zarr"):
+        node = zarr.open(path, mode="r")
+        if isinstance(node, zarr.Array):
+            check_fits(path, node.chunks, node.dtype)
+            is_rgb = node.ndim > 2 and node.shape[-1] in (3, 4)
+            axes = ("q" * node.ndim + ("yxs" if is_rgb else "yx"))[-node.ndim :]
+            return arrange(request, [da.from_zarr(node)], axes, Geometry())
+        series = [path]
+        if "bioformats2raw.layout" in ome_attributes(node) and "0" in node:
+            series = [path / key for key in sorted(filter(str.isdigit, node), key=int)]
+        folder = pick_series(request, series)
+        image = _read_multiscale(replace(request, path=folder))
+    return replace(image, n_series=len(series), labels=_read_labels(folder))
+
+
+def ome_attributes(group: Any) -> dict[str, Any]:
+    """A group's OME metadata, which version 0.5 nests under "ome"."""
+    attributes = group.attrs.asdict()
+    return attributes.get("ome", attributes)
+
+
+def read_multiscale_metadata(path: Path) -> tuple[str, list[Any], list[Geometry], list[object]]:
+    """The axes as stored, each level's Zarr array and geometry, and the channel names."""
+    group = require("zarr").open_group(path, mode="r")
+    attributes = ome_attributes(group)
+    if "multiscales" not in attributes:
+        raise FileError(
+            f"{path} is a Zarr group but not an OME-Zarr image. "
+            "Give the folder of one image inside it (in a plate: row/column/field)."
+        )
+    version = attributes.get("version") or attributes["multiscales"][0].get("version", "0.4")
+    if version not in _VERSIONS:
+        raise FileError(
+            f"{path} is OME-Zarr {version}, and napari-drm reads up to {_VERSIONS[-1]}. "
+            "Upgrade napari-drm, or convert the image."
+        )
+    pyramid = require("ngff_zarr").from_ngff_zarr(str(path))
+    letters = {
+        axis.name: _AXIS_OF_TYPE.get(axis.type, axis.name.lower()) for axis in pyramid.metadata.axes
+    }
+    geometries = [
+        Geometry.from_axes(
+            *(
+                {letters[name]: value for name, value in (per_axis or {}).items()}
+                for per_axis in (level.scale, level.translation, level.axes_units)
+            )
+        )
+        for level in pyramid.images
+    ]
+    arrays = [group[dataset.path] for dataset in pyramid.metadata.datasets]
+    names = [channel.get("label") for channel in attributes.get("omero", {}).get("channels", [])]
+    axes = "".join(letter if letter in set("tczyx") else "q" for letter in letters.values())
+    return axes, arrays, geometries, names
+
+
+def _read_multiscale(request: Request) -> ImageFile:
+    import dask.array as da
+
+    axes, arrays, geometries, names = read_multiscale_metadata(request.path)
+    for array in arrays:
+        check_fits(request.path, array.chunks, array.dtype)
+    image = arrange(request, [da.from_zarr(array) for array in arrays], axes, geometries[0], names)
+    attributes = ome_attributes(require("zarr").open_group(request.path, mode="r"))
+    is_labels = "image-label" in attributes or request.path.parent.name == "labels"
+    return replace(image, is_labels=is_labels and image.data.dtype.kind in "iu")
+
+
+def _read_labels(image_path: Path) -> tuple[ImageFile, ...]:
+    folder = image_path / "labels"
+    if not folder.is_dir():
+        return ()
+    with reading(folder, "OME-Zarr labels"):
+        names = ome_attributes(require("zarr").open_group(folder, mode="r")).get("labels", [])
+    found = []
+    for name in names:
+        try:
+            with reading(folder / name, "OME-Zarr labels"):
+                found.append(_read_multiscale(Request(folder / name)))
+        except (FileError, FileNotFoundError) as error:
+            warnings.warn(f"The labels {name!r} are left out. {error}", stacklevel=2)
+    return tuple(found)

@@ -1,0 +1,125 @@
+"""Writing OME-Zarr label images, alone or in the `labels` folder of their image."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .atomic import is_zarr
+from .errors import require
+from .geometry import Geometry
+from .ome_zarr import ome_attributes, read_multiscale_metadata
+
+_COARSEST_SIDE = 1024
+_CHUNK_SIDES = {"t": 1, "c": 1, "z": 16, "y": 512, "x": 512}
+
+
+def pyramid_factors(shape: Sequence[int], axes: str) -> list[tuple[int, ...]]:
+    """Each level's step along each axis: y and x are halved until a plane is small."""
+    steps = [1]
+    while max(shape[-2:]) > _COARSEST_SIDE * steps[-1]:
+        steps.append(2 * steps[-1])
+    return [tuple(step if axis in "yx" else 1 for axis in axes) for step in steps]
+
+
+def label_attributes(
+    name: str,
+    geometry: Geometry,
+    factors: Sequence[Sequence[float]],
+    *,
+    axes: str | None = None,
+    version: str = "0.5",
+) -> dict[str, Any]:
+    """The attributes of a label group whose array "i" is `labels[::factors[i]]`.
+
+    `axes` are those of the arrays, if they have more than the geometry. Version 0.5 goes with
+    Zarr format 3, whose arrays need `dimension_names`; 0.4 with format 2.
+    """
+    axes = axes or geometry.axes
+    described, spacing, origin = [], [], []
+    for axis in axes:
+        described.append({"name": axis, "type": {"t": "time", "c": "channel"}.get(axis, "space")})
+        if axis != "c" and (unit := geometry.unit_of(axis)):
+            described[-1]["unit"] = unit
+        spacing.append(1.0 if axis == "c" else geometry.spacing_of(axis)[0])
+        origin.append(0.0 if axis == "c" else geometry.origin_of(axis)[0])
+    datasets = [
+        {
+            "path": str(level),
+            "coordinateTransformations": [
+                {"type": "scale", "scale": np.multiply(spacing, steps).tolist()},
+                {"type": "translation", "translation": origin},
+            ],
+        }
+        for level, steps in enumerate(factors)
+    ]
+    multiscale = {"name": name, "axes": described, "datasets": datasets, "type": "nearest"}
+    if version == "0.4":
+        stamp = {"version": version}
+        return {"multiscales": [multiscale | stamp], "image-label": stamp}
+    return {"ome": {"version": version, "multiscales": [multiscale], "image-label": {}}}
+
+
+def parent_image(path: Path) -> Path | None:
+    """The OME-Zarr image that `path` would be a label image of, as IMAGE/labels/NAME."""
+    folder = path.absolute().parent
+    return folder.parent if folder.name == "labels" and is_zarr(folder.parent) else None
+
+
+def is_label_store(path: Path) -> bool:
+    node = require("zarr").open(path, mode="r")
+    return "image-label" in ome_attributes(node)
+
+
+def write_ome_zarr(path: Path, labels: Any, geometry: Geometry, image: Path | None = None) -> None:
+    """Write a label pyramid. For an `image`, it takes that image's version, axes and levels."""
+    import dask.array as da
+
+    axes, zarr_format = geometry.axes, 3
+    factors = pyramid_factors(labels.shape, axes)
+    if image is not None:
+        axes, arrays, geometries, _ = read_multiscale_metadata(image)
+        shape = [1 if a == "c" else n for a, n in zip(axes, arrays[0].shape, strict=True)]
+        if [n for n in shape if n > 1] != [n for n in labels.shape if n > 1] or "q" in axes:
+            raise ValueError(
+                f"Labels of shape {labels.shape} do not fit {image}, whose axes are {axes} with "
+                f"shape {arrays[0].shape}. Save them as a store of their own."
+            )
+        labels, geometry = labels.reshape(shape), geometries[0]
+        zarr_format = arrays[0].metadata.zarr_format
+        factors = [
+            tuple(
+                1 if a == "c" else max(1, round(level.spacing_of(a)[0] / geometry.spacing_of(a)[0]))
+                for a in axes
+            )
+            for level in geometries
+        ]
+    version = "0.5" if zarr_format == 3 else "0.4"
+    attributes = label_attributes(path.name, geometry, factors, axes=axes, version=version)
+    group = require("zarr").create_group(path, zarr_format=zarr_format, attributes=attributes)
+    layout: dict[str, Any] = {"dimension_names": list(axes)}
+    if zarr_format == 2:
+        layout = {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
+    for level, steps in enumerate(factors):
+        source = labels[tuple(slice(None, None, step) for step in steps)]
+        if image is not None:  # some writers round the size of a level down
+            source = source[tuple(slice(length) for length in arrays[level].shape)]
+        chunks = tuple(min(_CHUNK_SIDES[a], n) for a, n in zip(axes, source.shape, strict=True))
+        array = group.create_array(
+            str(level), shape=source.shape, dtype=source.dtype, chunks=chunks, **layout
+        )
+        if isinstance(source, np.ndarray):
+            array[...] = source
+        else:
+            da.store(source.rechunk(chunks), array, lock=False)
+
+
+def register_labels(image: Path, name: str) -> None:
+    """List IMAGE/labels/NAME among the image's labels, where viewers look for it."""
+    zarr = require("zarr")
+    zarr_format = zarr.open_group(image, mode="r").metadata.zarr_format
+    group = zarr.open_group(image / "labels", mode="a", zarr_format=zarr_format)
+    attributes = ome_attributes(group)
+    attributes["labels"] = list(dict.fromkeys([*attributes.get("labels", []), name]))
+    group.attrs.update({"ome": attributes | {"version": "0.5"}} if zarr_format == 3 else attributes)

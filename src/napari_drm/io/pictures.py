@@ -1,0 +1,51 @@
+"""PNG, JPEG and BMP, which have no calibration that can be trusted."""
+
+import warnings
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from .errors import FileError, reading
+from .geometry import Geometry
+from .image import ImageFile, Request, arrange
+
+_MODES_AS_STORED = ("1", "L", "I", "I;16", "I;16B", "F", "RGB", "RGBA")
+
+
+def read_picture(request: Request) -> ImageFile:
+    with reading(request.path, "a picture"), warnings.catch_warnings():
+        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+        try:
+            picture = Image.open(request.path)
+        except Image.DecompressionBombError as error:
+            raise FileError(
+                f"{request.path} claims more pixels than can be decoded safely. Either its "
+                "header is corrupt, or it must be stored as tiled TIFF or OME-Zarr."
+            ) from error
+        with picture:
+            pixels = _pixels(picture, request)
+    return arrange(request, [pixels], "yxs"[: pixels.ndim], Geometry())
+
+
+def _pixels(picture: Image.Image, request: Request) -> np.ndarray:
+    if picture.getexif().get(0x0112, 1) != 1:
+        warnings.warn(
+            f"{request.path} asks viewers to rotate it (EXIF). It is read as stored, "
+            "as in napari and Fiji.",
+            stacklevel=2,
+        )
+    if picture.mode in _MODES_AS_STORED or (picture.mode == "P" and request.as_labels):
+        return np.array(picture)
+    return np.array(picture.convert("L" if picture.mode == "LA" else "RGB"))
+
+
+def write_png(path: Path, labels: np.ndarray, geometry: Geometry) -> None:
+    if labels.ndim != 2 or labels.dtype != np.uint16:
+        raise ValueError(
+            f"PNG holds one plane with labels from 0 to 65,535; these have the axes "
+            f"{geometry.axes} and reach {labels.max():,}. Save them as .ome.tif."
+        )
+    if geometry.is_calibrated:
+        warnings.warn("PNG does not keep the pixel size; .ome.tif does.", stacklevel=2)
+    Image.fromarray(labels).save(path, format="PNG")

@@ -1,0 +1,162 @@
+"""The .drm project file: a ZIP archive of one JSON document and NumPy arrays."""
+
+import hashlib
+import json
+import math
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.result import Result
+from .atomic import PathLike, atomic_write
+from .errors import FileError, check_fits, damaged, reading
+from .formats import read_image
+from .settings import check_version
+
+_FORMAT = "napari-drm project"
+_VERSION = 1
+_LARGE_IMAGE_BYTES = 256 * 2**20
+
+
+def save(
+    path: PathLike, result: Result, *, overwrite: bool = False, image_path: PathLike | None = None
+) -> None:
+    """Save a result whole, so that work on it can go on later.
+
+    Parameters
+    ----------
+    path : path
+        The file to write. It must end in ``.drm``.
+    result : Result
+        Its image, fragments, merge tree, settings, seeds, corrections and metadata are stored.
+    overwrite : bool
+        Whether an existing file may be replaced. A failed write leaves it whole.
+    image_path : path, optional
+        The file that the image came from. An image over 256 MiB is then referred to instead
+        of copied, provided that the file holds exactly its pixels.
+
+    Examples
+    --------
+    >>> napari_drm.save("coins.drm", napari_drm.segment(skimage.data.coins()))  # doctest: +SKIP
+    """
+    path = Path(path)
+    if not isinstance(result, Result):
+        raise TypeError(f"save(path, result) needs a Result, not {type(result).__name__}.")
+    if path.suffix.lower() != ".drm":
+        raise ValueError(f"A project's name must end in .drm, unlike {path}.")
+    info, state = result.to_state()
+    arrays = {f"state/{name}": array for name, array in state.items()}
+    image = np.asarray(result.image)
+    reference = None
+    if image_path is not None and image.nbytes > _LARGE_IMAGE_BYTES:
+        reference = _find_reference(image, Path(image_path), path.absolute().parent)
+    if reference is None:
+        arrays["image"] = image
+    document = {"format": _FORMAT, "version": _VERSION, "image": reference, "result": info}
+    with (
+        atomic_write(path, overwrite=overwrite) as draft,
+        zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
+    ):
+        archive.writestr("project.json", json.dumps(document, indent=1))
+        for name, array in arrays.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as stream:
+                np.lib.format.write_array(stream, array, allow_pickle=False)
+
+
+def load(path: PathLike) -> Result:
+    """Open a project written by `save` or by the plugin, without segmenting again.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged or of a newer version, or its image has moved or changed.
+
+    Examples
+    --------
+    >>> napari_drm.load("coins.drm").remerge(strength=0.7)  # doctest: +SKIP
+    """
+    path = Path(path)
+    with reading(path, "a napari-drm project"), zipfile.ZipFile(path) as archive:
+        check_fits(path, [sum(entry.file_size for entry in archive.infolist())], np.uint8)
+        document = json.loads(archive.read("project.json"))
+        if document.get("format") != _FORMAT:
+            raise FileError(f"{path} is not a napari-drm project.")
+        try:
+            check_version(document.get("version"), _VERSION)
+        except ValueError as error:
+            raise FileError(f"Cannot open {path}: {error}") from error
+        state = {
+            Path(name).stem: _read_array(path, archive, name)
+            for name in archive.namelist()
+            if name.startswith("state/") and name.endswith(".npy")
+        }
+        if document["image"] is None:
+            image = _read_array(path, archive, "image.npy")
+        else:
+            image = _follow_reference(path, document["image"])
+        return Result.from_state(image, document["result"], state)
+
+
+def _read_array(path: Path, archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    with archive.open(name) as stream:
+        if np.lib.format.read_magic(stream) == (1, 0):
+            shape, _, dtype = np.lib.format.read_array_header_1_0(stream)
+        else:
+            shape, _, dtype = np.lib.format.read_array_header_2_0(stream)
+        if dtype.hasobject:
+            raise FileError(f"{path} holds pickled objects in {name}, which are never loaded.")
+        if stream.tell() + math.prod(shape) * dtype.itemsize != archive.getinfo(name).file_size:
+            raise damaged(path, f"{name} does not hold the {shape} array that its header claims")
+        stream.seek(0)
+        return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+def _find_reference(image: np.ndarray, source: Path, folder: Path) -> dict[str, Any] | None:
+    """How to get `image` out of the file `source`, or None if it is not in there."""
+    try:
+        stored = np.asarray(read_image(source).data)
+        relative = Path(os.path.relpath(source, folder)).as_posix()
+    except (OSError, ValueError):
+        return None
+    if stored.ndim == image.ndim + 1:
+        recipes = [{"channel": c} for c in range(stored.shape[-1])]
+    else:
+        recipes = [{"channel_axis": axis} for axis in reversed(range(stored.ndim))]
+    for recipe in recipes:
+        candidate = _extract(stored, recipe)
+        if candidate.dtype == image.dtype and np.array_equal(candidate, image, equal_nan=True):
+            return {"path": relative, "sha256": _digest(image), **recipe}
+    return None
+
+
+def _follow_reference(path: Path, reference: dict[str, Any]) -> np.ndarray:
+    folder, relative = path.absolute().parent, Path(reference["path"])
+    places = [Path(os.path.normpath(folder / relative)), folder / relative.name]
+    source = next((place for place in places if place.exists()), None)
+    if source is None:
+        raise FileError(
+            f"{path} refers to the image {places[0]}, which is not there. "
+            "Put it back, or beside the project."
+        )
+    stored = read_image(source).data
+    check_fits(source, stored.shape, stored.dtype)
+    image = _extract(np.asarray(stored), reference)
+    if _digest(image) != reference["sha256"]:
+        raise FileError(f"{source} has changed since {path} was saved. Put the original back.")
+    return image
+
+
+def _extract(stored: np.ndarray, recipe: dict[str, Any]) -> np.ndarray:
+    if "channel" in recipe:
+        return stored[..., recipe["channel"]]
+    return np.moveaxis(stored, -1, recipe["channel_axis"])
+
+
+def _digest(image: np.ndarray) -> str:
+    digest = hashlib.sha256()
+    for plane in image:
+        digest.update(plane.astype(plane.dtype.newbyteorder("<")).tobytes())
+    return digest.hexdigest()
