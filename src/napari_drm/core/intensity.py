@@ -1,0 +1,133 @@
+"""Raw channels to float32 on a common scale, whatever their type, range and hot pixels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .compiled import helper, in_parallel, kernel, over_rows, spans
+
+MAX_CHANNELS = 8
+_SAMPLE_PIXELS = 1 << 16
+_TAIL_PERCENT = 0.2
+_HOT = 0.25
+
+
+class Scaling(NamedTuple):
+    """``(raw - low) / span`` per channel, then onto ``basis`` if there are many channels."""
+
+    low: list[float]
+    span: list[float]
+    colour: bool
+    basis: list[list[float]] | None = None
+
+
+def sample_pixels(channels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
+    """A fixed random choice of the valid pixels of (c, z, y, x) channels, as (c, n) float64."""
+    shape = channels.shape[1:]
+    count = int(np.prod(shape)) if valid is None else int(np.count_nonzero(valid))
+    chosen = np.arange(min(count, _SAMPLE_PIXELS))
+    if count > _SAMPLE_PIXELS:
+        chosen = np.sort(np.random.default_rng(0).integers(count, size=_SAMPLE_PIXELS))
+    if valid is not None:
+        chosen = np.flatnonzero(valid)[chosen]
+    return channels[(slice(None), *np.unravel_index(chosen, shape))].astype(np.float64)
+
+
+def estimate_scaling(sample: np.ndarray, colour: bool) -> Scaling:
+    """Map each channel's range, less its tails, to 0..1. Colour keeps its black and its hues."""
+    if sample.shape[1] == 0:
+        return Scaling([0.0] * len(sample), [1.0] * len(sample), colour)
+    low, high = np.percentile(sample, [_TAIL_PERCENT, 100 - _TAIL_PERCENT], axis=1)
+    sparse = low == high
+    low[sparse], high[sparse] = sample.min(axis=1)[sparse], sample.max(axis=1)[sparse]
+    if colour:
+        low[:], high[:] = min(low.min(), 0.0), high.max()
+    span = np.where(high > low, high - low, np.where(high == 0, 1.0, np.abs(high)))
+    basis = None
+    if len(sample) > MAX_CHANNELS:
+        vectors = np.linalg.eigh(np.cov((sample - low[:, None]) / span[:, None], bias=True))[1]
+        leading = vectors.T[::-1][:MAX_CHANNELS]
+        basis = (leading * np.where(leading.sum(axis=1) < 0, -1, 1)[:, None]).tolist()
+    return Scaling(low.tolist(), span.tolist(), colour, basis)
+
+
+def normalise(channels: np.ndarray, valid: np.ndarray | None, scaling: Scaling) -> list[np.ndarray]:
+    """Scaled float32 channels. Invalid pixels copy the nearest valid one, so they add no edge."""
+    scaled = (
+        _normalise_channel(channel, valid, low, span)
+        for channel, low, span in zip(channels, scaling.low, scaling.span, strict=True)
+    )
+    if scaling.basis is None:
+        return list(scaled)
+    components = [np.zeros(channels.shape[1:], np.float32) for _ in scaling.basis]
+    for channel, loadings in zip(scaled, zip(*scaling.basis, strict=True), strict=True):
+        for component, loading in zip(components, loadings, strict=True):
+            component += loading * channel
+    return components
+
+
+def _normalise_channel(
+    channel: np.ndarray, valid: np.ndarray | None, low: float, span: float
+) -> np.ndarray:
+    out = np.empty(channel.shape, np.float32)
+
+    def scale(piece: tuple[slice, slice]) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            values = channel[piece].astype(np.float64)
+            values -= low
+            values /= span
+            np.clip(values, -1e6, 1e6, out=out[piece])
+
+    depth, height, width = out.shape
+    planes, rows = spans(depth, height * width), spans(height, width)
+    in_parallel(scale, [(slice(*z), slice(*y)) for z in planes for y in rows])
+    if valid is not None:
+        _fill_from_nearest(out, np.where(valid, np.int32(0), np.int32(1 << 30)))
+    cooled = np.empty_like(out)
+    over_rows(_cool_hot_pixels, out.shape, out, cooled)
+    return cooled
+
+
+@kernel
+def _fill_from_nearest(volume: np.ndarray, distance: np.ndarray) -> None:
+    """A forward and a backward sweep of the city-block distance transform, carrying values."""
+    depth, height, width = volume.shape
+    for step in (1, -1):
+        for row in range(depth * height):
+            along = row if step > 0 else depth * height - 1 - row
+            z, y = along // height, along % height
+            for column in range(width):
+                x = column if step > 0 else width - 1 - column
+                if distance[z, y, x] == 0:
+                    continue
+                if distance[z, y, x] == 1 << 30:
+                    volume[z, y, x] = 0
+                for k, j, i in ((z - step, y, x), (z, y - step, x), (z, y, x - step)):
+                    within = 0 <= k < depth and 0 <= j < height and 0 <= i < width
+                    if within and distance[k, j, i] + 1 < distance[z, y, x]:
+                        distance[z, y, x], volume[z, y, x] = distance[k, j, i] + 1, volume[k, j, i]
+
+
+@helper
+def _neighbour_range(plane: np.ndarray, y: int, x: int) -> tuple[float, float]:
+    low, high = np.inf, -np.inf
+    for j, i in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
+        if 0 <= j < plane.shape[0] and 0 <= i < plane.shape[1]:
+            low, high = min(low, plane[j, i]), max(high, plane[j, i])
+    return low, high
+
+
+@kernel
+def _cool_hot_pixels(volume: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    """A pixel far outside both the range and its neighbours takes the nearest of their values."""
+    _, height, width = volume.shape
+    for row in range(start, stop):
+        plane, y = volume[row // height], row % height
+        line, target = plane[y], out[row // height, y]
+        for x in range(width):
+            value = line[x]
+            if abs(value - 0.5) > 0.5 + _HOT and height * width > 1:
+                low, high = _neighbour_range(plane, y, x)
+                if value > 2 * max(high, 0.5) or 1 - value > 2 * max(1 - low, 0.5):
+                    value = min(max(value, low), high)
+            target[x] = value
