@@ -13,6 +13,7 @@ from .text import read_text
 _SEPARATORS = ",;\t|: "
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
+_ASIDE = re.compile(r"#( |$)|(total|sum):?$", re.IGNORECASE)  # comments and totals
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
 
@@ -88,7 +89,7 @@ def _name_and_unit(cell: str) -> tuple[str, str]:
 
 
 def _table(path: Path, header: list[str], rows: dict[int, list[str]], separator: str) -> Table:
-    rows = {line: row for line, row in rows.items() if row != header and row[0][:1] != "#"}
+    rows = {n: row for n, row in rows.items() if row != header and not _ASIDE.match(row[0])}
     if separator == " " and all(len(row) == len(header) + 1 for row in rows.values()):
         header = ["", *header]  # Fiji's column of row numbers has no name
     for line, row in rows.items():

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .errors import FileError, check_fits, reading, require
 from .geometry import Geometry
 from .image import ImageFile, Request, arrange, pick_series
@@ -58,19 +60,22 @@ def read_multiscale_metadata(path: Path) -> tuple[str, list[Any], list[Geometry]
     letters = {
         axis.name: _AXIS_OF_TYPE.get(axis.type, axis.name.lower()) for axis in pyramid.metadata.axes
     }
-    geometries = [
-        Geometry.from_axes(
-            *(
-                {letters[name]: value for name, value in (per_axis or {}).items()}
-                for per_axis in (level.scale, level.translation, level.axes_units)
-            )
-        )
-        for level in pyramid.images
-    ]
+    shared = attributes["multiscales"][0].get("coordinateTransformations") or []
+    geometries = [_geometry(level, list(letters.values()), shared) for level in pyramid.images]
     arrays = [group[dataset.path] for dataset in pyramid.metadata.datasets]
     names = [channel.get("label") for channel in attributes.get("omero", {}).get("channels", [])]
     axes = "".join(letter if letter in set("tczyx") else "q" for letter in letters.values())
     return axes, arrays, geometries, names
+
+
+def _geometry(level: Any, letters: list[str], shared: list[dict[str, Any]]) -> Geometry:
+    scale = np.array([level.scale.get(name, 1.0) for name in level.dims])
+    origin = np.array([level.translation.get(name, 0.0) for name in level.dims])
+    units = [(level.axes_units or {}).get(name) for name in level.dims]
+    for transform in shared:  # those of the whole pyramid, which ngff-zarr leaves out
+        scale = scale * transform.get("scale", 1)
+        origin = origin * transform.get("scale", 1) + transform.get("translation", 0)
+    return Geometry.from_axes(*(dict(zip(letters, v, strict=True)) for v in (scale, origin, units)))
 
 
 def _read_multiscale(request: Request) -> ImageFile:

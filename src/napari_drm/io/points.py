@@ -1,5 +1,6 @@
 """Seed points from napari's points file or Fiji's Results table."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,6 +47,7 @@ def read_points(
             f"{path} has no line that names the columns axis-0, axis-1 (napari) or X, Y (Fiji)."
         )
     from_napari = _is_napari(table.names)
+    table = _without_summary(table)
     names = _napari_columns(table, shape) if from_napari else _fiji_columns(table, shape, geometry)
     columns = table.numbers(filter(None, names))
     values = np.column_stack([columns[name] if name else [0.0] * len(table.rows) for name in names])
@@ -70,6 +72,15 @@ def _is_napari(names: list[str]) -> bool:
     return {"axis-0", "axis-1"} <= set(names)
 
 
+def _without_summary(table: Table) -> Table:
+    """The table without the four rows that Fiji's Summarize adds."""
+    lines = list(table.rows)
+    ends = zip(lines[-4:], ("Mean", "SD", "Min", "Max"), strict=False)
+    if len(lines) > 4 and all(name in table.rows[line][:2] for line, name in ends):
+        return replace(table, rows={line: table.rows[line] for line in lines[:-4]})
+    return table
+
+
 def _napari_columns(table: Table, shape: tuple[int, ...]) -> list[str]:
     if "shape-type" in table.names:
         raise FileError(f"{table.path} holds napari shapes. Save a Points layer instead.")
@@ -88,6 +99,15 @@ def _fiji_columns(table: Table, shape: tuple[int, ...], geometry: Geometry) -> l
     choices = {"x": ["x"], "y": ["y"], "z": ["slice", "z"], "t": ["frame"]}
     if "z" not in geometry.axes:
         choices["t"].append("slice")
+    if (
+        len(shape) == 2
+        and "slice" in table.names
+        and np.any(np.greater(table.numbers(["slice"])["slice"], 1))
+    ):
+        raise FileError(
+            f"{table.path} has points on slices after the first, but the image is one plane. "
+            "If they do belong to it, remove the Slice column."
+        )
     names = []
     for axis, length in zip(geometry.axes, shape, strict=True):
         names.append(next((name for name in choices[axis] if name in table.names), ""))

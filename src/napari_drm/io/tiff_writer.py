@@ -55,7 +55,10 @@ def write_imagej_tiff(path: Path, labels: np.ndarray, geometry: Geometry) -> Non
         if max(int(labels.max()), -int(labels.min())) > 2**24:
             raise ValueError("ImageJ TIFF holds labels up to 16,777,216. Save these as .ome.tif.")
         labels = labels.astype(np.float32)
-    metadata: dict[str, Any] = {"axes": geometry.axes.upper()}
+    # With all six axes spelled out, tifffile cannot take a short one for colour.
+    lengths = dict(zip(geometry.axes.upper(), labels.shape, strict=True))
+    labels = labels.reshape([lengths.get(axis, 1) for axis in "TZCYXS"])
+    metadata: dict[str, Any] = {"axes": "TZCYXS"}
     if geometry.is_calibrated:
         metadata["unit"] = {None: "pixel", "micrometer": "micron"}.get(geometry.unit, geometry.unit)
         metadata["spacing"] = geometry.spacing[1]
