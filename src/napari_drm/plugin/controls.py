@@ -1,0 +1,161 @@
+"""Small pieces that the panels of the widget are built from."""
+
+from collections.abc import Callable, Iterable
+from functools import wraps
+from typing import Any
+
+from magicgui.widgets import ComboBox, PushButton, Widget
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtWidgets import (
+    QComboBox,
+    QFormLayout,
+    QHBoxLayout,
+    QLabel,
+    QSizePolicy,
+    QVBoxLayout,
+    QWidget,
+)
+
+BLUE, AMBER, RED = "#0a6fc2", "#e3b617", "#e5534b"
+_CHECKED = f"QPushButton:checked {{ background-color: {BLUE}; color: white; }}"
+
+
+def native(control: Widget | QWidget) -> QWidget:
+    return control.native if isinstance(control, Widget) else control
+
+
+def button(
+    text: str, tooltip: str, action: Callable[[], Any], checkable: bool = False
+) -> PushButton:
+    control = PushButton(text=text, tooltip=tooltip)
+    control.native.setCheckable(checkable)
+    control.native.setStyleSheet(_CHECKED)
+    control.native.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # keys keep going to the canvas
+    control.changed.connect(lambda: action())
+    return control
+
+
+def menu(choices: Callable[[], Iterable[Any]], tooltip: str) -> ComboBox:
+    """A drop-down list that long layer names do not widen."""
+    control = ComboBox(choices=lambda _: list(choices()), tooltip=tooltip)
+    control.native.setSizeAdjustPolicy(
+        QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+    control.native.setMinimumContentsLength(6)
+    control.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return control
+
+
+def row(*controls: Widget | QWidget) -> QWidget:
+    return _box(QHBoxLayout, controls, 4)
+
+
+def column(*controls: Widget | QWidget) -> QWidget:
+    return _box(QVBoxLayout, controls, 6)
+
+
+class Fold(QWidget):
+    """Controls that stay hidden until their heading is clicked."""
+
+    def __init__(self, title: str, tooltip: str, *controls: Widget | QWidget) -> None:
+        super().__init__()
+        self._title, self._body = title, column(*controls)
+        self._heading = button(title, tooltip, lambda: self.show_body(self._body.isHidden()))
+        self._heading.native.setStyleSheet("text-align: left; background: transparent;")
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._heading.native)
+        layout.addWidget(self._body)
+        self.show_body(False)
+
+    def show_body(self, visible: bool = True) -> None:
+        self._body.setVisible(visible)
+        self._heading.text = f"{'▾' if visible else '▸'}  {self._title}"
+
+
+class Form(QWidget):
+    """Labelled rows that can be hidden one by one."""
+
+    def __init__(self, *rows: tuple[str, Widget | QWidget]) -> None:
+        super().__init__()
+        layout = QFormLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(6)
+        layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+        for label, control in rows:
+            layout.addRow(label, native(control))
+
+
+def show_row(control: Widget | QWidget, visible: bool) -> None:
+    """Show or hide a control of a `Form` together with its label."""
+    field = native(control)
+    layout: Any = field.parentWidget().layout()  # type: ignore[union-attr]
+    if hasattr(layout, "setRowVisible"):  # Qt 6.4; before that a hidden row keeps its spacing
+        layout.setRowVisible(field, visible)
+    else:
+        for part in filter(None, [field, layout.labelForField(field)]):
+            part.setVisible(visible)
+
+
+class Text(QLabel):
+    """Wrapped text that is never read as markup, and takes no room while empty."""
+
+    def __init__(self, colour: str | None = None) -> None:
+        super().__init__()
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        self.setWordWrap(True)
+        self.setMinimumWidth(1)
+        if colour:
+            self.setStyleSheet(f"border-left: 3px solid {colour}; padding-left: 3px;")
+        self.hide()
+
+    def say(self, text: str) -> None:
+        self.setText(text)
+        self.setVisible(bool(text))
+
+
+def reporting(method: Callable[..., None]) -> Callable[..., None]:
+    """Let a method clear its owner's last error, and report its own through ``owner.report``."""
+
+    @wraps(method)
+    def guarded(owner: Any, *arguments: Any) -> None:
+        owner.report()
+        try:
+            method(owner, *arguments)
+        except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
+            owner.report(error)
+
+    return guarded
+
+
+def timer(milliseconds: int, callback: Callable[[], Any]) -> QTimer:
+    """A timer that fires once after each start."""
+    clock = QTimer()
+    clock.setSingleShot(True)
+    clock.setInterval(milliseconds)
+    clock.timeout.connect(callback)
+    return clock
+
+
+def on_undocked(widget: QWidget, callback: Callable[[], None]) -> None:
+    """Closing a dock sends no close event: napari only takes the widget's parent away."""
+
+    class Watcher(QObject):
+        def eventFilter(self, watched: Any, event: Any) -> bool:
+            if event.type() == QEvent.Type.ParentChange and watched.parent() is None:
+                callback()
+            return False
+
+    widget.installEventFilter(Watcher(widget))
+
+
+def _box(kind: Any, controls: Iterable[Widget | QWidget], spacing: int) -> QWidget:
+    box = QWidget()
+    layout = kind(box)
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(spacing)
+    for control in controls:
+        layout.addWidget(native(control))
+    return box

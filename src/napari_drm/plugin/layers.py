@@ -1,0 +1,74 @@
+"""Facts about napari layers: their pixels, their place in the world and their axes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari.layers import Image, Layer
+from napari.utils.transforms import Affine
+
+_CHANNEL_NAMES = {"c", "ch", "channel", "channels"}
+_TIME_NAMES = {"t", "time", "frame", "frames"}
+
+
+def levels(layer: Layer) -> list[Any]:
+    """A layer's arrays, finest first."""
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def shape_of(layer: Layer, level: int = 0) -> tuple[int, ...]:
+    """Without the colour axis of an RGB layer."""
+    return tuple(levels(layer)[level].shape[: layer.ndim])
+
+
+def physical_map(layer: Layer) -> Affine:
+    return Affine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
+
+
+def world_matrix(layer: Layer) -> np.ndarray:
+    """The affine map from a layer's data to the world, in the layer's units."""
+    return layer.affine.affine_matrix @ physical_map(layer).affine_matrix
+
+
+def unit_ratio(unit: Any, target: Any) -> float:
+    """How many of `target` make one `unit`; 1 where they cannot be compared."""
+    return float((1 * unit).to(target).magnitude) if unit.is_compatible_with(target) else 1.0
+
+
+def _named_axis(layer: Layer, names: set[str]) -> int | None:
+    return next((i for i, name in enumerate(layer.axis_labels) if name.lower() in names), None)
+
+
+def named_channel_axis(layer: Layer) -> int | None:
+    return _named_axis(layer, _CHANNEL_NAMES)
+
+
+def cover_same_pixels(layer: Layer, other: Layer) -> bool:
+    return (
+        not (getattr(layer, "rgb", False) or getattr(other, "rgb", False))
+        and [a.shape for a in levels(layer)] == [a.shape for a in levels(other)]
+        and np.allclose(world_matrix(layer), world_matrix(other))
+    )
+
+
+def sibling_channels(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
+    """The Image layers, `layer` among them, that cover the same pixels."""
+    return [
+        other
+        for other in layers
+        if other is layer
+        or (
+            isinstance(other, Image)
+            and "drm_role" not in other.metadata
+            and cover_same_pixels(layer, other)
+        )
+    ]
+
+
+def named_time_axis(layer: Layer) -> int | None:
+    return _named_axis(layer, _TIME_NAMES)
+
+
+def unwrap(thing: Any) -> Any:
+    """napari hands plugins a new proxy at each access, which defeats comparing by identity."""
+    return getattr(thing, "__wrapped__", thing)

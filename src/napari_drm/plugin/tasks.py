@@ -1,0 +1,92 @@
+"""Work in background threads, with the outcome delivered on the GUI thread."""
+
+import atexit
+import threading
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any
+
+from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
+
+Progress = Callable[[str, float], None]
+
+_running: set["Task"] = set()
+
+
+class Cancelled(Exception):
+    """Raised inside a task, at its next report of progress."""
+
+
+class _Bridge(QObject):
+    called = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__(QCoreApplication.instance())
+        self.called.connect(self._call, Qt.ConnectionType.QueuedConnection)
+
+    def _call(self, function: Callable[[], None]) -> None:
+        function()
+
+
+@cache
+def _bridge() -> _Bridge:
+    return _Bridge()
+
+
+class Task:
+    """Run ``work(progress)`` in a thread. Once cancelled, it calls nothing back.
+
+    napari's workers are not used, since they lose a RuntimeError and cannot be cancelled
+    from inside a function.
+    """
+
+    def __init__(
+        self,
+        work: Callable[[Progress], Any],
+        on_done: Callable[[Any], None],
+        on_error: Callable[[Exception], None],
+        on_progress: Progress | None = None,
+    ) -> None:
+        self._cancelled = False
+        self._bridge = _bridge()
+        self._on_progress = on_progress
+        self._thread = threading.Thread(
+            target=self._run, args=(work, on_done, on_error), name="napari-drm task", daemon=True
+        )
+        _running.add(self)
+        self._thread.start()
+
+    def cancel(self) -> None:
+        self._cancelled = True
+
+    def _run(self, work: Callable[..., Any], on_done: Any, on_error: Any) -> None:
+        try:
+            self._send(on_done, work(self._progress))
+        except Exception as error:
+            self._send(on_error, error)
+        finally:
+            _running.discard(self)
+
+    def _progress(self, stage: str, fraction: float) -> None:
+        if self._cancelled:
+            raise Cancelled
+        if self._on_progress:
+            self._send(self._on_progress, stage, fraction)
+
+    def _send(self, callback: Callable[..., None], *arguments: Any) -> None:
+        if not self._cancelled:
+            self._bridge.called.emit(partial(self._deliver, callback, arguments))
+
+    def _deliver(self, callback: Callable[..., None], arguments: tuple[Any, ...]) -> None:
+        if not self._cancelled:
+            callback(*arguments)
+
+
+@atexit.register
+def stop_all() -> None:
+    """Cancel every task and wait: a thread still inside a kernel would crash the exit."""
+    tasks = list(_running)
+    for task in tasks:
+        task.cancel()
+    for task in tasks:
+        task._thread.join()
