@@ -67,21 +67,31 @@ def brightness(picture: Picture) -> np.ndarray:
     return np.subtract(1, total, out=total) if picture.invert else total
 
 
-def sample_tiles(picture: Picture, side: int = 256, most: int = 9) -> list[Picture]:
-    """Copies of evenly spread tiles of about ``side``^2 pixels; the whole picture if small."""
-    shape = picture.channels[0].shape
+def tile_boxes(
+    shape: tuple[int, ...], spacing: Spacing, side: int = 256, most: int = 9
+) -> list[tuple[slice, ...]]:
+    """Evenly spread boxes of about ``side``^2 pixels a plane; the whole shape if it is small."""
     if np.prod(shape) <= most * side * side:
-        return [picture._replace(channels=[channel.copy() for channel in picture.channels])]
-    depth = min(shape[0], max(1, round(side / 8 / picture.spacing[0])))
+        return [tuple(slice(0, n) for n in shape)]
+    depth = min(shape[0], max(1, round(side / 8 / spacing[0])))
     extent = (depth, side, side)
     count = max(3, most // depth)
-    tiles = []
+    boxes = []
     for k in range(count):
         fractions = ((k * 0.755 + 0.5) % 1, (k + 0.5) / count, (k * 0.618 + 0.2) % 1)
         starts = [int(f * max(n - e, 0)) for f, n, e in zip(fractions, shape, extent, strict=True)]
-        box = tuple(slice(s, s + e) for s, e in zip(starts, extent, strict=True))
-        valid = None if picture.valid is None else picture.valid[box].copy()
-        tiles.append(
-            picture._replace(channels=[c[box].copy() for c in picture.channels], valid=valid)
+        boxes.append(tuple(slice(s, s + e) for s, e in zip(starts, extent, strict=True)))
+    return boxes
+
+
+def sample_tiles(picture: Picture, side: int = 256, most: int = 9) -> list[Picture]:
+    """Copies of the ``tile_boxes`` of a picture. A tile's only tile is itself."""
+    shape = picture.channels[0].shape
+    boxes = tile_boxes(shape, picture.spacing, side, most)
+    return [
+        picture._replace(
+            channels=[channel[box].copy() for channel in picture.channels],
+            valid=None if picture.valid is None else picture.valid[box].copy(),
         )
-    return tiles
+        for box in (boxes[:1] if boxes[0] == boxes[-1] else boxes)
+    ]

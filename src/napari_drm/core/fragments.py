@@ -8,7 +8,11 @@ from .watershed import watershed
 
 
 def oversegment(
-    picture: Picture, cues: Cues, method: str, given: np.ndarray | None = None
+    picture: Picture,
+    cues: Cues,
+    method: str,
+    given: np.ndarray | None = None,
+    rim: np.ndarray | None = None,
 ) -> tuple[np.ndarray, int]:
     """The (z, y, x) int32 fragments and their count; ``given`` holds the user's own labels."""
     if given is not None:
@@ -18,7 +22,7 @@ def oversegment(
         inside = cues.foreground if inside is None else cues.foreground & inside
     if method == "meanshift":
         return mean_shift(cues, inside, picture.spacing)
-    return watershed(cues.flood, inside, picture.spacing)
+    return watershed(cues.flood, inside, picture.spacing, rim)
 
 
 def connected_pieces(labels: np.ndarray) -> tuple[np.ndarray, int]:

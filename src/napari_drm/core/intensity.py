@@ -21,13 +21,18 @@ class Scaling(NamedTuple):
     basis: list[list[float]] | None = None
 
 
+def sample_positions(count: int) -> np.ndarray:
+    """A fixed random choice from ``range(count)``, in order; all of it if it is short."""
+    if count <= _SAMPLE_PIXELS:
+        return np.arange(count)
+    return np.sort(np.random.default_rng(0).integers(count, size=_SAMPLE_PIXELS))
+
+
 def sample_pixels(channels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     """A fixed random choice of the valid pixels of (c, z, y, x) channels, as (c, n) float64."""
     shape = channels.shape[1:]
     count = int(np.prod(shape)) if valid is None else int(np.count_nonzero(valid))
-    chosen = np.arange(min(count, _SAMPLE_PIXELS))
-    if count > _SAMPLE_PIXELS:
-        chosen = np.sort(np.random.default_rng(0).integers(count, size=_SAMPLE_PIXELS))
+    chosen = sample_positions(count)
     if valid is not None:
         chosen = np.flatnonzero(valid)[chosen]
     return channels[(slice(None), *np.unravel_index(chosen, shape))].astype(np.float64)

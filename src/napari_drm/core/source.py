@@ -62,9 +62,12 @@ class Source(NamedTuple):
         spacing = self.layout.relative_spacing
         return Picture(channels, pixels.valid, spacing, scaling.colour, self.settings.invert)
 
-    def estimate(self, parts: list[Pixels]) -> tuple[Estimate, list[Picture]]:
+    def estimate(
+        self, parts: list[Pixels], sample: np.ndarray | None = None
+    ) -> tuple[Estimate, list[Picture]]:
         """From a whole frame, or from sample tiles of one; also returns them as pictures."""
-        sample = np.hstack([sample_pixels(part.channels, part.valid) for part in parts])
+        if sample is None:
+            sample = np.hstack([sample_pixels(part.channels, part.valid) for part in parts])
         scaling = estimate_scaling(sample, self.layout.colour)
         pictures = [self.picture(part, scaling) for part in parts]
         diameter = self.settings.diameter and self.settings.diameter / self.layout.pixel

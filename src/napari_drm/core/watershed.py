@@ -10,11 +10,12 @@ _FLAT, _OUTSIDE, _MINIMUM = 6, 7, 8
 
 
 def watershed(
-    flood: np.ndarray, inside: np.ndarray | None, spacing: Spacing
+    flood: np.ndarray, inside: np.ndarray | None, spacing: Spacing, rim: np.ndarray | None = None
 ) -> tuple[np.ndarray, int]:
     """Label the basins of a (z, y, x) float32 map 1..count, and 0 where ``inside`` is False.
 
     A plateau with an exit is shared among its exits by distance; one without is a minimum.
+    ``rim`` lists pixels with unseen neighbours; a path ends there, in a basin of its own.
     """
     if inside is not None:
         flood = np.where(inside, flood, np.float32(np.inf))
@@ -28,6 +29,10 @@ def watershed(
     directions = direction.ravel()
     flat = np.flatnonzero(directions == _FLAT).astype(np.int32)
     count = _resolve_plateaus(flood, directions, steps, flat, labels)
+    if rim is not None:
+        ends = rim[(labels[rim] == 0) & (directions[rim] != _OUTSIDE)]
+        labels[ends] = np.arange(count + 1, count + 1 + len(ends))
+        count += len(ends)
     in_parallel(lambda span: _descend(directions, steps, labels, *span), spans(flood.size))
     return labels.reshape(flood.shape), count
 
