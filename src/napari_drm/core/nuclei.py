@@ -1,23 +1,193 @@
-"""The ``nuclei`` preset: compact objects on a background."""
+"""The ``nuclei`` preset: compact objects on a background.
 
+The foreground is what rises above the local background by a share of the nearby peak. Over it
+lies a *dome* per object: the distance to the background plus the brightness. The dome of a convex
+object is concave, so where the surface sags, at a neck or along a dark seam, two objects meet.
+Fragments are the basins of the surface turned over, and the sag is the edge strength.
+
+Lengths are in object diameters, and brightness in units of a typical object's contrast.
+"""
+
+import math
+
+import numpy as np
+
+from .blobs import dimensions, find_blobs, noise_level, sample, typical_blob
 from .cues import Cues, Numbers, Picture, Recipe, brightness
-from .filters import gaussian
+from .filters import TRUNCATE, Spacing, gaussian, median
+from .morphology import components, despeckle, dilate, distance_inside, erode, valley_depth
 from .nng import Weights
 from .presets import Preset
 
+FALLBACK_DIAMETER = 20.0  # pixels, for a field without objects
+BLUR = 0.07  # at a preset smoothing of 1
+NOISE_BLUR = 4.2  # further smoothing, in pixels, when noise equals contrast (2D)
+EOSIN = 0.2  # the share of green absorbance taken off the red
+
+BACKGROUND_RADIUS = 1.1  # whatever holds a box of this radius is background
+CLUTTER_QUANTILE = 0.35  # of the brightness above the background: how rough that background is
+PEAK_RADIUS = 0.43
+PEAK_BLUR = 0.2
+OUTLINE = 0.35  # of the nearby peak
+LEAST_OUTLINE = 0.2
+LEAST_MEAN = 0.22
+CLUTTER_IN_OUTLINE = 0.5
+CLUTTER_IN_MEAN = 1.5
+LARGEST_HOLE = 0.32  # the side of a square or cube of its size
+LARGEST_SPECK = 0.25
+FAINT_EXTENT = 2.0  # longer parts are kept however faint, which keeps the test local
+
+DOME_RADIUS = 0.6
+DOME_BRIGHTNESS = 0.5
+DOME_BLUR = 0.07
+SUMMIT_RADIUS = 0.3
+EDGE_BASE = 0.3
+EDGE_PER_CURVATURE = 0.08
+EDGE_PER_DROP = 0.72
+
 
 def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
-    return {"diameter": diameter or 20.0}
+    """The objects' diameter and contrast (0 if there are none), the noise and the clutter."""
+    spacing, ndim = pictures[0].spacing, dimensions(pictures[0].channels[0].shape)
+    stains, noises, blobs = [], [], []
+    for picture in pictures:
+        stain, valid = _stain(picture), picture.valid
+        if valid is not None:
+            if not valid.any():
+                continue
+            stain[~valid] = np.median(sample(stain, valid))
+        noises.append(noise_level(stain, spacing, valid))
+        stains.append((despeckle(stain), valid))
+        blobs.append(find_blobs(stains[-1][0], spacing, noises[-1], diameter or 0))
+    diameter, contrast = typical_blob(blobs, ndim, diameter or 0)
+    if not contrast:
+        return {"diameter": diameter or FALLBACK_DIAMETER, "contrast": 0, "noise": 0, "clutter": 0}
+
+    numbers = {"diameter": diameter, "contrast": contrast}
+    numbers["noise"] = float(np.median(noises)) / contrast
+    sigma = _sigma(numbers, preset, ndim)
+    raised = [_sample_raised(*stain, spacing, sigma, diameter) for stain in stains]
+    numbers["clutter"] = float(np.quantile(np.concatenate(raised), CLUTTER_QUANTILE)) / contrast
+    return numbers
 
 
 def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
-    smooth = gaussian(brightness(picture), preset.smoothing, picture.spacing)
-    edges = (1 - smooth).clip(0.05)
-    return Cues([smooth], edges, -smooth, smooth > 0.3)
+    shape, spacing, diameter = picture.channels[0].shape, picture.spacing, numbers["diameter"]
+    if not numbers["contrast"]:
+        nothing = np.zeros(shape, np.float32)
+        return Cues([nothing], nothing, nothing, np.zeros(shape, bool))
+
+    sigma = _sigma(numbers, preset, dimensions(shape))
+    raised = _above_background(
+        gaussian(despeckle(_stain(picture)), sigma, spacing), spacing, diameter
+    )
+    raised /= numbers["contrast"]
+    raised -= numbers["clutter"]
+    np.maximum(raised, 0, out=raised)
+    share = _share_of_peak(raised, spacing, numbers)
+    foreground = _tidy(share > OUTLINE, raised, spacing, numbers)
+    domes = _domes(foreground, share, spacing, diameter)
+    del share
+    edges = _sag(domes, foreground, spacing, diameter)
+    flood = median(np.negative(domes, out=domes), preset.median_size, spacing)
+    return Cues([np.log1p(raised, out=raised)], edges, flood, foreground)
 
 
 def reach(numbers: Numbers, preset: Preset) -> float:
-    return 3 * preset.smoothing + 2
+    """The reach of the filters, one after another. Holes and specks are narrower than this."""
+    radii = 2 * BACKGROUND_RADIUS + PEAK_RADIUS + DOME_RADIUS + SUMMIT_RADIUS
+    blurs = max(_sigma(numbers, preset, ndim) for ndim in (2, 3))
+    blurs += (PEAK_BLUR + DOME_BLUR) * numbers["diameter"]
+    return radii * numbers["diameter"] + TRUNCATE * blurs + preset.median_size + 4
 
 
-RECIPE = Recipe(estimate, cues, reach, Weights(1, 0, 1, 0.5, 1), -1.0, 0.5, has_background=True)
+def _stain(picture: Picture) -> np.ndarray:
+    """A new array in which the objects are bright.
+
+    Dark objects in colour are taken for an absorbing stain. Haematoxylin and DAB absorb red,
+    which eosin hardly does.
+    """
+    if not (picture.colour and picture.invert):
+        return brightness(picture)
+    red, green = (np.log(np.maximum(channel, 0) + 1 / 16) for channel in picture.channels[:2])
+    green *= EOSIN
+    return np.subtract(green, red, out=red)
+
+
+def _sigma(numbers: Numbers, preset: Preset, ndim: int) -> float:
+    """Enough smoothing to hide the chromatin, and more where there is noise to average away."""
+    against_noise = (NOISE_BLUR * numbers["noise"]) ** (2 / ndim)
+    return preset.smoothing * math.hypot(BLUR * numbers["diameter"], against_noise)
+
+
+def _above_background(smooth: np.ndarray, spacing: Spacing, diameter: float) -> np.ndarray:
+    """The white top-hat, in place."""
+    radius = BACKGROUND_RADIUS * diameter
+    smooth -= dilate(erode(smooth, radius, spacing), radius, spacing)
+    return smooth
+
+
+def _sample_raised(
+    stain: np.ndarray, valid: np.ndarray | None, spacing: Spacing, sigma: float, diameter: float
+) -> np.ndarray:
+    """Values of the top-hat, from a grid that is only as fine as the objects need."""
+    z, y, x = (max(int(diameter / 6 / step), 1) for step in spacing)
+    coarse = gaussian(stain, sigma, spacing)[::z, ::y, ::x].copy()
+    raised = _above_background(coarse, (z * spacing[0], y * spacing[1], x * spacing[2]), diameter)
+    kept = None if valid is None else valid[::z, ::y, ::x]
+    return sample(raised, kept if kept is not None and kept.any() else None)
+
+
+def _share_of_peak(raised: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndarray:
+    """Brightness over that of the nearby peak, so that dim and bright objects are cut alike."""
+    diameter = numbers["diameter"]
+    peak = gaussian(dilate(raised, PEAK_RADIUS * diameter, spacing), PEAK_BLUR * diameter, spacing)
+    np.maximum(peak, (LEAST_OUTLINE + CLUTTER_IN_OUTLINE * numbers["clutter"]) / OUTLINE, out=peak)
+    return np.divide(raised, peak, out=peak)
+
+
+def _tidy(mask: np.ndarray, raised: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndarray:
+    """Fill small holes, then drop the parts that are tiny or faint; in place."""
+    diameter, ndim, voxel = numbers["diameter"], dimensions(mask.shape), math.prod(spacing)
+    holes = components(~mask, raised, spacing)
+    small = holes.size * voxel < (LARGEST_HOLE * diameter) ** ndim
+    mask |= holes.where(small & (holes.extent < diameter))
+    del holes
+    parts = components(mask, raised, spacing)
+    tiny = parts.size * voxel < (LARGEST_SPECK * diameter) ** ndim
+    faint = parts.mean < LEAST_MEAN + CLUTTER_IN_MEAN * numbers["clutter"]
+    mask &= ~parts.where((tiny | faint) & (parts.extent < FAINT_EXTENT * diameter))
+    return mask
+
+
+def _domes(mask: np.ndarray, share: np.ndarray, spacing: Spacing, diameter: float) -> np.ndarray:
+    """The distance to the background in radii, plus some brightness. Overwrites ``share``."""
+    height = distance_inside(mask, DOME_RADIUS * diameter, spacing)
+    height *= 2 / diameter
+    share *= DOME_BRIGHTNESS
+    share += height
+    del height
+    return gaussian(share, DOME_BLUR * diameter, spacing)
+
+
+def _sag(domes: np.ndarray, mask: np.ndarray, spacing: Spacing, diameter: float) -> np.ndarray:
+    """Edge strength: how far a pixel lies below the nearby summit, and how deep in a valley."""
+    edges = dilate(domes, SUMMIT_RADIUS * diameter, spacing)
+    np.divide(domes, np.maximum(edges, 1e-6, out=edges), out=edges)
+    edges *= -EDGE_PER_DROP
+    edges += EDGE_BASE + EDGE_PER_DROP
+    valleys = valley_depth(domes, mask, spacing)
+    valleys *= EDGE_PER_CURVATURE * diameter**2
+    edges += valleys
+    return edges
+
+
+RECIPE = Recipe(
+    estimate,
+    cues,
+    reach,
+    Weights(edge=1.0, contrast=0.3, floor=1.0, size=0.3, length=0.2),
+    centre=-0.2,
+    width=0.5,
+    has_background=True,
+)
