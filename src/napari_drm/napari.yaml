@@ -21,6 +21,65 @@ contributions:
     - id: napari-drm.sample_pet
       title: PET phantom sample
       python_name: napari_drm.plugin.samples:pet
+    - id: napari-drm.read
+      title: Open a calibrated image or a project
+      python_name: napari_drm.plugin.reader:get_reader
+    - id: napari-drm.write_project
+      title: Save a project
+      python_name: napari_drm.plugin.writers:write_project_layers
+    - id: napari-drm.write_ome_tiff
+      title: Save labels as OME-TIFF
+      python_name: napari_drm.plugin.writers:write_labels_layer
+    - id: napari-drm.write_imagej
+      title: Save labels as ImageJ TIFF
+      python_name: napari_drm.plugin.writers:write_labels_layer
+    - id: napari-drm.write_nifti
+      title: Save labels as NIfTI
+      python_name: napari_drm.plugin.writers:write_labels_layer
+    - id: napari-drm.write_nrrd
+      title: Save labels as NRRD
+      python_name: napari_drm.plugin.writers:write_labels_layer
+    - id: napari-drm.write_mha
+      title: Save labels as MetaImage
+      python_name: napari_drm.plugin.writers:write_labels_layer
+    - id: napari-drm.write_ome_zarr
+      title: Save labels as OME-Zarr
+      python_name: napari_drm.plugin.writers:write_labels_layer
+  readers:
+    - command: napari-drm.read
+      accepts_directories: true
+      filename_patterns:
+        ["*.drm", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr",
+         "*.mha", "*.mhd", "*.dcm", "*.dicom", "*.ima", "*.zarr"]
+  writers:
+    - command: napari-drm.write_ome_tiff
+      display_name: OME-TIFF
+      layer_types: [labels]
+      filename_extensions: [.ome.tif, .ome.tiff]
+    - command: napari-drm.write_imagej
+      display_name: ImageJ TIFF
+      layer_types: [labels]
+      filename_extensions: [.tif, .tiff]
+    - command: napari-drm.write_nifti
+      display_name: NIfTI
+      layer_types: [labels]
+      filename_extensions: [.nii.gz, .nii]
+    - command: napari-drm.write_nrrd
+      display_name: NRRD
+      layer_types: [labels]
+      filename_extensions: [.nrrd]
+    - command: napari-drm.write_mha
+      display_name: MetaImage
+      layer_types: [labels]
+      filename_extensions: [.mha]
+    - command: napari-drm.write_ome_zarr
+      display_name: OME-Zarr
+      layer_types: [labels]
+      filename_extensions: [.ome.zarr, .zarr]
+    - command: napari-drm.write_project
+      display_name: project
+      layer_types: [labels+, image*, points*]
+      filename_extensions: [.drm]
   widgets:
     - command: napari-drm.widget
       display_name: Dynamic Region Merging

@@ -133,7 +133,7 @@ def test_stack_written_plane_by_plane(path):
 def test_unnamed_axes_are_reported(path):
     tifffile.imwrite(path, noise((2, 5, 8, 9)), **GREY)
     with pytest.warns(UserWarning, match="read as tzyx"):
-        assert read_image(path).axes_guessed
+        assert read_image(path).geometry.axes == "tzyx"
 
 
 def test_pyramid_and_second_series(path):

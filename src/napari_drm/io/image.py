@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from .errors import FileError
 from .geometry import Geometry
 
@@ -33,7 +35,6 @@ class ImageFile:
     channel_names: tuple[str, ...] = ()  # empty if there is no channel axis
     is_rgb: bool = False
     is_labels: bool = False
-    axes_guessed: bool = False
     n_series: int = 1  # how many images the file holds
     labels: tuple["ImageFile", ...] = ()  # those stored with the image
 
@@ -47,16 +48,19 @@ class ImageFile:
         return tuple(self.data.shape[: len(self.geometry.axes)])
 
     @property
-    def channel_axis(self) -> int | None:
-        return -1 if self.channel_names else None
-
-    @property
-    def time_axis(self) -> int | None:
-        return 0 if "t" in self.geometry.axes else None
-
-    @property
     def spacing(self) -> tuple[float, ...]:
         return self.geometry.spacing_of(self.geometry.space_axes)
+
+    def for_segment(self, per_slice: bool = False) -> tuple[Any, dict[str, Any]]:
+        """The array for `segment`, with its `channel_axis`, `time_axis` and `spacing`."""
+        # A last axis of 3 would be taken for colour, so other channels go first.
+        leading = bool(self.channel_names) and not self.is_rgb
+        space = "yx" if per_slice else self.geometry.space_axes
+        return np.moveaxis(self.data, -1, 0) if leading else self.data, {
+            "channel_axis": "auto" if self.is_rgb else 0 if leading else None,
+            "time_axis": None if space == self.geometry.axes else int(leading),
+            "spacing": self.geometry.spacing_of(space),
+        }
 
     def with_channels(self, channels: Sequence[int]) -> Self:
         """Keep some channels. With only one, the channel axis goes."""
@@ -91,7 +95,6 @@ def arrange(
     if not all(kept):
         levels = [level[tuple(slice(None) if k else 0 for k in kept)] for level in levels]
     axes = "".join(axis for axis, k in zip(axes, kept, strict=True) if k)
-    guessed = request.axes is None and not set(axes) <= set("tzyxcs")
     axes = _named_axes(request, axes, levels[0].shape)
 
     order = [axes.index(axis) for axis in "tzyxcs" if axis in axes]
@@ -108,7 +111,7 @@ def arrange(
     names = tuple(
         f"channel {c}" if n in (None, "") else str(n) for c, n in enumerate(channel_names)
     )
-    return ImageFile(path.name, levels, geometry, names, is_rgb, axes_guessed=guessed)
+    return ImageFile(path.name, levels, geometry, names, is_rgb)
 
 
 def _named_axes(request: Request, axes: str, shape: tuple[int, ...]) -> str:

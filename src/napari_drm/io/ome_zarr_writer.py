@@ -76,17 +76,40 @@ def write_ome_zarr(path: Path, labels: Any, geometry: Geometry, image: Path | No
     """Write a label pyramid. For an `image`, it takes that image's version, axes and levels."""
     import dask.array as da
 
+    levels = create_ome_zarr(path, labels.shape, labels.dtype, geometry, image)
+    labels = labels.reshape(levels[0][0].shape)
+    for array, steps in levels:
+        lengths = zip(array.shape, steps, strict=True)
+        source = labels[tuple(slice(0, length * step, step) for length, step in lengths)]
+        if isinstance(source, np.ndarray):
+            array[...] = source
+        else:
+            da.store(source.rechunk(array.chunks), array, lock=False)
+
+
+def create_ome_zarr(
+    path: Path,
+    shape: Sequence[int],
+    dtype: Any,
+    geometry: Geometry,
+    image: Path | None = None,
+    chunks: Sequence[int] = (),
+) -> list[tuple[Any, tuple[int, ...]]]:
+    """An empty label pyramid, as each level's array and steps.
+
+    `chunks` has a length for each axis that is longer than 1.
+    """
     axes, zarr_format = geometry.axes, 3
-    factors = pyramid_factors(labels.shape, axes)
+    factors = pyramid_factors(shape, axes)
     if image is not None:
         axes, arrays, geometries, _ = read_multiscale_metadata(image)
-        shape = [1 if a == "c" else n for a, n in zip(axes, arrays[0].shape, strict=True)]
-        if [n for n in shape if n > 1] != [n for n in labels.shape if n > 1] or "q" in axes:
+        stored = [1 if a == "c" else n for a, n in zip(axes, arrays[0].shape, strict=True)]
+        if [n for n in stored if n > 1] != [n for n in shape if n > 1] or "q" in axes:
             raise ValueError(
-                f"Labels of shape {labels.shape} do not fit {image}, whose axes are {axes} with "
+                f"Labels of shape {shape} do not fit {image}, whose axes are {axes} with "
                 f"shape {arrays[0].shape}. Save them as a store of their own."
             )
-        labels, geometry = labels.reshape(shape), geometries[0]
+        shape, geometry = stored, geometries[0]
         zarr_format = arrays[0].metadata.zarr_format
         factors = [
             tuple(
@@ -101,18 +124,17 @@ def write_ome_zarr(path: Path, labels: Any, geometry: Geometry, image: Path | No
     layout: dict[str, Any] = {"dimension_names": list(axes)}
     if zarr_format == 2:
         layout = {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
+    long_axes = [a for a, n in zip(axes, shape, strict=True) if n > 1]
+    sides = _CHUNK_SIDES | dict(zip(long_axes, chunks, strict=False))
+    levels = []
     for level, steps in enumerate(factors):
-        source = labels[tuple(slice(None, None, step) for step in steps)]
+        lengths = [-(-n // step) for n, step in zip(shape, steps, strict=True)]
         if image is not None:  # some writers round the size of a level down
-            source = source[tuple(slice(length) for length in arrays[level].shape)]
-        chunks = tuple(min(_CHUNK_SIDES[a], n) for a, n in zip(axes, source.shape, strict=True))
-        array = group.create_array(
-            str(level), shape=source.shape, dtype=source.dtype, chunks=chunks, **layout
-        )
-        if isinstance(source, np.ndarray):
-            array[...] = source
-        else:
-            da.store(source.rechunk(chunks), array, lock=False)
+            lengths = list(map(min, lengths, arrays[level].shape))
+        chunk = tuple(min(sides[a], n) for a, n in zip(axes, lengths, strict=True))
+        array = group.create_array(str(level), shape=lengths, dtype=dtype, chunks=chunk, **layout)
+        levels.append((array, steps))
+    return levels
 
 
 def register_labels(image: Path, name: str) -> None:

@@ -1,0 +1,167 @@
+"""A .drm project as layers that the widget can carry on with, and back."""
+
+import copy
+import warnings
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import napari
+import numpy as np
+
+from ..core.corrections import Correction
+from ..core.layout import Layout, find_layout
+from ..core.result import Result
+from ..core.seedlist import SeedList
+from ..io.errors import reading
+from ..io.geometry import Geometry
+from ..io.project import load, save
+from .placement import LayerData, channel_look, labels_of, layer_placement, transform_of
+from .source import Source
+
+
+def write_project(path: Path, layers: list[LayerData], image_files: dict[str, Path]) -> None:
+    """Save the result of the one merged layer among `layers`, as that layer shows it."""
+    merged = [(data, state) for data, state, _ in layers if "drm_result" in state["metadata"]]
+    if len(merged) != 1:
+        raise ValueError(
+            f"A project holds one segmentation, and {len(merged)} are selected. Select one "
+            "'merged' layer made by napari-drm, or save other labels as .ome.tif."
+        )
+    ((data, state),) = merged
+    result, shown = state["metadata"]["drm_result"], np.asarray(labels_of(data, state))
+    space = _space_in_layer(result, state)
+    if shown.size == result.labels.size:
+        shown_as_labels = _arrangement(shown.shape, space).from_output(shown)
+    if shown.size != result.labels.size or shown_as_labels.shape != result.labels.shape:
+        raise ValueError(
+            f"{state['name']!r} no longer has the shape of its segmentation. Run again, or save "
+            "it as .ome.tif."
+        )
+    result = result.remerge(corrections=[*result.corrections, *_strokes(result, shown_as_labels)])
+    # The widget's record has layer names, which come from file names and may name a patient.
+    result.metadata.pop("widget", None)
+    result.metadata["layer"] = {
+        "shape": list(shown.shape),
+        "space": space,
+        "transform": transform_of(state),
+    }
+    for points, other, kind in layers:
+        if kind == "points" and len(points) != len(SeedList.of(result)):
+            warnings.warn(
+                f"The points of {other['name']!r} are not the seeds of this segmentation, "
+                "so they are not in the project. Save that layer as CSV.",
+                stacklevel=2,
+            )
+    image_path = image_files.get(state["metadata"].get("drm_source"))
+    save(path, result, overwrite=True, image_path=image_path)
+
+
+def read_project(path: Path) -> list[LayerData]:
+    """The image or its channels, the mask, fragments, merged labels and seeds."""
+    result = load(path)
+    with reading(path, "a napari-drm project"):
+        return _layers(result, _unused_name(path.stem))
+
+
+def _layers(result: Result, name: str) -> list[LayerData]:
+    layout = find_layout(result.image.shape, result.settings)
+    record = result.metadata.get("layer") or _default_record(result, layout)
+    source = _arrangement(record["shape"], record["space"])
+    shared = {"drm_geometry": result.metadata["geometry"]} if "geometry" in result.metadata else {}
+
+    def layer(data: Any, kind: str, title: str, **settings: Any) -> LayerData:
+        settings |= {"name": title, "metadata": shared | settings.get("metadata", {})}
+        return data, copy.deepcopy(record["transform"]) | settings, kind
+
+    images = [
+        layer(source.to_output(pixels), "image", name + ending, **look)
+        for ending, pixels, look in _channels(result, layout)
+    ]
+    first = images[0][1]["name"]
+
+    def output(data: Any, role: str, kind: str = "labels", **settings: Any) -> LayerData:
+        if kind == "labels":
+            data = source.to_output(np.array(data, np.int32))
+        marks = {"drm_role": role, "drm_source": first}
+        return layer(data, kind, f"{first} {role}", metadata=marks, **settings)
+
+    widget = {"layers": [settings["name"] for _, settings, _ in images], "channel_axis": None}
+    widget |= {"shape": record["shape"], "space": record["space"], "level": 0}
+    widget["box"] = [[0, length] for length in record["shape"]]
+    inputs = []
+    if result.mask is not None:
+        inputs.append(output(result.mask, "mask", visible=False))
+        widget["mask"] = inputs[-1][1]["name"]
+    if result.given_fragments is not None:
+        widget["fragments"] = f"{first} given fragments"
+        given = source.to_output(np.array(result.given_fragments))
+        inputs.append(layer(given, "labels", widget["fragments"], visible=False))
+    result.metadata["widget"] = widget
+
+    merged = output(result.labels, "merged", opacity=0.5)
+    merged[1]["metadata"]["drm_result"] = result
+    layers = [*images, *inputs, merged, output(result.oversegmentation, "fragments", visible=False)]
+    seeds = SeedList.of(result)
+    if seeds.painted:
+        layers.append(output(seeds.as_labels(result.labels.shape), "seeds", opacity=1))
+    elif len(seeds):
+        points, size = source.points_to(seeds.points, source.layer), max(layout.volume) / 45
+        layers.append(output(points, "seeds", "points", features={"id": seeds.ids}, size=size))
+    return layers
+
+
+def _channels(result: Result, layout: Layout) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
+    """For each image layer: the end of its name, its pixels and its look."""
+    if layout.channel_axis is None or result.settings.channel_axis == "auto":
+        return [("", result.image, {"rgb": layout.channel_axis is not None})]
+    return [
+        (f" channel {c}", pixels, {"rgb": False, **channel_look(c)})
+        for c, pixels in enumerate(np.moveaxis(result.image, layout.channel_axis, 0))
+    ]
+
+
+def _default_record(result: Result, layout: Layout) -> dict[str, Any]:
+    """Where the layers go for a project that was saved from Python or the command line."""
+    layout, ndim = layout.without_channels(), result.labels.ndim
+    if "geometry" in result.metadata:
+        transform = layer_placement(Geometry.from_dict(result.metadata["geometry"]))
+        del transform["metadata"]
+    else:
+        steps = dict(zip(layout.space_axes, layout.spacing, strict=True))
+        names = dict(zip(reversed(layout.space_axes), "xyz", strict=False))
+        transform = {
+            "scale": [steps.get(axis, 1.0) for axis in range(ndim)],
+            "axis_labels": [names.get(axis, "t") for axis in range(ndim)],
+        }
+    space = list(range(layout.time_axis == 0, ndim))
+    return {"shape": list(layout.shape), "space": space, "transform": transform}
+
+
+def _space_in_layer(result: Result, state: dict[str, Any]) -> list[int]:
+    """The axes of the merged layer, less its channel axis, that were segmented together."""
+    if (widget := result.metadata.get("widget")) is None:
+        return _default_record(result, find_layout(result.image.shape, result.settings))["space"]
+    channel = widget["channel_axis"]
+    return [axis - (channel is not None and channel < axis) for axis in widget["space"]]
+
+
+def _arrangement(shape: Any, space: list[int]) -> Source:
+    """Converts between a layer of `shape` and the labels, whose other axes are folded into one."""
+    blank = napari.layers.Labels(np.broadcast_to(np.uint8(0), shape))
+    return Source((blank,), tuple(space), None, tuple((0, length) for length in shape))
+
+
+def _strokes(result: Result, shown: np.ndarray) -> list[Correction]:
+    """What was painted on the layer and is not yet in the result."""
+    changed = shown != result.labels
+    pixels, values = np.argwhere(changed), shown[changed]
+    return [Correction("paint", pixels[values == value], int(value)) for value in np.unique(values)]
+
+
+def _unused_name(stem: str) -> str:
+    """Outputs find their image by name, so napari must have no cause to rename it."""
+    viewer = napari.current_viewer()
+    taken = [layer.name for layer in (viewer.layers if viewer else ())]
+    names = (f"{stem} ({n})" if n > 1 else stem for n in count(1))
+    return next(n for n in names if not any(t == n or t.startswith(f"{n} ") for t in taken))

@@ -1,0 +1,54 @@
+"""The npe2 writers: a Labels layer with its calibration, or a whole project."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import napari
+
+from ..io.formats import write_labels
+from ..io.geometry import AXES
+from .placement import LayerData, labels_of, layer_axes, layer_geometry
+from .project_layers import write_project
+from .reader import opened_images
+
+
+def write_labels_layer(path: str, data: Any, state: dict[str, Any]) -> list[str]:
+    """Write in the format of the extension. napari has already asked about replacing a file."""
+    target = Path(path).resolve()
+    if target in opened_images or target in image_files().values():
+        raise FileExistsError(f"{path} is an input image. Save the labels under another name.")
+    with _errors_shown():
+        axes = layer_axes(state)
+        labels = labels_of(data, state)
+        if (order := [axes.index(axis) for axis in AXES if axis in axes]) != sorted(order):
+            labels = labels[...].transpose(order)
+        write_labels(path, labels, layer_geometry(state), overwrite=True)
+    return [path]
+
+
+def write_project_layers(path: str, layers: list[LayerData]) -> list[str]:
+    """Save the segmentation behind the selected merged layer."""
+    with _errors_shown():
+        write_project(Path(path), layers, image_files())
+    return [path]
+
+
+def image_files() -> dict[str, Path]:
+    """The file of each Image layer in the open viewer, by the layer's name."""
+    viewer = napari.current_viewer()
+    return {
+        layer.name: Path(layer.source.path).resolve()
+        for layer in (viewer.layers if viewer else ())
+        if isinstance(layer, napari.layers.Image) and layer.source.path
+    }
+
+
+@contextmanager
+def _errors_shown() -> Iterator[None]:
+    # napari takes a ValueError to mean "not my format", and drops the message.
+    try:
+        yield
+    except ValueError as error:
+        raise OSError(str(error)) from error

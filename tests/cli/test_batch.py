@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from generated_files import two_halves, write_dicom_series
+from PIL import Image
+
+from napari_drm.cli import one_image
+from napari_drm.io.formats import read_image
+
+
+def make(*names):
+    """Images that their widths tell apart: 20, 21, ..."""
+    for width, name in enumerate(names, 20):
+        Path(name).parent.mkdir(exist_ok=True)
+        Image.fromarray(two_halves((24, width))).save(name)
+
+
+def test_goes_on_past_a_bad_file_and_resumes(run):
+    make("in/a.png", "in/b.png", "in/=c.tif")
+    write_dicom_series(Path("in/ct"), two_halves((3, 24, 32)).astype(np.uint16))
+    Path("in/b.png").write_text("not a picture")
+    Path("in/notes.txt").write_text("ignored")
+    printed = run("in -o out --table all.csv --overlay", 1)
+    assert "3 segmented, 0 already done, 1 failed" in printed and "b.png" in printed
+    assert read_image("out/ct_labels.nrrd").spacing == (2, 0.5, 0.75)
+
+    make("in/b.png")
+    assert "1 segmented, 3 already done" in run("in -o out --table all.csv --overlay --resume")
+    pixels = pd.read_csv("all.csv").groupby("image")["n_pixels"].sum().to_dict()
+    assert pixels == {"'=c": 24 * 22, "a": 24 * 20, "b": 24 * 20, "ct": 3 * 24 * 32}
+
+
+def test_resume_notices_other_settings_and_changed_images(run):
+    make("in/a.png", "in/b.png")
+    run("in -o out")
+    assert "--resume or --overwrite" in run("in -o out", 1)
+    assert "other settings" in run("in -o out --resume --strength 0.9", 1)
+    Image.fromarray(two_halves((9, 9))).save("in/b.png")
+    assert "1 segmented, 1 already done" in run("in -o out --resume --overwrite")
+    assert read_image("out/b_labels.tif").shape == (9, 9)
+
+
+def test_resume_finishes_an_interrupted_image(run):
+    def interrupt(*_, **__):
+        raise KeyboardInterrupt
+
+    make("a.png")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(one_image, "write_table", interrupt)
+        run("a.png -o out", 130)
+    run("a.png -o out --resume")
+    assert pd.read_csv("out/a_table.csv")["n_pixels"].sum() == 24 * 20
+
+
+def test_one_stem_never_shares_an_output(run):
+    make("x/a.png", "x/a.tif", "y/a.png", "y/A.bmp", "y/a_tif.png")
+    run("x y x/a.png -o out")
+    widths = sorted(read_image(path).shape[1] for path in Path("out").glob("*_labels.tif"))
+    assert widths == [20, 21, 22, 23, 24]
+
+
+def test_outputs_beside_the_inputs_are_not_inputs(run):
+    make("in/a.png", "in/b.png")
+    run("in -o in --overlay")
+    assert "0 segmented, 2 already done" in run("in -o in --overlay --resume")
+
+
+def test_seeds_are_matched_by_name(run):
+    make("in/a.png", "in/b.png")
+    Path("in/a.csv").write_text("X,Y,id\n2,2,41")
+    assert "exactly one file named b" in run("in -o out --seeds in --fill", 1)
+    assert np.unique(read_image("out/a_labels.tif").data).tolist() == [41]
+
+
+def test_many_inputs_need_a_folder(run):
+    make("a.png", "b.png")
+    assert "must be a folder" in run("a.png b.png -o labels.tif", 2)
+    assert "c.png does not exist" in run("c.png a.png -o out", 1)
+    assert Path("out/a_labels.tif").exists()

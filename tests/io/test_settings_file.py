@@ -1,0 +1,33 @@
+from dataclasses import replace
+
+import pytest
+
+from napari_drm.core.presets import PRESETS
+from napari_drm.core.settings import Settings
+from napari_drm.io.settings import read_settings, write_settings
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_round_trip(tmp_path, encoding):
+    path = tmp_path / "settings.json"
+    settings = Settings(replace(PRESETS["nuclei"], alpha=0.1), strength=0.7, spacing=(2, 1))
+    write_settings(path, settings)
+    path.write_text(path.read_text(), encoding, newline="\r\n")
+    assert read_settings(path) == settings
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"strength": 0,7}', "line 1"),
+        ('{"strenght": 0.7}', "strenght"),
+        ('{"strength": "high"}', "must be a number"),
+        ('{"fill": true, "fill": false}', "twice"),
+        ('{"version": 2}', "Upgrade"),
+        ("[1]", "not a settings file"),
+    ],
+)
+def test_bad_file_names_the_cause(tmp_path, text, cause):
+    (tmp_path / "settings.json").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_settings(tmp_path / "settings.json")
