@@ -20,6 +20,7 @@ class Picture(NamedTuple):
     spacing: Spacing  # relative to the finest axis, whose pixel is the unit of all lengths
     colour: bool  # the channels are red, green and blue
     invert: bool
+    frame_shape: tuple[int, int, int] = (1, 1, 1)  # of the whole frame
 
 
 class Cues(NamedTuple):

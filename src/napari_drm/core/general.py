@@ -1,24 +1,76 @@
-"""The ``general`` preset: regions that differ in colour, brightness or texture."""
+"""The ``general`` preset: regions that differ in colour, brightness or texture.
+
+An edge counts by how far it stands out from the edges around it, so a faint outline in a calm
+area can outweigh strong strokes inside a texture.
+"""
+
+import numpy as np
 
 from .colour import to_lab
-from .cues import Cues, Numbers, Picture, Recipe
-from .filters import gradient_magnitude, median
+from .cues import Cues, Numbers, Picture, Recipe, sample_tiles
+from .filters import TRUNCATE, add_squared_gradient, gaussian, gradient_magnitude, median
 from .nng import Weights
 from .presets import Preset
+from .scale import detail_scale, sample_planes
+
+DIAMETER = 64.0  # the region size, in pixels, for which the lengths below are meant
+DETAIL = 1.3  # images with finer detail than this are sharp
+MAX_ZOOM = 4.0
+CHROMA = 3.0
+COARSE_SIGMA, COARSE_WEIGHT, COARSE_CHROMA = 2.5, 2.2, 0.55
+TEXTURE_SIGMA, TEXTURE_WEIGHT, TEXTURE_CUE = 3.5, 3.5, 5.0
+SURROUND_SIGMA, SURROUND_FLOOR = 7.0, 0.025
 
 
 def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
-    return {"diameter": diameter or 64.0}
+    """Regions are taken to grow with the finest detail, but a small image holds no large ones."""
+    if diameter is None:
+        planes = sample_planes([tile for picture in pictures for tile in sample_tiles(picture)])
+        room = min(MAX_ZOOM, np.sqrt(np.prod(pictures[0].frame_shape[1:])) / (4 * DIAMETER))
+        diameter = DIAMETER * (max(1, min(detail_scale(planes) / DETAIL, room)) if room > 1 else 1)
+    return {"diameter": diameter}
 
 
 def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
-    channels = to_lab(picture.channels, 2.0) if picture.colour else picture.channels
-    edges = gradient_magnitude(channels, preset.smoothing, picture.spacing)
-    return Cues(channels, edges, median(edges, preset.median_size, picture.spacing))
+    """Gradients at two scales and of texture, divided by the gradient's level in the surround."""
+    spacing, zoom = picture.spacing, numbers["diameter"] / DIAMETER
+    channels = to_lab(picture.channels, CHROMA) if picture.colour else picture.channels
+    grey = channels[:1] if picture.colour else channels
+
+    roughness = gradient_magnitude(channels, preset.smoothing * zoom, spacing)
+    roughness *= zoom
+    edges = np.square(roughness)
+    np.sqrt(roughness, out=roughness)
+    for number, channel in enumerate(channels):
+        weight = COARSE_WEIGHT * zoom * (1 if number < len(grey) else COARSE_CHROMA)
+        coarse = gaussian(channel, COARSE_SIGMA * preset.smoothing * zoom, spacing)
+        add_squared_gradient(edges, coarse, spacing, weight**2)
+        del coarse
+    texture = gradient_magnitude(grey, (zoom - 1) / 2 if zoom > 1 else 0, spacing)
+    texture = gaussian(np.sqrt(texture, out=texture), TEXTURE_SIGMA * zoom, spacing)
+    add_squared_gradient(edges, texture, spacing, TEXTURE_WEIGHT**2 * zoom**3)
+    del texture
+
+    surround = gaussian(roughness, SURROUND_SIGMA * zoom, spacing)
+    np.square(surround, out=surround)
+    surround += SURROUND_FLOOR
+    np.sqrt(edges, out=edges)
+    edges /= surround
+    del surround
+    roughness *= TEXTURE_CUE
+    return Cues([*channels, roughness], edges, median(edges, preset.median_size, spacing))
 
 
 def reach(numbers: Numbers, preset: Preset) -> float:
-    return 3 * preset.smoothing + preset.median_size + 2
+    sigma = max(COARSE_SIGMA * preset.smoothing, preset.smoothing + SURROUND_SIGMA)
+    return TRUNCATE * sigma * numbers["diameter"] / DIAMETER + preset.median_size + 3
 
 
-RECIPE = Recipe(estimate, cues, reach, Weights(1, 1, 0.01, 0.75, 0.25), centre=-6.5, width=1.5)
+RECIPE = Recipe(
+    estimate,
+    cues,
+    reach,
+    Weights(edge=1.0, contrast=0.22, floor=0.05, size=0.2, length=0.14),
+    centre=0.02,
+    width=0.35,
+)

@@ -1,26 +1,148 @@
-"""The ``membranes`` preset: cells bounded by bright lines."""
+"""The ``membranes`` preset: cells bounded by bright lines, or a boundary-probability map.
+
+The edge map is the locally levelled brightness plus a ridge measure, which tells sheets and
+lines from vesicles and from the rims of organelles.
+"""
+
+import math
 
 import numpy as np
 
-from .cues import Cues, Numbers, Picture, Recipe, brightness
-from .filters import gaussian, median
+from .compiled import kernel, over_rows
+from .cues import Cues, Numbers, Picture, Recipe, brightness, sample_tiles
+from .filters import TRUNCATE, Spacing, gaussian, median
 from .nng import Weights
 from .presets import Preset
+from .scale import detail_scale, sample_planes
+
+DIAMETER = 40.0  # the cell size, in pixels, for which the lengths below are meant
+DETAIL = 1.3  # the detail scale of such an image
+CHORD_PER_DETAIL = (6.0, 10.0)  # mean distance between membranes: broad below, thin above
+RIDGE_SIGMA = 1.43  # times the preset's smoothing
+RIDGE_WEIGHT = 2.0
+LEVELLING_SIGMA, LEVELLING = 20.0, 0.6
+STEEPNESS = 3.0
+# Clutter inside the cells (EM) raises the height at which a ridge counts as a membrane.
+CLUTTER, MIDPOINT = (0.045, 0.07), (0.34, 0.62)
 
 
 def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
-    return {"diameter": diameter or 48.0}
+    """The cell size, and the relief's height inside cells and on membranes."""
+    tiles = [tile for picture in pictures for tile in sample_tiles(picture)]
+    diameter = diameter or _cell_size(sample_planes(tiles), preset)
+    samples = []
+    for tile in tiles:
+        _, relief, anisotropy = _relief(brightness(tile), tile.spacing, diameter, preset)
+        chosen = np.ones(relief.shape, bool) if tile.valid is None else tile.valid
+        step = 7 if relief.size > 1 << 14 else 1
+        samples.append(
+            [part.ravel()[::step][chosen.ravel()[::step]] for part in (relief, anisotropy)]
+        )
+    heights, anisotropy = (np.concatenate(parts) for parts in zip(*samples, strict=True))
+    if not len(heights):
+        return {"diameter": diameter, "middle": 0.5, "span": 1.0}
+    low, typical, high, top = np.percentile(heights, [15, 50, 95, 99.5])
+    span = max(high - low, 0.55 * (top - low), 0.15)
+    clutter = np.median(anisotropy[heights <= typical]) / span
+    return {
+        "diameter": diameter,
+        "middle": low + span * np.interp(clutter, CLUTTER, MIDPOINT),
+        "span": span,
+    }
+
+
+def _cell_size(planes: list[tuple[np.ndarray, Picture]], preset: Preset) -> float:
+    """From the membranes' width, held back where they are broad for the space between them."""
+    detail = detail_scale(planes)
+    zoom = detail / DETAIL
+    if zoom <= 1:
+        return DIAMETER
+    pixels = crossings = 0
+    for grey, plane in planes:
+        relief = _relief(grey.copy(), plane.spacing, DIAMETER * min(zoom, 3), preset)[1][0]
+        membrane = relief > np.mean(np.percentile(relief, [15, 95]))
+        pixels += membrane.size
+        crossings += sum(np.count_nonzero(np.diff(membrane, axis=axis)) for axis in (0, 1))
+    chord = 4 * pixels / max(crossings, 1)
+    return float(DIAMETER * max(1, zoom * np.interp(chord / detail, CHORD_PER_DETAIL, (0, 1))))
+
+
+def _relief(
+    grey: np.ndarray, spacing: Spacing, diameter: float, preset: Preset
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Levelled brightness, that plus the ridge measure, and the Hessian's anisotropy.
+
+    The last takes the place of ``grey``.
+    """
+    zoom = diameter / DIAMETER
+    sigma = max(RIDGE_SIGMA * preset.smoothing * zoom, 0.5)
+    levelled = gaussian(grey, preset.smoothing * zoom, spacing)
+    smooth = gaussian(grey, sigma, spacing)
+    background = gaussian(smooth, LEVELLING_SIGMA * zoom, spacing)
+    background *= LEVELLING
+    levelled -= background
+    relief, anisotropy = background, grey
+    steps = np.array([sigma / step for step in spacing], np.float32)
+    over_rows(_ridges, grey.shape, smooth, levelled, steps, relief, anisotropy)
+    return levelled, relief, anisotropy
+
+
+@kernel
+def _ridges(
+    smooth: np.ndarray,
+    levelled: np.ndarray,
+    steps: np.ndarray,
+    relief: np.ndarray,
+    anisotropy: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """The ridge measure is minus twice the Hessian's trace, capped by its anisotropy.
+
+    On a line or sheet the anisotropy equals the curvature across it; on a round blob it is 0.
+    """
+    depth, height, width = smooth.shape
+    ndim = 3 if depth > 1 else 2
+    sz, sy, sx = steps[0], steps[1], steps[2]
+    for row in range(start, stop):
+        z, y = row // height, row % height
+        z0, z1, y0, y1 = max(z - 1, 0), min(z + 1, depth - 1), max(y - 1, 0), min(y + 1, height - 1)
+        line, above, below = smooth[z, y], smooth[z, y0], smooth[z, y1]
+        before, after = smooth[z0, y], smooth[z1, y]
+        for x in range(width):
+            x0, x1 = np.uint64(max(x - 1, 0)), np.uint64(min(x + 1, width - 1))
+            xx = (line[x0] + line[x1] - 2 * line[x]) * sx * sx
+            yy = (above[x] + below[x] - 2 * line[x]) * sy * sy
+            xy = (below[x1] + above[x0] - below[x0] - above[x1]) * sx * sy
+            trace, squares = xx + yy, xx * xx + yy * yy + xy * xy / 8
+            if ndim == 3:
+                zz = (before[x] + after[x] - 2 * line[x]) * sz * sz
+                xz = (after[x1] + before[x0] - after[x0] - before[x1]) * sx * sz
+                yz = smooth[z1, y1, x] + smooth[z0, y0, x] - smooth[z1, y0, x] - smooth[z0, y1, x]
+                yz *= sy * sz
+                trace, squares = trace + zz, squares + zz * zz + (xz * xz + yz * yz) / 8
+            uneven = math.sqrt(max(squares * ndim - trace * trace, 0.0) / (ndim - 1))
+            relief[z, y, x] = levelled[z, y, x] + RIDGE_WEIGHT * min(
+                max(-2 * trace, -uneven), uneven
+            )
+            anisotropy[z, y, x] = uneven
 
 
 def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
-    ridges = gaussian(brightness(picture), preset.smoothing, picture.spacing)
-    return Cues(
-        [ridges], np.maximum(ridges, 0), median(ridges, preset.median_size, picture.spacing)
-    )
+    """Edges are the relief through a logistic curve, so that gaps and blobs weigh little."""
+    flood, edges, _ = _relief(brightness(picture), picture.spacing, numbers["diameter"], preset)
+    flood += edges
+    edges -= numbers["middle"]
+    edges *= 0.5 * STEEPNESS / numbers["span"]
+    np.tanh(edges, out=edges)
+    edges += 1
+    edges *= 0.5
+    return Cues([edges], edges, median(flood, preset.median_size, picture.spacing))
 
 
 def reach(numbers: Numbers, preset: Preset) -> float:
-    return 3 * preset.smoothing + preset.median_size + 2
+    sigmas = RIDGE_SIGMA * preset.smoothing + LEVELLING_SIGMA
+    return TRUNCATE * sigmas * numbers["diameter"] / DIAMETER + preset.median_size + 4
 
 
-RECIPE = Recipe(estimate, cues, reach, Weights(size=0.06, length=0.06), centre=-0.7, width=0.3)
+RECIPE = Recipe(estimate, cues, reach, Weights(size=0.1, length=0.18), centre=-0.6, width=0.25)

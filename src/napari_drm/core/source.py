@@ -59,8 +59,8 @@ class Source(NamedTuple):
 
     def picture(self, pixels: Pixels, scaling: Scaling) -> Picture:
         channels = normalise(pixels.channels, pixels.valid, scaling)
-        spacing = self.layout.relative_spacing
-        return Picture(channels, pixels.valid, spacing, scaling.colour, self.settings.invert)
+        spacing, invert = self.layout.relative_spacing, self.settings.invert
+        return Picture(channels, pixels.valid, spacing, scaling.colour, invert, self.layout.volume)
 
     def estimate(
         self, parts: list[Pixels], sample: np.ndarray | None = None
