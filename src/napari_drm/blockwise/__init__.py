@@ -1,0 +1,1 @@
+"""The engine of ``core`` on dask blocks, for images larger than memory."""

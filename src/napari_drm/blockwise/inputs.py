@@ -1,0 +1,92 @@
+"""From the arguments of ``segment_blockwise`` to a job and the calibration of its output."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+from ..core.layout import Layout
+from ..core.settings import Settings
+from ..core.source import open_source
+from ..io.formats import read_image
+from ..io.geometry import AXES, Geometry
+from .grid import make_grid
+from .job import Job, make_job
+
+_ARRAYS = ("mask", "seeds", "seed_ids", "corrections")
+
+
+def read_arguments(
+    image: Any, output: Path, chunks: Any, geometry: Geometry | None, arguments: Mapping[str, Any]
+) -> tuple[Job, Geometry]:
+    """Make every check that needs no pixel."""
+    known = [field.name for field in fields(Settings)]
+    for name in arguments:
+        if name not in (*known, *_ARRAYS):
+            raise TypeError(f"segment_blockwise() got an unexpected keyword argument {name!r}")
+    values = {name: value for name, value in arguments.items() if name in known}
+    given = None
+    if not isinstance(method := values.get("oversegmentation", "watershed"), str):
+        given, values["oversegmentation"] = method, "labels"
+    elif method == "labels":
+        raise ValueError("To start from your own labels, pass their array as oversegmentation.")
+
+    stated = geometry is not None
+    if isinstance(image, str | os.PathLike):
+        path = Path(image).absolute()
+        if path.resolve().is_relative_to(output.resolve()):
+            raise ValueError(f"The output {output} would replace the source. Choose another name.")
+        file = read_image(path, lazy=True)
+        image, geometry = file.data, geometry or file.geometry
+        if values.get("channel_axis", "auto") == "auto":
+            time_axis = values.get("time_axis")
+            if time_axis is not None and (time_axis != 0 or file.geometry.axes == "yx"):
+                raise ValueError(
+                    f"{path} has the axes {file.geometry.axes}, so time_axis={time_axis} does not "
+                    "fit. Leave it out, or give 0 to segment a stack slice by slice."
+                )
+            image, axes = file.for_segment(time_axis == 0 and file.geometry.axes == "zyx")
+            values |= {name: axes[name] for name in ("channel_axis", "time_axis")}
+        elif values.get("time_axis") is None and "t" in file.geometry.axes:
+            values["time_axis"] = 0
+    settings = Settings(**values)
+    _refuse_unsupported(settings, tuple(arguments.get("corrections", ())))
+
+    source = open_source(image, arguments.get("mask"), settings)
+    geometry = _calibration(geometry, source.layout, settings.spacing if not stated else None)
+    if settings.spacing is None:
+        spacing = geometry.spacing_of(geometry.axes[-len(source.layout.space_axes) :])
+        source = open_source(source.image, source.mask, replace(settings, spacing=spacing))
+    grid = make_grid(source.layout, settings.preset.name, chunks)
+    job = make_job(source, given, arguments.get("seeds"), arguments.get("seed_ids"), grid)
+    return job, geometry
+
+
+def _refuse_unsupported(settings: Settings, corrections: tuple[Any, ...]) -> None:
+    if settings.oversegmentation == "meanshift":
+        raise ValueError(
+            "Mean shift cannot run block by block, as its fragments would depend on the blocks. "
+            'Use the oversegmentation "watershed", or your own labels.'
+        )
+    if settings.refine:
+        raise ValueError(
+            "Refinement cannot run block by block, as it needs the graph of all fragments at "
+            "once. Turn refine off."
+        )
+    if corrections:
+        raise ValueError("Corrections cannot be applied block by block. Use seeds instead.")
+
+
+def _calibration(
+    geometry: Geometry | None, layout: Layout, spacing: tuple[float, ...] | None
+) -> Geometry:
+    """The geometry of the stored labels; ``spacing`` outranks its own."""
+    if geometry is None:
+        time = "" if layout.time_axis is None else "t"
+        geometry = Geometry(time + AXES[-len(layout.space_axes) :])
+    if len(geometry.axes) != len(layout.shape):
+        raise ValueError(f"The axes {geometry.axes} do not fit labels of shape {layout.shape}.")
+    if spacing is None:
+        return geometry
+    return replace(geometry, spacing=(*geometry.spacing[: -len(spacing)], *spacing))
