@@ -13,7 +13,13 @@ def script_for(viewer: Any, source: Source, result: Result) -> str:
     reopen = [_reopening(viewer, layer) for layer in source.layers]
     lines = ['if "viewer" not in globals():  # outside napari\'s console']
     if all(reopen):
-        lines += ["    from napari.components import ViewerModel", "", "    viewer = ViewerModel()"]
+        lines += [
+            "    import npe2",
+            "    from napari.components import ViewerModel",
+            "",
+            "    npe2.PluginManager.instance().discover()",
+            "    viewer = ViewerModel()",
+        ]
         for layer, call in zip(source.layers, reopen, strict=True):
             # Opened in a viewer of its own, since a file's other layers could take the name.
             lines += [f"    layer = ViewerModel().{call}", f"    layer.name = {layer.name!r}"]

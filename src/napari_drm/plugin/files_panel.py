@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -45,11 +44,10 @@ class Files:
 
     @reporting
     def export_settings(self, path: str | Path | None = None) -> None:
-        """The voxel size and the axes are left out, as each file of a batch has its own."""
         inputs = self._widget.inputs
-        settings = Settings(**self._widget.settings.values())
-        if isinstance(inputs.fragments.value, str):
-            settings = replace(settings, oversegmentation=inputs.fragments.value)
+        axes = inputs.source().arguments() if inputs.image.value is not None else {}
+        kind = inputs.fragments.value if isinstance(inputs.fragments.value, str) else "labels"
+        settings = Settings(**self._widget.settings.values(), **axes, oversegmentation=kind)
         if path := path or self.ask_save("Export settings", [" settings.json"]):
             write_settings(path, settings, overwrite=True)
             self._widget.tell(f"Wrote {path}. Use it with: napari-drm segment --settings")

@@ -11,8 +11,9 @@ from napari.layers import Labels, Layer
 
 from ..core.memory import TooLargeError
 from ..core.seedlist import SeedList
+from ..io.geometry import Geometry
 from .layers import levels, shape_of
-from .outputs import output_keywords, region_colours, style_fragments
+from .outputs import geometry_of, output_keywords, region_colours, style_fragments
 from .seeds import read_seeds
 from .source import Source
 from .tasks import Progress
@@ -93,7 +94,16 @@ def prepare_full_run(
         )
         if not inside.all():
             note = f"Seeds outside the image were not used: {np.count_nonzero(~inside)}."
-    image = source.read(lazy=True)
+    axes = [source.output_axes.index(axis) for axis in (*source.frame_axes[-1:], *source.space)]
+    names = "t" * bool(source.frame_axes) + "zyx"[-len(source.space) :]
+    geometry = geometry_of(source, axes)
+    if geometry.axes != names:  # each slice alone: the engine takes the slices for frames
+        steps, starts = (
+            dict(zip(names, of(geometry.axes), strict=True))
+            for of in (geometry.spacing_of, geometry.origin_of)
+        )
+        geometry = replace(Geometry.from_axes(steps, starts, {"x": geometry.unit}), axes=names)
+    image, arguments["geometry"] = source.read(lazy=True), geometry
     return lambda progress: segment_blockwise(image, output, progress=progress, **arguments), note
 
 

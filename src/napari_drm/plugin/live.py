@@ -25,6 +25,7 @@ from .tasks import Task
 Action = Callable[[Session], Any]
 
 _PAUSE_BEFORE_MEASURING_MS = 200
+_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
 @dataclass
@@ -45,6 +46,8 @@ class Live:
     measured = Signal(pd.DataFrame)
     failed = Signal(Exception)
     seeds_restored = Signal()
+    recoloured = Signal()
+    rescaled = Signal()  # the voxel size is no longer the one that was used
     replaced = Signal()  # someone else put another result on the merged layer
 
     def __init__(self, work: Work) -> None:
@@ -65,8 +68,15 @@ class Live:
         # napari announces a stroke before it writes the pixels.
         self._after_stroke = timer(0, self.collect_paint)
         merged = self.outputs.merged
-        merged.events.paint.connect(self._on_paint)
-        merged.events.data.connect(self._on_data)
+        moves = self.outputs.source.layer.events
+        self._events = [
+            (merged.events.paint, self._on_paint),
+            (merged.events.data, self._on_data),
+            (merged.events.colormap, self._on_colormap),
+            *((moves[name], self._on_moved) for name in _PLACEMENT),
+        ]
+        for event, callback in self._events:
+            event.connect(callback)
         merged.mouse_drag_callbacks.append(self._hold_during_stroke)
         self._pause.start()
         self.refresh()
@@ -80,10 +90,9 @@ class Live:
             task.cancel()
         self._pause.stop()
         self._after_stroke.stop()
-        merged = self.outputs.merged
-        merged.events.paint.disconnect(self._on_paint)
-        merged.events.data.disconnect(self._on_data)
-        merged.mouse_drag_callbacks.remove(self._hold_during_stroke)
+        for event, callback in self._events:
+            event.disconnect(callback)
+        self.outputs.merged.mouse_drag_callbacks.remove(self._hold_during_stroke)
 
     def post(self, action: Action, kind: str = "") -> None:
         """Queue a change. One that is still waiting gives way to the next of the same `kind`."""
@@ -199,6 +208,14 @@ class Live:
 
     def _on_paint(self) -> None:
         self._after_stroke.start()
+
+    def _on_moved(self) -> None:
+        self.outputs.follow_image()
+        if self.outputs.source.arguments()["spacing"] != self.result.settings.spacing:
+            self.rescaled.emit()
+
+    def _on_colormap(self) -> None:
+        self.recoloured.emit()
 
     def _on_data(self) -> None:
         if self.outputs.merged.metadata.get("drm_result") is not self.result:

@@ -11,8 +11,11 @@ import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import CyclicLabelColormap, label_colormap
+from napari.utils.transforms import Affine
 
 from ..core.result import Result
+from ..io.geometry import Geometry
+from .placement import layer_geometry
 from .source import Source
 
 VIEWS = ("both", "merged", "fragments", "mean colour")
@@ -32,6 +35,18 @@ def output_keywords(source: Source, role: str) -> dict[str, Any]:
     if "drm_geometry" in image.metadata:
         metadata["drm_geometry"] = image.metadata["drm_geometry"]
     return {"name": f"{image.name} {role}", "metadata": metadata, **source.placement()}
+
+
+def geometry_of(source: Source, axes: list[int]) -> Geometry:
+    """The calibration of some axes of the output layers, for reading and writing files."""
+    state, rows = output_keywords(source, ""), [*axes, -1]
+    for name in ("scale", "translate", "units", "axis_labels"):
+        state[name] = [state[name][axis] for axis in axes]
+    shear = Affine(shear=state["shear"], ndim=len(source.output_axes)).linear_matrix
+    state["shear"] = shear[np.ix_(axes, axes)][np.triu_indices(len(axes), 1)]
+    state["rotate"] = state["rotate"][np.ix_(axes, axes)]
+    state["affine"] = state["affine"][np.ix_(rows, rows)]
+    return layer_geometry(state)
 
 
 def forget_history(layer: Labels) -> None:
@@ -99,12 +114,25 @@ class Outputs:
             self._put("fragments", Labels, result.oversegmentation).editable = False
 
     def add_to_viewer(self) -> None:
-        """Bring back a layer that was removed, and follow an image that was moved."""
+        """Bring back a layer that was removed."""
+        self.follow_image()
         for layer in self.layers.values():
-            if layer.ndim == len(self.source.output_shape):
-                for name, value in self.source.placement().items():
-                    setattr(layer, name, value)
             self._insert(layer)
+
+    def follow_image(self) -> None:
+        """Stay on an image that was moved or calibrated, and take its seeds along."""
+        placement, name = self.source.placement(), self.source.layer.name
+        seeds = find_output(self.viewer.layers, name, "seeds") if self.viewer else None
+        targets = [(layer, placement) for layer in self.layers.values()]
+        if seeds is not None and seeds.ndim == len(self.source.output_axes):
+            targets.append((seeds, self.source.whole().placement()))
+        for layer, wanted in targets:
+            for key, value in wanted.items():
+                now = layer.affine.affine_matrix if key == "affine" else getattr(layer, key)
+                if not (
+                    now == value if isinstance(value, tuple) else np.allclose(now, value, 0, 1e-12)
+                ):
+                    setattr(layer, key, value)
 
     def take_painted(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The pixels of the merged layer that changed since it was drawn, and their values."""
@@ -203,6 +231,9 @@ class Outputs:
             if kind is Labels:
                 look.setdefault("colormap", region_colours())
             self.layers[role] = kind(data, **output_keywords(self.source, role), **look)
+            if role == "fragments":
+                style_fragments(self.layers[role], outlined=True)
+                self.layers[role].visible = self.viewer is None or self.viewer.dims.ndisplay == 2
             self._insert(self.layers[role])
         return self.layers[role]
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from magicgui.widgets import CheckBox, ProgressBar, Slider
+from magicgui.widgets import CheckBox, Slider
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea
 
@@ -25,33 +25,8 @@ class Panels(QScrollArea):
     def __init__(self, widget: DRMWidget) -> None:
         super().__init__()
         inputs, settings, seeds, files = widget.inputs, widget.settings, widget.seeds, widget.files
-        self.run = button("Run", "Segment the image. Seeds and corrections are kept.", widget.run)
-        self.run.native.setStyleSheet("font-weight: bold; padding: 5px;")
-        self.cancel = button("Cancel", "Stop, and keep what is on screen.", widget.cancel)
-        self.progress = ProgressBar(min=0, max=100, tooltip="Progress of the run.")
-        self.running = row(self.progress, self.cancel)
         self.status, self.message = Text(), Text(BLUE)
         self.notes, self.error = Text(AMBER), Text(RED)
-
-        self.size_note = Text(AMBER)
-        self.preview_visible = button(
-            "Preview visible area",
-            "Try the settings on what you see, at full resolution.",
-            widget.preview_visible,
-        )
-        self.preview_coarse = button(
-            "Preview coarser level",
-            "Try the settings on a smaller level of the pyramid.",
-            widget.preview_coarse,
-        )
-        self.run_to_disk = button(
-            "Full run to disk…",
-            "Segment everything block by block, into an OME-Zarr folder.",
-            widget.run_to_disk,
-        )
-        self.large = column(
-            self.size_note, row(self.preview_visible, self.preview_coarse), self.run_to_disk
-        )
 
         self.undo = button(
             "Undo", "Take back the last seed, correction or stroke. Ctrl+Z", widget.undo
@@ -153,9 +128,8 @@ class Panels(QScrollArea):
         seeds.id_row.layout().addWidget(settings.fill.native)  # type: ignore[union-attr]
         content = column(
             basics,
-            self.large,
-            self.run,
-            self.running,
+            widget.large.native,
+            widget.runner.native,
             self.status,
             self.error,
             self.notes,
@@ -171,8 +145,7 @@ class Panels(QScrollArea):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumWidth(_WIDTH)
-        for part in (self.large, self.running, self.after_run):
-            part.hide()
+        self.after_run.hide()
 
     def show_work(self, live: Live | None) -> None:
         self.after_run.setVisible(live is not None)
@@ -188,12 +161,6 @@ class Panels(QScrollArea):
             share = live.replay if live and live.replay is not None else 1
             self.replay.value = round(share * REPLAY_STEPS)
             self.boundaries.value = bool(live and live.boundaries)
-
-    def show_size(self, reason: str, multiscale: bool) -> None:
-        """Offer the other ways to run if there is a `reason` why memory will not do."""
-        self.large.setVisible(bool(reason))
-        self.size_note.say(f"{reason.split('. ')[0]}. Tune on a preview, then run it all to disk.")
-        self.preview_coarse.visible = multiscale
 
 
 def _summary(live: Live) -> str:

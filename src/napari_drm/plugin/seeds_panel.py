@@ -1,9 +1,10 @@
 """The controls for seeds: which layer holds them, and the id that the next one gets."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from magicgui.widgets import SpinBox
@@ -11,13 +12,15 @@ from napari.layers import Labels, Layer, Points
 from psygnal import Signal
 from qtpy.QtWidgets import QLabel
 
-from ..io.geometry import Geometry
 from ..io.points import SEED_UNITS, read_points
-from .controls import button, column, menu, reporting, row, show_row
+from .controls import button, column, menu, reporting, row, show_row, timer
 from .inputs_form import is_input
-from .placement import layer_geometry
-from .seeds import SeedLink, new_seeds_layer
-from .source import Source
+from .live import Live
+from .outputs import find_output, geometry_of
+from .seeds import SeedLink, new_seeds_layer, read_seeds
+
+if TYPE_CHECKING:
+    from .widget import DRMWidget
 
 _MARKS = {
     "new": ("New object", "Each point gets an id of its own."),
@@ -27,13 +30,14 @@ _MARKS = {
 
 
 class SeedsPanel:
-    edited = Signal()
     switched = Signal()  # another layer, or none, holds the seeds now
 
-    def __init__(
-        self, viewer: Any, source: Callable[[], Source], report: Callable[..., None]
-    ) -> None:
-        self._viewer, self._source, self.report = viewer, source, report
+    def __init__(self, widget: DRMWidget) -> None:
+        self._widget, self.report = widget, widget.report
+        self._viewer, self._source = widget.viewer, widget.inputs.source
+        self.chosen_for: dict[Layer, Layer | None] = {}  # by image
+        # napari announces a stroke before it writes the pixels.
+        self._after_edit = timer(0, self.send)
         self.link: SeedLink | None = None
         self.layer = menu(
             self._layers,
@@ -64,15 +68,42 @@ class SeedsPanel:
         self.layer.changed.connect(self._on_layer)
         self.current_id.changed.connect(self._on_id)
 
+    @property
+    def unsent(self) -> bool:
+        return self._after_edit.isActive()
+
     def refresh(self) -> None:
+        layers = self._viewer.layers
+        self.chosen_for = {k: v for k, v in self.chosen_for.items() if k in layers and v in layers}
         self.layer.reset_choices()
         self._on_layer()
 
-    def select(self, layer: Layer | None) -> None:
-        """Show `layer` as chosen without announcing it."""
-        with self.switched.blocked():
-            self.layer.reset_choices()
-            self.layer.value = layer
+    def follow_image(self) -> None:
+        """Show the seeds of the chosen image."""
+        image = self._widget.inputs.image.value
+        own = image and find_output(self._viewer.layers, image.name, "seeds")
+        self.layer.reset_choices()
+        with self.layer.changed.blocked():
+            self.layer.value = self.chosen_for.get(image, own)
+        self._link()
+
+    def send(self, undoable: bool = True) -> None:
+        """Hand the layer's seeds to the session."""
+        self._after_edit.stop()
+        live, layer = self._widget.live, self.layer.value
+        try:
+            if live:
+                live.send_seeds(*read_seeds(live.outputs.source, layer), layer, undoable)
+            self.recolour()
+        except ValueError as error:
+            self.report(error)
+        else:
+            self._widget.panels.error.say("")
+
+    def recolour(self) -> None:
+        live = self._widget.live
+        if self.link:
+            self.link.recolour(live and live.outputs.merged.colormap)
 
     @reporting
     def add_points(self) -> None:
@@ -82,10 +113,11 @@ class SeedsPanel:
     def add_strokes(self) -> None:
         self._add_layer(painted=True)
 
-    def restore(self, source: Source, points: np.ndarray, ids: np.ndarray) -> None:
-        """Show the seeds that an undo or redo has led to."""
-        if self.link is not None:
-            self.link.restore(source, points, ids)
+    def restore(self, live: Live) -> None:
+        """Show the seeds that an undo or redo has led to, unless the user has moved on."""
+        if self.link and live is self._widget.live and not self.unsent:
+            self.link.restore(live.outputs.source, *live.session.seeds)
+            self.recolour()
             self._show_next_id()
 
     def set_mark(self, mark: str) -> None:
@@ -110,49 +142,55 @@ class SeedsPanel:
 
     def load_csv(self, path: str | Path) -> tuple[str, ...]:
         """Add the points of a file to the seeds, and return the reader's notes."""
-        source = self._source()
-        whole = Source.create(source.layers, "volume", source.channel_axis)
-        grid = Points(ndim=len(whole.output_shape), **whole.placement())
+        whole = self._source().whole()
         kept = [i for i, axis in enumerate(whole.output_axes) if axis != whole.channel_axis]
         shape = tuple(whole.output_shape[i] for i in kept)
-        found = read_points(path, shape, _geometry(whole, grid, kept), units=self.units.value)
-        coordinates = np.zeros((len(found.ids), grid.ndim))
+        found = read_points(path, shape, geometry_of(whole, kept), units=self.units.value)
+        coordinates = np.zeros((len(found.ids), len(whole.output_axes)))
         coordinates[:, kept] = found.coordinates
         if not isinstance(self.layer.value, Points) or len(self.layer.value.data):
             self._add_layer(painted=False)
         assert self.link is not None
-        self.link.append(whole, whole.points_from(coordinates, grid), found.ids)
+        self.link.append(whole, whole.points_from(coordinates), found.ids)
         return found.notes
 
     def close(self) -> None:
+        self._after_edit.stop()
         if self.link is not None:
             self.link.close()
             self.link = None
 
     def _add_layer(self, painted: bool) -> None:
-        source = self._source()
-        whole = Source.create(source.layers, "volume", source.channel_axis)
+        whole = self._source().whole()
         layer = self._viewer.add_layer(new_seeds_layer(whole, painted))
         self.layer.reset_choices()
         self.layer.value = layer
         self.set_mark("new")
 
     def _on_layer(self) -> None:
+        if self._link():
+            self.chosen_for[self._widget.inputs.image.value] = self.layer.value
+            self.send(undoable=False)
+
+    def _link(self) -> bool:
+        """Watch the chosen layer. False if it is the same as before."""
         layer = self.layer.value
         show_row(self.options, layer is not None)
-        if layer is not (self.link and self.link.layer):
-            self.close()
-            if layer is not None:
-                self.link = SeedLink(layer, self._next_ids, self._on_edit)
-                self._show_mark("new")
-                self._show_id(self.link.unused_id())
-            # In a Labels layer 0 means "no seed".
-            self.marks["background"].enabled = not isinstance(layer, Labels)
-            self.switched.emit()
+        if layer is (self.link and self.link.layer):
+            return False
+        self.close()
+        if layer is not None:
+            self.link = SeedLink(layer, self._next_ids, self._on_edit)
+            self._show_mark("new")
+            self._show_id(self.link.unused_id())
+        # In a Labels layer 0 means "no seed".
+        self.marks["background"].enabled = not isinstance(layer, Labels)
+        self.switched.emit()
+        return True
 
     def _on_edit(self) -> None:
         self._show_next_id()
-        self.edited.emit()
+        self._after_edit.start()
 
     def _show_next_id(self) -> None:
         if self._mark == "new" and self.link and isinstance(self.link.layer, Points):
@@ -184,11 +222,3 @@ class SeedsPanel:
     def _layers(self) -> list[tuple[str, Layer | None]]:
         layers = [x for x in self._viewer.layers if isinstance(x, Points | Labels) and is_input(x)]
         return [("none", None), *((x.name, x) for x in layers)]
-
-
-def _geometry(source: Source, grid: Points, kept: list[int]) -> Geometry:
-    """The calibration of the image's own axes, as the CSV reader wants it."""
-    if len(kept) < grid.ndim:
-        per_axis = ("scale", "translate", "units", "axis_labels")
-        grid = Points(ndim=len(kept), **{k: [getattr(grid, k)[i] for i in kept] for k in per_axis})
-    return layer_geometry(grid.as_layer_data_tuple()[1] | {"metadata": source.layer.metadata})

@@ -56,7 +56,7 @@ class SettingsForm:
         )
         self.refine = CheckBox(
             text="Refine boundaries",
-            tooltip="After merging, move fragments to the neighbouring region that they fit better.",
+            tooltip="After merging, move fragments to the neighbour that they fit best.",
         )
         self.random_state = _whole("Seed of the merge test's random numbers.", 0, 2**31 - 1)
         self.advanced = {
@@ -64,9 +64,7 @@ class SettingsForm:
             "median_size": _whole("Width of the median filter on the edge map (odd).", 1, 15, 2),
             "alpha": _real("Tolerated rate of wrong merges in the sequential test.", 0.4999, 0.01),
             "beta": _real("Tolerated rate of missed merges in the sequential test.", 0.4999, 0.01),
-            "lambda2": _real(
-                "Preset paper only: the weight of evidence that regions differ.", 1e6, 0.1
-            ),
+            "lambda2": _real("Preset paper: weight of the evidence against merging.", 1e6, 0.1),
             "max_trials": _whole("Limit of the test; 0 derives it from alpha and beta.", 0, 1000),
         }
         self.load(Settings())

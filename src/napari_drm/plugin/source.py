@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask.array as da
@@ -127,6 +127,10 @@ class Source:
         shape = shape_of(self.layer)
         return self.level > 0 or any(self.box[axis] != (0, shape[axis]) for axis in self.space)
 
+    def whole(self) -> Source:
+        """All pixels of the same layers."""
+        return replace(self, box=tuple((0, length) for length in shape_of(self.layer)), level=0)
+
     def same_pixels(self, other: Source) -> bool:
         """Whether coordinates in the labels mean the same for both."""
         mine, theirs = ((s.space, s.channel_axis, s.box, s.level) for s in (self, other))
@@ -246,8 +250,8 @@ class Source:
             ),
         }
 
-    def points_from(self, points: np.ndarray, layer: Layer) -> np.ndarray:
-        """Points in the data coordinates of any layer, as coordinates in the labels."""
+    def points_from(self, points: np.ndarray, layer: Layer | None = None) -> np.ndarray:
+        """Points in the data coordinates of any layer, or of the outputs, as label coordinates."""
         in_box = _apply(self._from(layer), points)
         if not self.frame_axes:
             return in_box[:, self.space]
@@ -257,7 +261,7 @@ class Source:
         frames[((index < 0) | (index >= lengths)).any(axis=1)] = -1
         return np.column_stack([index if len(lengths) == 1 else frames, in_box[:, self.space]])
 
-    def points_to(self, points: np.ndarray, layer: Layer) -> np.ndarray:
+    def points_to(self, points: np.ndarray, layer: Layer | None = None) -> np.ndarray:
         """The inverse of `points_from`."""
         in_box = np.zeros((len(points), len(self.box)))
         in_box[:, self.space] = points[:, -len(self.space) :]
@@ -268,9 +272,11 @@ class Source:
             in_box[:, self.frame_axes[0]] = frames
         return _apply(np.linalg.pinv(self._from(layer)), in_box)
 
-    def _from(self, other: Layer) -> np.ndarray:
+    def _from(self, other: Layer | None) -> np.ndarray:
         """The affine map from another layer's data to the box."""
         ndim = len(self.box)
+        if other is None:
+            return np.eye(ndim + 1)[:, [*self.output_axes, ndim]]
         shared = min(ndim, other.ndim)
         if any(length > 1 for length in self._lengths(range(ndim - shared))):
             raise ValueError(

@@ -109,7 +109,7 @@ def find_region(viewer: Any, outputs: Outputs, row: dict[str, Any]) -> None:
         others = tuple(a for a in range(inside.ndim) if a != axis)
         middle[axis] = box[axis].start + inside.sum(axis=others).argmax()
     corners = [[part.start for part in box], [part.stop for part in box]]
-    points = source.points_to(np.array([middle, *corners]), layer)
+    points = source.points_to(np.array([middle, *corners]))
     centre, low, high = (np.array(layer.data_to_world(point)) for point in points)
 
     offset, camera = viewer.dims.ndim - layer.ndim, viewer.scene.camera

@@ -113,7 +113,7 @@ class Tools:
         if (position := _position(layer, event)) is None:
             return
         self._on_click()
-        self._clicks.append(live.outputs.source.points_from(position[np.newaxis], layer)[0])
+        self._clicks.append(live.outputs.source.points_from(position[np.newaxis])[0])
         tool = TOOLS[self.active]
         if len(self._clicks) == len(tool.prompts):
             clicks, self._clicks = self._clicks, []

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -16,22 +15,23 @@ from qtpy.QtWidgets import QSizePolicy
 from ..core.memory import TooLargeError
 from ..core.session import Session
 from ..core.settings import Settings
-from . import companions, large, warmup
+from . import companions
 from .controls import on_undocked, reporting, show_row, timer
 from .files_panel import Files
 from .inputs_form import InputsForm
 from .keys import Keys
+from .large_panel import LargePanel
 from .layers import unwrap
 from .live import Live
-from .outputs import VIEWS, find_output
+from .outputs import VIEWS
 from .panels import REPLAY_STEPS, Panels
+from .runner import Runner
 from .runs import Work, make_way, prepare, resume
 from .seeds import read_seeds
 from .seeds_panel import SeedsPanel
 from .settings_form import SettingsForm
 from .source import Source
 from .table import find_region
-from .tasks import Progress, Task
 from .tools import TOOLS, Tools
 
 
@@ -40,15 +40,14 @@ class DRMWidget(Container):
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(labels=False)
-        warmup.start()
         self.viewer = unwrap(napari_viewer)
         self._lives: dict[Layer, Live] = {}
-        self._seeds_of: dict[Layer, Layer | None] = {}
-        self._task: Task | None = None
         self._closed = False
         self.inputs = InputsForm(self.viewer)
         self.settings = SettingsForm()
-        self.seeds = SeedsPanel(self.viewer, self.inputs.source, self.report)
+        self.seeds = SeedsPanel(self)
+        self.runner = Runner(self.run, self.report)
+        self.large = LargePanel(self)
         self.tools = Tools(self.viewer, lambda: self.live, self.report)
         self.files = Files(self)
         self.panels = Panels(self)
@@ -60,9 +59,8 @@ class DRMWidget(Container):
             | {"W": self.cycle_view, "N": self.seeds.next_object}
             | {"Control-Z": self.undo, "Control-Shift-Z": self.redo}
         )
-        # A file's layers arrive one by one, and strokes are announced before they are written.
+        # A file's layers arrive one by one, so wait for the last.
         self._after_layers = timer(0, self._resume)
-        self._after_seeds = timer(0, self._send_seeds)
         self._connect()
         self.reset_choices()
 
@@ -78,46 +76,17 @@ class DRMWidget(Container):
     @property
     def busy(self) -> bool:
         """Whether the layers are still to catch up with the controls."""
-        waiting = self._after_layers.isActive() or self._after_seeds.isActive()
-        return waiting or self._task is not None or any(x.busy for x in self._lives.values())
+        waiting = self._after_layers.isActive() or self.seeds.unsent
+        return waiting or self.runner.task is not None or any(x.busy for x in self._lives.values())
 
     @reporting
     def run(self) -> None:
         self._resume()
         source, live = self.inputs.source(), self.live
-        if live and live.outputs.source.is_preview and large.too_large(source, self._preset()):
+        self.large.refresh()
+        if live and live.outputs.source.is_preview and not self.large.native.isHidden():
             source = live.outputs.source
-        self._run(source)
-
-    @reporting
-    def preview_visible(self) -> None:
-        self._run(large.visible_part(self.inputs.source(), self.viewer, self._preset()))
-
-    @reporting
-    def preview_coarse(self) -> None:
-        self._run(large.coarser_level(self.inputs.source(), self._preset()))
-
-    @reporting
-    def run_to_disk(self, path: str | Path | None = None) -> None:
-        source = self.inputs.source()
-        settings = self.settings.values() | {"oversegmentation": self.inputs.fragments.value}
-        if path := path or self.files.ask_save("Write labels to", [" labels.ome.zarr"], False):
-            mask, seeds = self.inputs.mask.value, self.seeds.layer.value
-            work, note = large.prepare_full_run(source, settings, mask, seeds, Path(path))
-
-            def finish(result: Any) -> None:
-                large.add_full_result(self.viewer, source, result)
-                self.tell(f"The labels are in {result.path}. {note}")
-
-            self._start(work, finish)
-
-    def cancel(self) -> None:
-        if self._task is not None:
-            self._task.cancel()
-            self._show_running(None)
-            self.tell("Cancelled.")
-            if self.live:
-                self.live.refresh()
+        self.run_on(source)
 
     def undo(self) -> None:
         self._edit(Session.undo, travels=True)
@@ -146,14 +115,14 @@ class DRMWidget(Container):
         self.panels.error.say("" if error is None else text)
         self.panels.message.say("")
         if isinstance(error, TooLargeError):
-            self._show_size()
+            self.large.refresh()
 
     def tell(self, text: str) -> None:
         self.panels.message.say(text.strip())
 
     def reset_choices(self, *_: Any) -> None:
         """Follow the viewer's layers. napari and magicgui call this too."""
-        if getattr(self, "_closed", True) or not hasattr(self, "_after_seeds"):
+        if not hasattr(self, "_after_layers") or self._closed:
             return
         layers = self.viewer.layers
         for image, live in list(self._lives.items()):
@@ -164,7 +133,6 @@ class DRMWidget(Container):
                     live.outputs.release()
             else:
                 live.outputs.follow_layers()
-        self._seeds_of = {k: v for k, v in self._seeds_of.items() if k in layers and v in layers}
         self.inputs.refresh()
         self.seeds.refresh()
         self._show_state()
@@ -174,7 +142,6 @@ class DRMWidget(Container):
         """Let go of the viewer. The work stays on its layers, for the next widget."""
         if not self._closed:
             self.tools.stop()
-            self.seeds.close()
             self._keys.bind()
             self._abandon()
 
@@ -183,11 +150,13 @@ class DRMWidget(Container):
         if self._closed:
             return
         self._closed = True
-        if self._task is not None:
-            self._task.cancel()
+        self._after_layers.stop()
+        if self.runner.task is not None:
+            self.runner.task.cancel()
         for live in self._lives.values():
             live.close()
         self._lives.clear()
+        self.seeds.close()
         for event, callback in self._viewer_events:
             event.disconnect(callback)
 
@@ -207,15 +176,13 @@ class DRMWidget(Container):
         self.inputs.run_needed.connect(self._on_run_needed)
         self.settings.run_needed.connect(self._on_run_needed)
         self.settings.live_changed.connect(self._on_setting)
-        self.seeds.edited.connect(lambda: self._after_seeds.start())
-        self.seeds.switched.connect(self._on_seeds_layer)
+        self.seeds.switched.connect(self._bind_keys)
+        self.runner.cancelled.connect(self._on_cancelled)
         self.panels.replay.changed.connect(self._on_inspect)
         self.panels.boundaries.changed.connect(self._on_inspect)
 
-    def _preset(self) -> str:
-        return self.settings.preset.value
-
-    def _run(self, source: Source) -> None:
+    def run_on(self, source: Source) -> None:
+        """Segment these pixels with the settings shown."""
         settings, fragments = self.settings.values(), self.inputs.fragments.value
         if isinstance(fragments, str):
             settings["oversegmentation"], fragments = fragments, None
@@ -223,25 +190,7 @@ class DRMWidget(Container):
         read_seeds(source, self.seeds.layer.value)  # refuse unusable seeds before the wait
         live = self.live
         session = live.session if live and live.outputs.source.same_pixels(source) else None
-        self._start(partial(compute, session), partial(self._finish, source))
-        self.panels.run.text = "Run"
-
-    def _start(self, work: Callable[[Progress], Any], finish: Callable[[Any], None]) -> None:
-        def compiled_first(progress: Progress) -> Any:
-            warmup.wait(progress)
-            return work(progress)
-
-        def done(outcome: Any) -> None:
-            self._show_running(None)
-            reporting(lambda _: finish(outcome))(self)
-
-        def failed(error: Exception) -> None:
-            self._show_running(None)
-            self.report(error)
-
-        if self._task is not None:
-            self._task.cancel()
-        self._show_running(Task(compiled_first, done, failed, self._show_progress))
+        self.runner.start(partial(compute, session), partial(self._finish, source))
 
     def _finish(self, source: Source, session: Session) -> None:
         live = self.live
@@ -265,7 +214,7 @@ class DRMWidget(Container):
         now = self.settings.live_values()
         if now.get("lambda1") is None or session.result.settings.preset.name == "paper":
             live.post(lambda session: session.update(**now))
-        self._send_seeds(undoable=continued)
+        self.seeds.send(undoable=continued)
         self._show_state()
 
     def _attach(self, work: Work) -> Live:
@@ -274,9 +223,10 @@ class DRMWidget(Container):
         live.drawn.connect(self._show_state)
         live.measured.connect(self._show_table)
         live.failed.connect(self.report)
-        live.seeds_restored.connect(partial(self._restore_seeds, live))
+        live.seeds_restored.connect(partial(self.seeds.restore, live))
         live.replaced.connect(partial(self._on_replaced, image))
-        work.outputs.merged.events.colormap.connect(self._recolour_seeds)
+        live.rescaled.connect(self._on_run_needed)
+        live.recoloured.connect(self.seeds.recolour)
         self._bind_keys()
         return live
 
@@ -284,14 +234,19 @@ class DRMWidget(Container):
         """Carry on with a result that the layers hold: an earlier one, or a reopened project."""
         self._after_layers.stop()
         image = self.inputs.image.value
-        if self._closed or image is None or self.live or self._task:
+        if image is None or self.live or self.runner.task:
             return
         if work := resume(self.viewer, image):
             self._attach(work)
-            self._seeds_of[image] = companions.seeds_layer(self.viewer, work)
+            self.seeds.chosen_for[image] = companions.seeds_layer(self.viewer, work)
             work.outputs.apply_view()
             self._on_image()
-            self._send_seeds(undoable=False)
+            self.seeds.send(undoable=False)
+
+    def _on_cancelled(self) -> None:
+        self.tell("Cancelled.")
+        if self.live:
+            self.live.refresh()
 
     def _on_replaced(self, image: Layer) -> None:
         self.tools.stop()
@@ -301,7 +256,11 @@ class DRMWidget(Container):
     def _on_inserted(self, event: Any) -> None:
         self.reset_choices()
         layer, chosen = event.value, self.inputs.image.value
-        if isinstance(layer, Image) and layer in self.inputs.image.choices and self._task is None:
+        if (
+            isinstance(layer, Image)
+            and layer in self.inputs.image.choices
+            and self.runner.task is None
+        ):
             another_channel = (
                 layer in self.inputs.channels.choices
                 and layer.source == chosen.source
@@ -311,7 +270,7 @@ class DRMWidget(Container):
                 self.inputs.image.value = layer
 
     def _on_image(self) -> None:
-        self.cancel()
+        self.runner.cancel()
         self.tools.stop()
         image, live = self.inputs.image.value, self.live
         if live:
@@ -325,20 +284,19 @@ class DRMWidget(Container):
             )
         elif image is not None and "drm_suggested" in image.metadata:
             self.settings.load(Settings.from_dict(image.metadata["drm_suggested"]))
-        own = image and find_output(self.viewer.layers, image.name, "seeds")
-        self.seeds.select(self._seeds_of.get(image, own))
-        self.panels.run.text = "Run"
+        self.seeds.follow_image()
+        self.runner.show_outdated(False)
         self.panels.show_inspection(live)
         self.report()
         self._bind_keys()
-        self._show_size()
+        self.large.refresh()
         self._show_state()
         self._show_table()
         self._after_layers.start()
 
     def _on_run_needed(self) -> None:
-        self.panels.run.text = "Run again to apply" if self.live or self._task else "Run"
-        self._show_size()
+        self.runner.show_outdated(bool(self.live or self.runner.task))
+        self.large.refresh()
         self._show_state()
 
     def _on_setting(self, name: str, value: Any) -> None:
@@ -359,37 +317,10 @@ class DRMWidget(Container):
         for live in self._lives.values():
             live.outputs.apply_view()
 
-    def _on_seeds_layer(self) -> None:
-        if self.inputs.image.value is not None:
-            self._seeds_of[self.inputs.image.value] = self.seeds.layer.value
-        self._bind_keys()
-        self._send_seeds(undoable=False)
-
-    def _send_seeds(self, undoable: bool = True) -> None:
-        self._after_seeds.stop()
-        live, layer = self.live, self.seeds.layer.value
-        try:
-            if live:
-                live.send_seeds(*read_seeds(live.outputs.source, layer), layer, undoable)
-            self._recolour_seeds()
-        except ValueError as error:
-            self.report(error)
-        else:
-            self.panels.error.say("")
-
-    def _restore_seeds(self, live: Live) -> None:
-        if live is self.live and self.seeds.link and not self._after_seeds.isActive():
-            self.seeds.restore(live.outputs.source, *live.session.seeds)
-            self._recolour_seeds()
-
-    def _recolour_seeds(self) -> None:
-        if self.seeds.link:
-            self.seeds.link.recolour(self.live and self.live.outputs.merged.colormap)
-
     def _edit(self, action: Callable[[Session], Any], travels: bool = False) -> None:
         if live := self.live:
-            if self._after_seeds.isActive():
-                self._send_seeds()
+            if self.seeds.unsent:
+                self.seeds.send()
             self.report()
             self.tools.forget_clicks()
             (live.travel if travels else live.edit)(action)
@@ -399,23 +330,6 @@ class DRMWidget(Container):
         layers = [live.outputs.merged, self.seeds.layer.value] if live else []
         self._keys.bind(self.viewer, *layers)
 
-    def _show_running(self, task: Task | None) -> None:
-        self._task = task
-        self.panels.run.visible = task is None
-        self.panels.running.setVisible(task is not None)
-        self._show_progress("Starting", 0)
-
-    def _show_progress(self, stage: str, fraction: float) -> None:
-        self.panels.progress.native.setFormat(stage)
-        self.panels.progress.value = round(100 * fraction)
-
-    def _show_size(self) -> None:
-        try:
-            reason = large.too_large(self.inputs.source(), self._preset())
-        except (TypeError, ValueError):
-            reason = ""  # Run will say what is wrong
-        self.panels.show_size(reason, getattr(self.inputs.image.value, "multiscale", False))
-
     def _show_table(self) -> None:
         table = self.live.table if self.live else None
         self.panels.table.load(pd.DataFrame() if table is None else table)
@@ -423,6 +337,6 @@ class DRMWidget(Container):
     def _show_state(self) -> None:
         show_row(
             self.settings.invert,
-            self._preset() in ("nuclei", "membranes") or self.settings.invert.value,
+            self.settings.preset.value in ("nuclei", "membranes") or self.settings.invert.value,
         )
         self.panels.show_work(self.live)

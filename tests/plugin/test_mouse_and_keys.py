@@ -1,0 +1,151 @@
+"""The real widget in a real viewer, driven by Qt's mouse and key events."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from patchwork import middle, tiles
+from qtpy.QtCore import QPoint, Qt
+from qtpy.QtTest import QTest
+
+A, B, C = middle(0, 0), middle(0, 1), middle(2, 2)
+CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
+NONE, LEFT = Qt.KeyboardModifier.NoModifier, Qt.MouseButton.LeftButton
+
+
+class User:
+    def __init__(self, viewer, settle):
+        self.viewer, self._settle = viewer, settle
+        viewer.window.resize(1200, 700)
+        self.dock, self.widget = viewer.window.add_plugin_dock_widget("napari-drm")
+        self.canvas = viewer.window._qt_viewer.canvas.native
+
+    def push(self, button):
+        QTest.mouseClick(button.native, LEFT)
+        self._settle(self.widget)
+
+    def press(self, key, modifiers=NONE):
+        QTest.keyClick(self.canvas, key, modifiers)
+        self._settle(self.widget)
+
+    def click(self, *pixels):
+        for pixel in pixels:
+            QTest.mouseClick(self.canvas, LEFT, pos=self._on_canvas(pixel))
+            self._settle(self.widget)
+
+    def drag(self, start, end, meanwhile=None):
+        path = [self._on_canvas(pixel) for pixel in np.linspace(start, end, 4)]
+        QTest.mousePress(self.canvas, LEFT, pos=path[0])
+        for step, position in enumerate(path):
+            QTest.qWait(30)  # vispy drops moves that follow each other closely
+            QTest.mouseMove(self.canvas, position)
+            if meanwhile and step == 1:
+                meanwhile()
+        QTest.mouseRelease(self.canvas, LEFT, pos=path[-1])
+        self.canvas.repaint()  # napari's camera learns of a pan when it draws
+        self._settle(self.widget)
+
+    def _on_canvas(self, pixel):
+        camera = self.viewer.scene.camera
+        offset = np.subtract(self.viewer.layers[0].data_to_world(pixel)[-2:], camera.center[-2:])
+        y, x = offset * camera.zoom + np.divide(self.viewer.canvas.size, 2)
+        return QPoint(round(x), round(y))
+
+
+@pytest.fixture
+def user(make_napari_viewer, settle):
+    user = User(make_napari_viewer(show=True), settle)
+    user.widget.settings.strength.value = 0.05
+    yield user
+    user.widget.close()
+
+
+def test_seeds_on_a_scaled_translated_rotated_layer(user):
+    viewer, widget = user.viewer, user.widget
+    image = viewer.add_image(tiles(), scale=(0.5, 2), translate=(100, -30), rotate=25)
+    points = widget.seeds.layer.value = viewer.add_points(ndim=2, scale=(3, 0.1), size=2)
+    user.push(widget.runner.button)
+    merged = widget.live.outputs.merged
+    for layer in (merged, widget.live.outputs.fragments):
+        np.testing.assert_allclose(layer.data_to_world(C), image.data_to_world(C))
+
+    viewer.reset_view()
+    user.push(widget.seeds.marks["new"])
+    user.click(A, C)
+    assert (merged.data[A], merged.data[C]) == (1, 2)
+    np.testing.assert_allclose(widget.live.result.seeds, [A, C], atol=0.6)
+    points.mode = "select"
+    user.drag(C, B)
+    assert merged.data[B] == 2 != merged.data[C]
+    user.press(Qt.Key.Key_Delete)
+    assert len(widget.live.result.seeds) == 1
+    user.press(Qt.Key.Key_Z, CTRL)
+    assert merged.data[B] == 2
+    assert len(points.data) == 2
+
+
+def test_corrections_by_click_key_and_brush(user):
+    viewer, widget = user.viewer, user.widget
+    viewer.add_image(tiles())
+    user.push(widget.runner.button)
+    merged = widget.live.outputs.merged
+    before = merged.data.copy()
+    viewer.reset_view()
+
+    user.press(Qt.Key.Key_J)
+    user.click(A, C)
+    assert merged.data[A] == merged.data[C]
+    user.press(Qt.Key.Key_W)
+    user.press(Qt.Key.Key_K)
+    user.click(A)
+    assert merged.data[A] != merged.data[C]
+    user.push(widget.tools.buttons["background"])
+    user.drag(middle(1, 1), middle(1, 0))
+    assert merged.data.all(), "a drag pans and removes nothing"
+    user.click(B)
+    assert merged.data[B] == 0
+    user.press(Qt.Key.Key_Escape)
+    user.click(C)
+    assert merged.data[C] != 0
+    for _ in range(3):
+        user.press(Qt.Key.Key_Z, CTRL)
+    np.testing.assert_array_equal(merged.data, before)
+    user.press(Qt.Key.Key_Z, CTRL | SHIFT)
+    assert merged.data[A] == merged.data[C]
+
+    merged.mode, merged.selected_label, merged.brush_size = "paint", 999, 3
+    user.drag(A, B, meanwhile=lambda: setattr(widget.settings.strength, "value", 1))
+    assert (merged.data[A[0], A[1] : B[1] - 5] == 999).all()
+    assert merged.metadata["drm_result"].settings.strength == 1
+    assert merged.mode == "paint"
+    user.press(Qt.Key.Key_Z, CTRL)
+    assert 999 not in merged.data
+
+    user.dock.destroyOnClose()
+    assert not viewer.keymap
+    assert not merged.keymap
+
+
+def test_a_click_in_3d_takes_the_nearest_region(user):
+    viewer, widget = user.viewer, user.widget
+    viewer.add_image(np.stack([tiles()] * 6))
+    viewer.dims.ndisplay = 3
+    user.push(widget.runner.button)
+    viewer.reset_view()
+    user.press(Qt.Key.Key_G)
+    user.click((0, *C))
+    assert not widget.live.outputs.fragments.visible
+    assert not widget.live.outputs.merged.data[:, C[0], C[1]].all()
+
+
+def test_corrections_under_the_workqueue_threading_layer():
+    test = f"{__file__}::{test_corrections_by_click_key_and_brush.__name__}"
+    finished = subprocess.run(
+        [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", test],
+        env=os.environ | {"NUMBA_THREADING_LAYER": "workqueue"},
+        capture_output=True,
+        text=True,
+    )
+    assert finished.returncode == 0, finished.stdout + finished.stderr
