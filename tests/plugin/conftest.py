@@ -11,8 +11,15 @@ COMPILING_MS = 600_000
 
 
 @pytest.fixture
-def model():
-    npe2.PluginManager.instance().discover()
+def registered_plugin():
+    """Only a real Viewer looks for plugins; a ViewerModel has to be told of ours."""
+    manager = npe2.PluginManager.instance()
+    if "napari-drm" not in manager:
+        manager.register(npe2.PluginManifest.from_distribution("napari-drm"))
+
+
+@pytest.fixture
+def model(registered_plugin):
     return ViewerModel()
 
 

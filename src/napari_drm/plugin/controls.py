@@ -5,12 +5,14 @@ from functools import wraps
 from typing import Any
 
 from magicgui.widgets import ComboBox, PushButton, Widget
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
 from qtpy.QtWidgets import (
     QComboBox,
     QFormLayout,
     QHBoxLayout,
     QLabel,
+    QListWidget,
+    QListWidgetItem,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -95,6 +97,43 @@ def show_row(control: Widget | QWidget, visible: bool) -> None:
     else:
         for part in filter(None, [field, layout.labelForField(field)]):
             part.setVisible(visible)
+
+
+class CheckList(QListWidget):
+    """Named things with a tick box each. It grows to three rows, and then scrolls."""
+
+    changed = Signal()
+
+    def __init__(self, choices: Callable[[], list[tuple[str, Any]]], tooltip: str) -> None:
+        super().__init__()
+        self._named, self.choices = choices, list[Any]()
+        self.setToolTip(tooltip)
+        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.itemChanged.connect(self.changed)
+
+    @property
+    def value(self) -> list[Any]:
+        return [x for x, item in self._items() if item.checkState() == Qt.CheckState.Checked]
+
+    @value.setter
+    def value(self, ticked: list[Any]) -> None:
+        for thing, item in self._items():
+            item.setCheckState(
+                Qt.CheckState.Checked if thing in ticked else Qt.CheckState.Unchecked
+            )
+
+    def reset_choices(self) -> None:
+        ticked, named = self.value, self._named()
+        self.clear()
+        self.choices = [thing for _, thing in named]
+        for name, _ in named:
+            self.addItem(QListWidgetItem(name))
+        self.value = ticked
+        self.setFixedHeight(min(len(named), 3) * self.sizeHintForRow(0) + 8)
+
+    def _items(self) -> list[tuple[Any, Any]]:
+        return [(thing, self.item(row)) for row, thing in enumerate(self.choices)]
 
 
 class Text(QLabel):

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-from magicgui.widgets import Select
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
-from qtpy.QtWidgets import QAbstractItemView
 
-from .controls import menu, show_row
+from .controls import CheckList, menu, show_row
 from .layers import named_channel_axis, named_time_axis, shape_of, sibling_channels
 from .source import Source
 
@@ -33,11 +31,9 @@ class InputsForm:
         self._shown: Layer | None = None
         self.image = menu(self._images, "The layer to segment.")
         self.stack = menu(lambda: _STACKS, "How to treat the slices of this stack.")
-        self.channels = Select(
-            choices=lambda _: self._siblings(),
-            tooltip="Layers that cover the same pixels. Click those to use as further channels.",
+        self.channels = CheckList(
+            self._siblings, "Layers that cover the same pixels. Tick those to use as channels too."
         )
-        self.channels.native.setSelectionMode(QAbstractItemView.SelectionMode.MultiSelection)
         self.channel_axis = menu(self._axes, "The axis of the layer that holds channels, if any.")
         self.mask = menu(
             lambda: [("none", None), *self._labels()],
@@ -48,6 +44,7 @@ class InputsForm:
             "How the image is first cut into fragments, or a Labels layer with your own.",
         )
         self.image.changed.connect(self._on_image)
+        control: Any
         for control in (self.stack, self.channels, self.channel_axis, self.mask, self.fragments):
             control.changed.connect(self._on_option)
 
@@ -61,9 +58,7 @@ class InputsForm:
 
     def source(self) -> Source:
         if self.image.value is None:
-            raise ValueError(
-                "Open an image first, or try File > Open Sample > Dynamic Region Merging."
-            )
+            raise ValueError("Open an image first.")
         layers = [self.image.value, *self.channels.value]
         axis = self.channel_axis.value
         return Source.create(
@@ -112,11 +107,7 @@ class InputsForm:
         )
         show_row(self.stack, others > 0)
         show_row(self.channel_axis, len(self.channel_axis.choices) > 1)
-        count, listing = len(self.channels.choices), self.channels.native
-        show_row(self.channels, count > 0)
-        listing.setFixedHeight(
-            min(count, 3) * listing.sizeHintForRow(0) + 2 * listing.frameWidth() + 4
-        )
+        show_row(self.channels, bool(self.channels.choices))
 
     def _images(self) -> list[tuple[str, Layer]]:
         layers = [x for x in self._viewer.layers if is_input(x)]

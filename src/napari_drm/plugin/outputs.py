@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from napari.layers import Image, Labels, Layer
-from napari.utils.colormaps import CyclicLabelColormap, label_colormap
+from napari.utils.colormaps import CyclicLabelColormap
 from napari.utils.transforms import Affine
+from skimage.color import hsv2rgb
 
 from ..core.result import Result
 from ..io.geometry import Geometry
@@ -19,7 +20,9 @@ from .placement import layer_geometry
 from .source import Source
 
 VIEWS = ("both", "merged", "fragments", "mean colour")
+_OPACITY = 0.4
 _OUTLINE = np.array([[0, 0, 0, 0], [1, 1, 1, 1]], np.float32)
+_HSV_STEPS = (0.618034, 0.414214, 0.732051)  # irrational, so that no two colours repeat
 _CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
 
 
@@ -58,13 +61,15 @@ def forget_history(layer: Labels) -> None:
 
 
 def region_colours() -> CyclicLabelColormap:
-    """With napari's usual 49 colours, neighbours often share one and look merged."""
-    return label_colormap(250)
+    """Many vivid colours. With napari's 49, neighbours often share one and look merged."""
+    steps = np.arange(250)[:, np.newaxis] * _HSV_STEPS % 1
+    colours = hsv2rgb(steps * (1, -0.45, -0.25) + (0, 1, 1))
+    return CyclicLabelColormap(colors=np.vstack([np.zeros(4), np.insert(colours, 3, 1, axis=1)]))
 
 
 def style_fragments(layer: Labels, outlined: bool) -> None:
     layer.colormap = CyclicLabelColormap(colors=_OUTLINE) if outlined else region_colours()
-    layer.opacity = 0.2 if outlined else 0.5
+    layer.opacity = 0.2 if outlined else _OPACITY
     layer.contour = int(outlined)
 
 
@@ -108,7 +113,7 @@ class Outputs:
         self._baseline, self._owns_baseline = result.labels, False
         if "merged" in self.layers:
             self.merged.metadata["drm_result"] = result
-        self._put("merged", Labels, labels, opacity=0.5).metadata["drm_result"] = result
+        self._put("merged", Labels, labels, opacity=_OPACITY).metadata["drm_result"] = result
         if result.oversegmentation is not self._drawn_fragments:
             self._drawn_fragments = result.oversegmentation
             self._put("fragments", Labels, result.oversegmentation).editable = False

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .widget import DRMWidget
 
 REPLAY_STEPS = 1000
+_WELCOME = "Open an image, or try File > Open Sample > Dynamic Region Merging."
 _WIDTH = 345
 
 
@@ -82,7 +83,7 @@ class Panels(QScrollArea):
                 ("mask", inputs.mask),
                 ("channel axis", inputs.channel_axis),
                 ("diameter", settings.diameter),
-                ("smallest size", settings.min_size),
+                ("min pixels", settings.min_size),
                 (
                     "CSV seeds",
                     row(
@@ -147,9 +148,9 @@ class Panels(QScrollArea):
         self.setMinimumWidth(_WIDTH)
         self.after_run.hide()
 
-    def show_work(self, live: Live | None) -> None:
+    def show_work(self, live: Live | None, has_image: bool) -> None:
         self.after_run.setVisible(live is not None)
-        self.status.say(_summary(live) if live else "")
+        self.status.say(_summary(live) if live else "" if has_image else _WELCOME)
         self.notes.say("\n".join(dict.fromkeys(live.notes)) if live else "")
         if live:
             self.undo.enabled, self.redo.enabled = live.session.can_undo, live.session.can_redo

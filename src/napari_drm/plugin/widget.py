@@ -168,8 +168,7 @@ class DRMWidget(Container):
             (self.viewer.dims.events.ndisplay, self._on_ndisplay),
         ]
         for event, callback in self._viewer_events:
-            # First, so that outlines are hidden before napari tries to draw them in 3D.
-            event.connect(callback, position="first" if callback == self._on_ndisplay else "last")
+            event.connect(callback, position="last")
         self.native.destroyed.connect(lambda: self._abandon())
         on_undocked(self.native, self.close)
         self.inputs.image_changed.connect(self._on_image)
@@ -339,4 +338,4 @@ class DRMWidget(Container):
             self.settings.invert,
             self.settings.preset.value in ("nuclei", "membranes") or self.settings.invert.value,
         )
-        self.panels.show_work(self.live)
+        self.panels.show_work(self.live, self.inputs.image.value is not None)
