@@ -79,3 +79,11 @@ def test_many_inputs_need_a_folder(run):
     assert "must be a folder" in run("a.png b.png -o labels.tif", 2)
     assert "c.png does not exist" in run("c.png a.png -o out", 1)
     assert Path("out/a_labels.tif").exists()
+
+
+def test_dicom_files_beside_a_picture_stay_one_series(run):
+    write_dicom_series(Path("ct"), two_halves((3, 24, 32)).astype(np.uint16))
+    make("ct/screenshot.png")
+    assert "2 segmented" in run("ct -o ct")
+    assert read_image("ct/ct_labels.nrrd").shape == (3, 24, 32)
+    assert "2 already done" in run("ct -o ct --resume")

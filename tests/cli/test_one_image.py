@@ -106,3 +106,17 @@ def test_inputs_and_outputs_are_protected(run):
 def test_bad_commands_name_the_cause(run, options, status, cause):
     assert cause in run(f"in.png {options}", status)
     assert os.listdir() == ["in.png"]
+
+
+def test_blockwise_keeps_the_calibration(run):
+    metadata = {"axes": "CYX", "unit": "um", "xorigin": -8}
+    pixels = np.stack([two_halves((48, 64))] * 2)
+    tifffile.imwrite("in.tif", pixels, imagej=True, resolution=(4, 2), metadata=metadata)
+    run("in.tif -o out --blockwise --chunks 32,32 --overlay")
+    labels = read_image("out/in_labels.ome.zarr")
+    assert labels.is_labels and labels.geometry.unit == "micrometer"
+    assert (labels.spacing, labels.geometry.origin_of("yx")) == ((0.5, 0.25), (0, 2))
+    left, right = np.asarray(labels.data)[:, [5, 60]].T
+    assert len({*left}) == len({*right}) == 1 and left[0] != right[0]
+    assert Image.open("out/in_overlay.png").size == (64, 48)
+    assert "already done" in run("in.tif -o out --blockwise --chunks 32,32 --resume")

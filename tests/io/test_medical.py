@@ -113,3 +113,10 @@ def test_longest_series_comes_first(tmp_path):
     write_dicom_series(tmp_path, noise((3, 8, 9)), prefix="b")
     assert (read_image(tmp_path).n_series, read_image(tmp_path).shape) == (2, (3, 8, 9))
     assert read_image(tmp_path, series=1).shape == (6, 6)
+
+
+def test_nifti_keeps_nan(tmp_path):
+    pixels = noise((1, 5, 6), np.float32)
+    pixels[0, 1, 2:4] = np.nan, -np.inf
+    write_nifti(tmp_path / "pet.nii.gz", pixels)
+    np.testing.assert_array_equal(read_image(tmp_path / "pet.nii.gz").data, pixels[0])

@@ -97,3 +97,10 @@ def test_an_image_store_is_never_replaced(path):
     with pytest.raises(FileExistsError, match="holds an image"):
         write_labels(path, PIXELS[0], overwrite=True)
     assert read_image(path).channel_names == ("DAPI", "GFP")
+
+
+def test_corrupt_chunk_names_its_array(path):
+    write_ome_zarr(path, PIXELS, "0.4")
+    (path / "s0" / "0.0.0.0").write_text("garbage")
+    with pytest.raises(FileError, match=r"s0.*corrupt"):
+        read_image(path).data.compute()

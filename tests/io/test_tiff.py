@@ -149,3 +149,12 @@ def test_pyramid_and_second_series(path):
     assert read_image(path, series=1).spacing == (3, 3)
     with pytest.raises(FileError, match="no series 2"):
         read_image(path, series=2)
+
+
+@pytest.mark.parametrize(("kind", "count"), [("imagej", "slices={}"), ("ome", 'SizeZ="{}"')])
+def test_enormous_number_of_planes_is_refused(path, kind, count):
+    tifffile.imwrite(path, noise((5, 8, 9)), metadata={"axes": "ZYX"}, **{kind: True})
+    description = tifffile.tiffcomment(path).replace(count.format(5), count.format(10**11))
+    tifffile.tiffcomment(path, description.replace("images=5", f"images={10**11}"))
+    with pytest.raises(FileError, match="corrupt"):
+        read_image(path)

@@ -8,7 +8,7 @@ from napari.components import ViewerModel
 import napari_drm
 from napari_drm.plugin.runs import resume
 
-pytestmark = pytest.mark.usefixtures("registered_plugin")
+pytestmark = pytest.mark.usefixtures("model")
 
 PLACE = {"scale": (3, 0.5, 0.25), "translate": (1, 2, 3), "rotate": 30, "units": "um"}
 
@@ -78,3 +78,13 @@ def test_project_saved_from_python(tmp_path):
     assert (list(image.scale), image.axis_labels) == ([1, 2, 3], tuple("tyx"))
     np.testing.assert_array_equal(seeds.data, strokes)
     assert resume(viewer, image).session.result.settings == result.settings
+
+
+def test_widget_carries_on_with_a_project(tmp_path, model, widget, settle):
+    result = napari_drm.segment(two_halves(), strength=0.2, seeds=[[5, 5]], seed_ids=[40])
+    napari_drm.save(tmp_path / "a.drm", result)
+    model.open(tmp_path / "a.drm", plugin="napari-drm")
+    settle(widget)
+    assert widget.live.result.settings.strength == 0.2
+    np.testing.assert_array_equal(model.layers["a merged"].data, result.labels)
+    assert len(model.layers) == 4

@@ -10,7 +10,7 @@ from napari.layers import Labels
 from napari_drm.io.formats import read_image
 from napari_drm.plugin.reader import get_reader
 
-pytestmark = pytest.mark.usefixtures("registered_plugin")
+pytestmark = pytest.mark.usefixtures("model")
 
 
 def opened(path):
@@ -95,3 +95,14 @@ def test_refusals_reach_the_user(tmp_path):
         labels.save(str(tmp_path / "out.tif"), plugin="napari-drm")
     with pytest.raises(OSError, match="'merged' layer"):
         labels.save(str(tmp_path / "out.drm"), plugin="napari-drm")
+
+
+@pytest.mark.parametrize("direction", ["flipped", "oblique"])
+def test_new_labels_layer_lies_on_the_source(tmp_path, monkeypatch, direction):
+    affine = write_nifti(tmp_path / "in.nii", noise((5, 8, 9)), DIRECTIONS[direction])
+    viewer = ViewerModel()
+    monkeypatch.setattr("napari.current_viewer", lambda: viewer)
+    viewer.open(tmp_path / "in.nii", plugin="napari-drm")
+    viewer._new_labels()
+    viewer.layers[-1].save(str(tmp_path / "out.nii"), plugin="napari-drm")
+    np.testing.assert_allclose(nibabel.load(tmp_path / "out.nii").affine, affine, atol=1e-4)

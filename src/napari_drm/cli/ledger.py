@@ -21,7 +21,7 @@ def fingerprint(settings: object, files: Iterable[Path]) -> str:
     for path in files:
         # A Zarr store may hold millions of chunks, so a folder is judged by its first level.
         for file in sorted(path.iterdir()) if path.is_dir() else [path]:
-            if file.name != "labels":
+            if file is path or not (file.name.startswith((".napari", "labels")) or is_output(file)):
                 stamps.append((file.name, file.stat().st_size, file.stat().st_mtime_ns))
     return hashlib.sha256(json.dumps([settings, stamps], default=str).encode()).hexdigest()
 

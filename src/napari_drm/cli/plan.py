@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..io.atomic import is_zarr
+from ..io.dicom import read_dicom
 from ..io.formats import label_extension, reader_for, stem
+from ..io.ome_zarr import read_ome_zarr
 from ..io.ome_zarr_writer import parent_image
 from ..io.tables import table_separator
 from .ledger import is_output
@@ -89,33 +91,27 @@ def plan_jobs(options: Namespace) -> list[Job]:
 def _find_images(options: Namespace) -> list[Path]:
     found: dict[str, Path] = {}
     for given in options.inputs:
-        images = [given]
-        if given.is_dir() and not _is_image(given):
-            others = [*companions(options).values(), options.output]
-            images = [
-                path
-                for path in sorted(given.iterdir())
-                if _is_image(path)
-                and not is_output(path)
-                and not any(_same(path, o) for o in others)
-            ]
-            if not images:
-                raise ValueError(f"{given} holds no images. Its subfolders are not searched.")
-        for path in images:
+        is_folder = given.is_dir() and reader_for(given) is not read_ome_zarr
+        for path in _images_in(given, options) if is_folder else [given]:
             found.setdefault(os.path.realpath(path), path)
     return list(found.values())
 
 
-def _is_image(path: Path) -> bool:
-    if path.absolute().name.startswith(".") and path.name != "..":
-        return False
-    try:
-        if not path.is_dir() or is_zarr(path):
-            return reader_for(path) is not None
-        # A folder is one DICOM series only if it holds no other images.
-        return {reader_for(file) for file in path.iterdir()} - {None} == {reader_for(path)}
-    except OSError:
-        return True  # its job will report why it cannot be read
+def _images_in(folder: Path, options: Namespace) -> list[Path]:
+    """The folder's images; its own DICOM files count as one, the folder itself."""
+    others = [*companions(options).values(), options.output]
+    images = []
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith(".") or is_output(path) or any(_same(path, o) for o in others):
+            continue
+        try:
+            if (reader := reader_for(path)) is not None:
+                images.append(folder if reader is read_dicom and path.is_file() else path)
+        except OSError:
+            images.append(path)  # its job will report why it cannot be read
+    if not images:
+        raise ValueError(f"{folder} holds no images. Its subfolders are not searched.")
+    return images
 
 
 def _unique_names(sources: list[Path]) -> list[str]:
@@ -192,6 +188,7 @@ def _protect_inputs(options: Namespace, jobs: list[Job]) -> None:
     inputs = [job.source for job in jobs] + [options.settings] * bool(options.settings)
     for given in companions(options).values():
         inputs += list(given.iterdir()) if given.is_dir() and not is_zarr(given) else [given]
+    inputs += [folder for path in inputs for folder in path.resolve().parents]
     identities = {_identity(path) for path in inputs if path.exists()}
     outputs = [path for job in jobs for path in job.outputs.values()]
     if options.table and writes_folder(options):

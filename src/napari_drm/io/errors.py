@@ -22,8 +22,9 @@ class MissingExtraError(ImportError):
 
 
 _EXTRAS = {
-    "SimpleITK": ("medical", "NIfTI, NRRD, MHA and DICOM files", "SimpleITK pynrrd"),
-    "nrrd": ("medical", "NRRD files", "SimpleITK pynrrd"),
+    "SimpleITK": ("medical", "NIfTI, NRRD, MHA and DICOM files", "SimpleITK nibabel pynrrd"),
+    "nibabel": ("medical", "NIfTI files", "SimpleITK nibabel pynrrd"),
+    "nrrd": ("medical", "NRRD files", "SimpleITK nibabel pynrrd"),
     "zarr": ("zarr", "OME-Zarr and large TIFF files", '"zarr>=3" ngff-zarr'),
     "ngff_zarr": ("zarr", "OME-Zarr files", '"zarr>=3" ngff-zarr'),
 }

@@ -33,6 +33,8 @@ def read_medical(request: Request) -> ImageFile:
             raise damaged(path, "its pixel data is short or missing") from error
         unit = _nrrd_unit(path) if kind == "NrrdImageIO" else "millimeter"
         image = from_itk(request, volume, unit, "second" if kind == "NiftiImageIO" else None)
+        if kind == "NiftiImageIO" and image.data.dtype.kind == "f" and not image.channel_names:
+            _restore_non_finite(path, image.data)
     marked = header.HasMetaDataKey(_NOTES) and header.GetMetaData(_NOTES) == LABELS_MARK
     return replace(image, is_labels=marked)
 
@@ -140,6 +142,14 @@ def _as_xyzt(labels: np.ndarray, geometry: Geometry) -> tuple[np.ndarray, ...]:
 def _nrrd_unit(path: Path) -> str | None:
     units = require("nrrd").read_header(str(path)).get("space units") or ["mm"]
     return unit_name(units[0] or "mm", LENGTHS)
+
+
+def _restore_non_finite(path: Path, pixels: np.ndarray) -> None:
+    # ITK reads NaN and infinity in NIfTI as 0, which would pass for a measured value.
+    nifti = require("nibabel").load(path)
+    if nifti.get_data_dtype().kind == "f":
+        stored = np.asarray(nifti.dataobj).T.reshape(pixels.shape)
+        np.copyto(pixels, stored, where=~np.isfinite(stored))
 
 
 def _check_nifti_length(path: Path, header: Any) -> None:

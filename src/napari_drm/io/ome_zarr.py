@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,16 +18,13 @@ _AXIS_OF_TYPE = {"time": "t", "channel": "c"}
 
 def read_ome_zarr(request: Request) -> ImageFile:
     """Open an image, a label image, one image of a bioformats2raw store, or a bare Zarr array."""
-    import dask.array as da
-
-    path, zarr = request.path, require("zarr")
+    path, zarr = request.path.absolute(), require("zarr")
     with reading(path, "OME-Zarr"):
         node = zarr.open(path, mode="r")
         if isinstance(node, zarr.Array):
-            check_fits(path, node.chunks, node.dtype)
             is_rgb = node.ndim > 2 and node.shape[-1] in (3, 4)
             axes = ("q" * node.ndim + ("yxs" if is_rgb else "yx"))[-node.ndim :]
-            return arrange(request, [da.from_zarr(node)], axes, Geometry())
+            return arrange(request, [_lazy(path, node)], axes, Geometry())
         series = [path]
         if "bioformats2raw.layout" in ome_attributes(node) and "0" in node:
             series = [path / key for key in sorted(filter(str.isdigit, node), key=int)]
@@ -79,15 +77,30 @@ def _geometry(level: Any, letters: list[str], shared: list[dict[str, Any]]) -> G
 
 
 def _read_multiscale(request: Request) -> ImageFile:
-    import dask.array as da
-
     axes, arrays, geometries, names = read_multiscale_metadata(request.path)
-    for array in arrays:
-        check_fits(request.path, array.chunks, array.dtype)
-    image = arrange(request, [da.from_zarr(array) for array in arrays], axes, geometries[0], names)
+    levels = [_lazy(request.path / array.path, array) for array in arrays]
+    image = arrange(request, levels, axes, geometries[0], names)
     attributes = ome_attributes(require("zarr").open_group(request.path, mode="r"))
     is_labels = "image-label" in attributes or request.path.parent.name == "labels"
     return replace(image, is_labels=is_labels and image.data.dtype.kind in "iu")
+
+
+def _lazy(path: Path, array: Any) -> Any:
+    import dask.array as da
+
+    check_fits(path, array.chunks, array.dtype)
+    return da.from_array(
+        array,
+        chunks=array.chunks,
+        name=f"zarr-{da.core.tokenize(path.absolute(), path.stat().st_mtime_ns)}",
+        getitem=partial(_read_chunk, path),
+        meta=np.empty((0,) * array.ndim, array.dtype),
+    )
+
+
+def _read_chunk(path: Path, array: Any, index: Any) -> np.ndarray:
+    with reading(path, "Zarr"):
+        return np.asarray(array[index])
 
 
 def _read_labels(image_path: Path) -> tuple[ImageFile, ...]:

@@ -175,7 +175,7 @@ def _guess_units(
 
 
 def _ids(table: Table, complete: np.ndarray) -> np.ndarray:
-    name = next((name for name in ("id", "seed-id", "counter") if name in table.names), None)
+    name: str | None = next((n for n in ("id", "seed-id", "counter") if n in table.names), None)
     # Fiji's Label column is the image's title, so it only counts when it holds numbers.
     if name is None and "label" in table.names and table.is_numeric("label"):
         name = "label"

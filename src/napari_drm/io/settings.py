@@ -24,7 +24,7 @@ def read_settings(path: PathLike) -> Settings:
     """Read a settings file. Settings that it leaves out take their defaults."""
     text = read_text(Path(path))
     try:
-        content = json.loads(text, object_pairs_hook=_without_repeats)
+        content = json.loads(text, object_pairs_hook=_without_repeats, parse_float=_number)
         if not isinstance(content, dict) or content.pop("format", _FORMAT) != _FORMAT:
             raise ValueError("it is not a settings file. Export one from the widget.")
         check_version(content.pop("version", _VERSION), _VERSION)
@@ -46,6 +46,11 @@ def check_version(version: object, newest: int) -> None:
             f"it has format version {version}, and this napari-drm reads up to version "
             f"{newest}. Upgrade napari-drm."
         )
+
+
+def _number(text: str) -> float:
+    """JSON does not tell 5.0 from 5, and some programs write the first for a count."""
+    return int(float(text)) if float(text).is_integer() else float(text)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -16,9 +16,10 @@ import tifffile
 
 from .errors import FileError, check_fits, damaged, fits_in_memory, reading, require
 from .image import LABELS_MARK, ImageFile, Request, arrange, pick_series
-from .tiff_metadata import read_calibration
+from .tiff_metadata import claimed_planes, read_calibration
 
 _BLOCK_SIDE = 1024
+_MOST_PLANES = 10**7  # tifffile keeps an object for each
 # tifffile logs these and goes on with fewer or blank planes.
 _SIGNS_OF_DAMAGE = ("invalid page offset", "invalid offset to first", "corrupted", "missing")
 
@@ -78,6 +79,8 @@ class TiffPixels:
 @contextmanager
 def _open(path: Path) -> Iterator[Any]:
     with tifffile.TiffFile(path) as tiff:
+        if (n_planes := claimed_planes(tiff)) > _MOST_PLANES:
+            raise damaged(path, f"its header claims {n_planes:,} planes")
         shapes = [(series.shape, series.dtype) for series in tiff.series]
         if not (tiff.is_shaped and len(tiff.pages) == len(shapes) > 1 == len(set(shapes))):
             yield tiff

@@ -1,5 +1,6 @@
 """The calibration and channel names of a TIFF file."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -22,6 +23,14 @@ def read_calibration(tiff: Any, series: int) -> tuple[Geometry, list[object]]:
     return _plain(page), []
 
 
+def claimed_planes(tiff: Any) -> int:
+    """The number of planes that the OME-XML announces; 0 for other files."""
+    if not tiff.is_ome:
+        return 0
+    images = _listed(tifffile.xml2dict(tiff.ome_metadata)["OME"].get("Image"))
+    return sum(math.prod(image["Pixels"][f"Size{axis}"] for axis in "ZCT") for image in images)
+
+
 def _ome(xml: str, series: int) -> tuple[Geometry, list[object]]:
     pixels = _listed(tifffile.xml2dict(xml)["OME"]["Image"])[series]["Pixels"]
     spacing = {axis: pixels.get(f"PhysicalSize{axis.upper()}") for axis in "zyx"}
@@ -31,7 +40,7 @@ def _ome(xml: str, series: int) -> tuple[Geometry, list[object]]:
     spacing["t"], units["t"] = pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")
     geometry = Geometry.from_axes(spacing, {}, units)
 
-    first = min(
+    first: dict[str, Any] = min(
         _listed(pixels.get("Plane")),
         key=lambda plane: [plane.get(f"The{axis}", 0) for axis in "TZC"],
         default={},

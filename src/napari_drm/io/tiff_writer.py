@@ -75,7 +75,7 @@ def write_imagej_tiff(path: Path, labels: np.ndarray, geometry: Geometry) -> Non
         photometric="minisblack",
         # ImageJ has no BigTIFF, but reads a stack of any size if it is not compressed.
         compression="zlib" if labels.nbytes <= _CLASSIC_TIFF_BYTES else None,
-        resolution=tuple(1 / step for step in geometry.spacing_of("xy")),
+        resolution=(1 / geometry.spacing[3], 1 / geometry.spacing[2]),
         software=LABELS_MARK,
         metadata=metadata,
     )

@@ -31,14 +31,14 @@ def write_project(path: Path, layers: list[LayerData], image_files: dict[str, Pa
     ((data, state),) = merged
     result, shown = state["metadata"]["drm_result"], np.asarray(labels_of(data, state))
     space = _space_in_layer(result, state)
-    if shown.size == result.labels.size:
-        shown_as_labels = _arrangement(shown.shape, space).from_output(shown)
-    if shown.size != result.labels.size or shown_as_labels.shape != result.labels.shape:
+    source = _arrangement(shown.shape, space) if max(space) < shown.ndim else None
+    if source is None or source.labels_shape != result.labels.shape:
         raise ValueError(
             f"{state['name']!r} no longer has the shape of its segmentation. Run again, or save "
             "it as .ome.tif."
         )
-    result = result.remerge(corrections=[*result.corrections, *_strokes(result, shown_as_labels)])
+    strokes = _strokes(result, source.from_output(shown))
+    result = result.remerge(corrections=[*result.corrections, *strokes])
     # The widget's record has layer names, which come from file names and may name a patient.
     result.metadata.pop("widget", None)
     result.metadata["layer"] = {
@@ -66,7 +66,9 @@ def read_project(path: Path) -> list[LayerData]:
 
 def _layers(result: Result, name: str) -> list[LayerData]:
     layout = find_layout(result.image.shape, result.settings)
-    record = result.metadata.get("layer") or _default_record(result, layout)
+    record = result.metadata.get("layer")
+    if record is None or np.prod(record["shape"]) != result.labels.size:
+        record = _default_record(result, layout)
     source = _arrangement(record["shape"], record["space"])
     shared = {"drm_geometry": result.metadata["geometry"]} if "geometry" in result.metadata else {}
 
@@ -86,9 +88,14 @@ def _layers(result: Result, name: str) -> list[LayerData]:
         marks = {"drm_role": role, "drm_source": first}
         return layer(data, kind, f"{first} {role}", metadata=marks, **settings)
 
-    widget = {"layers": [settings["name"] for _, settings, _ in images], "channel_axis": None}
-    widget |= {"shape": record["shape"], "space": record["space"], "level": 0}
-    widget["box"] = [[0, length] for length in record["shape"]]
+    widget: dict[str, Any] = {
+        "layers": [settings["name"] for _, settings, _ in images],
+        "shape": record["shape"],
+        "space": record["space"],
+        "channel_axis": None,
+        "box": [[0, length] for length in record["shape"]],
+        "level": 0,
+    }
     inputs = []
     if result.mask is not None:
         inputs.append(output(result.mask, "mask", visible=False))
@@ -124,7 +131,7 @@ def _channels(result: Result, layout: Layout) -> list[tuple[str, np.ndarray, dic
 def _default_record(result: Result, layout: Layout) -> dict[str, Any]:
     """Where the layers go for a project that was saved from Python or the command line."""
     layout, ndim = layout.without_channels(), result.labels.ndim
-    if "geometry" in result.metadata:
+    if len(result.metadata.get("geometry", {}).get("axes", "")) == ndim:
         transform = layer_placement(Geometry.from_dict(result.metadata["geometry"]))
         del transform["metadata"]
     else:

@@ -58,7 +58,8 @@ def _layers(source: Path, image: ImageFile, name: str) -> list[LayerData]:
 
 def _layer(source: Path, image: ImageFile, name: str) -> LayerData:
     levels = image.levels
-    settings = layer_placement(image.geometry) | {"name": name, "multiscale": len(levels) > 1}
+    settings = layer_placement(image.geometry)
+    settings.update(name=name, multiscale=len(levels) > 1)
     settings["metadata"]["drm_path"] = str(source.absolute())
     if not image.is_labels:
         settings["rgb"] = image.is_rgb

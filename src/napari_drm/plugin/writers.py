@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import napari
+import numpy as np
 
 from ..io.formats import write_labels
 from ..io.geometry import AXES
@@ -24,7 +25,9 @@ def write_labels_layer(path: str, data: Any, state: dict[str, Any]) -> list[str]
         labels = labels_of(data, state)
         if (order := [axes.index(axis) for axis in AXES if axis in axes]) != sorted(order):
             labels = labels[...].transpose(order)
-        write_labels(path, labels, layer_geometry(state), overwrite=True)
+        write_labels(
+            path, labels, layer_geometry(_with_source_geometry(labels, state)), overwrite=True
+        )
     return [path]
 
 
@@ -43,6 +46,22 @@ def image_files() -> dict[str, Path]:
         for layer in (viewer.layers if viewer else ())
         if isinstance(layer, napari.layers.Image) and layer.source.path
     }
+
+
+def _with_source_geometry(labels: Any, state: dict[str, Any]) -> dict[str, Any]:
+    """A layer from napari's own New Labels button takes the geometry of the image it covers."""
+    viewer = napari.current_viewer()
+    if viewer is None or "drm_geometry" in state["metadata"]:
+        return state
+    own = layer_geometry(state)
+    for layer in reversed(viewer.layers):
+        if isinstance(layer, napari.layers.Image) and "drm_geometry" in layer.metadata:
+            image = layer.as_layer_data_tuple()[1]
+            shown = layer_geometry({**image, "metadata": {}})
+            same_shape = tuple(layer.level_shapes[0][: layer.ndim]) == labels.shape
+            if same_shape and np.allclose(shown.matrix, own.matrix):
+                return image
+    return state
 
 
 @contextmanager
