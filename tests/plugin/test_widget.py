@@ -5,6 +5,8 @@ import threading
 import numpy as np
 import pytest
 from magicgui.widgets import Widget
+from napari.layers import Layer
+from napari.layers._source import layer_source
 from patchwork import middle, quarters, tiles
 
 import napari_drm
@@ -221,3 +223,44 @@ def test_axes_and_channels_come_from_the_layers(widget, model, settle):
     settle(widget, measured=True)
     assert {"frame", "mean_0", "mean_1"} <= set(widget.live.table)
     assert "centroid_z" not in widget.live.table
+
+
+def test_renaming_or_reordering_layers_changes_no_choice(ran, model, settle):
+    model.add_image(tiles(), name="other")
+    image = ran.inputs.image.value = model.layers["tiles"]
+    model.add_points([C])
+    points = ran.seeds.layer.value = model.add_points([A])
+    mask = ran.inputs.mask.value = model.add_labels(quarters())
+    for layer in (points, mask, image):
+        layer.name += " 2"
+    model.layers.reverse()
+    settle(ran)
+    assert [ran.inputs.image.value, ran.seeds.layer.value] == [image, points]
+    assert ran.inputs.mask.value is mask
+    assert ran.live.outputs.merged.data[A] == 1
+
+
+def test_a_duplicate_of_the_merged_layer_is_left_alone(ran, model, settle):
+    merged = ran.live.outputs.merged
+    with layer_source(parent=merged):
+        snapshot = Layer.create(*merged.as_layer_data_tuple())
+    model.add_layer(snapshot)
+    before = snapshot.data.copy()
+    model.layers.remove(merged)
+    ran.settings.strength.value = 1
+    ran.run()
+    settle(ran)
+    np.testing.assert_array_equal(snapshot.data, before)
+    assert snapshot in ran.inputs.mask.choices
+
+
+@pytest.mark.parametrize(
+    "pixels",
+    [np.zeros((1, 1)), np.arange(9.0)[np.newaxis], np.ones((1, 8, 8), bool), np.ones((2, 1, 9))],
+)
+def test_tiny_and_flat_images_run_and_measure(widget, model, settle, pixels):
+    model.add_image(pixels)
+    widget.run()
+    settle(widget, measured=True)
+    assert widget.live.outputs.merged.data.shape == pixels.shape
+    assert widget.live.table["n_pixels"].sum() == pixels.size

@@ -153,7 +153,7 @@ def _last_merge(result: Result, plain: Result, pixel: Pixel) -> tuple[Pixel, Pix
         c for c in result.corrections if c.kind == "join" and (_at(plain.labels, c) == value).all()
     ]
     body = _body(result, plain, pixel)
-    pair = joins[-1].points[:2] if joins else body and plain.last_merge(body)
+    pair = joins[-1].points[:2] if joins else plain.last_merge(body) if body else None
     if pair is None:
         raise ValueError("This region is a single fragment. Separate two points in it instead.")
     return tuple(map(int, pair[0])), tuple(map(int, pair[1]))

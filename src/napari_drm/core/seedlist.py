@@ -104,7 +104,7 @@ class SeedList:
         keep = (flat >= 0) & ~covered
         return type(self)(self.points[keep], self.ids[keep], self.painted), notes
 
-    def _note(self, unused: np.ndarray, reason: str) -> str:
+    def _note(self, unused: Any, reason: str) -> str:
         count, ids = int(unused.sum()), np.unique(self.ids[unused])
         noun = "painted seed pixel" if self.painted else "seed"
         subject = f"1 {noun} is" if count == 1 else f"{count} {noun}s are"

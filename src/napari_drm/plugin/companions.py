@@ -37,7 +37,10 @@ def labels_layer(viewer: Any, work: Work, role: str, array: Any) -> Layer | None
     data = source.to_output(np.array(np.asarray(array) != 0 if role == "mask" else array))
     keywords = output_keywords(source, role if role == "mask" else "own fragments")
     del keywords["metadata"]["drm_role"]
-    return viewer.add_layer(Labels(data, visible=False, **keywords))
+    layer = viewer.add_layer(Labels(data, visible=False, **keywords))
+    metadata = work.session.result.metadata
+    metadata["widget"] = metadata.get("widget", {}) | {role: layer.name}
+    return layer
 
 
 def _named(viewer: Any, work: Work, role: str) -> Layer | None:

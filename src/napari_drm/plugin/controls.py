@@ -37,15 +37,25 @@ def button(
     return control
 
 
-def menu(choices: Callable[[], Iterable[Any]], tooltip: str) -> ComboBox:
-    """A drop-down list that long layer names do not widen."""
-    control = ComboBox(choices=lambda _: list(choices()), tooltip=tooltip)
-    control.native.setSizeAdjustPolicy(
-        QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-    )
-    control.native.setMinimumContentsLength(6)
-    control.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
-    return control
+class Menu(ComboBox):
+    """A drop-down list that keeps its choice when that is renamed, and is not widened by it."""
+
+    def __init__(self, choices: Callable[[], Iterable[Any]], tooltip: str) -> None:
+        super().__init__(choices=lambda _: list(choices()), tooltip=tooltip)
+        self.native.setSizeAdjustPolicy(
+            QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+        )
+        self.native.setMinimumContentsLength(6)
+        self.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+
+    def reset_choices(self, *_: Any) -> None:
+        before = self.value
+        with self.changed.blocked():
+            super().reset_choices()
+            if before in self.choices:
+                self.value = before
+        if self.value != before:
+            self.changed.emit(self.value)
 
 
 def row(*controls: Widget | QWidget) -> QWidget:
@@ -110,6 +120,7 @@ class CheckList(QListWidget):
         self.setToolTip(tooltip)
         self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.setStyleSheet("QListWidget::indicator { border: 1px solid gray; }")
         self.itemChanged.connect(self.changed)
 
     @property
@@ -187,7 +198,9 @@ def on_undocked(widget: QWidget, callback: Callable[[], None]) -> None:
                 callback()
             return False
 
-    widget.installEventFilter(Watcher(widget))
+    watcher: Any = Watcher()
+    watcher.setParent(widget)
+    widget.installEventFilter(watcher)
 
 
 def _box(kind: Any, controls: Iterable[Widget | QWidget], spacing: int) -> QWidget:

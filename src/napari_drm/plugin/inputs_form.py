@@ -5,8 +5,8 @@ from typing import Any
 from napari.layers import Image, Labels, Layer
 from psygnal import Signal
 
-from .controls import CheckList, menu, show_row
-from .layers import named_channel_axis, named_time_axis, shape_of, sibling_channels
+from .controls import CheckList, Menu, show_row
+from .layers import named_channel_axis, named_time_axis, role_of, shape_of, sibling_channels
 from .source import Source
 
 _STACKS = [
@@ -19,7 +19,7 @@ _NONE = -1
 
 def is_input(layer: Layer) -> bool:
     """Whether a layer is the user's, and not a rendering of a result."""
-    return layer.metadata.get("drm_role") in (None, "image", "seeds", "mask")
+    return role_of(layer) in (None, "seeds", "mask")
 
 
 class InputsForm:
@@ -29,17 +29,17 @@ class InputsForm:
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self._shown: Layer | None = None
-        self.image = menu(self._images, "The layer to segment.")
-        self.stack = menu(lambda: _STACKS, "How to treat the slices of this stack.")
+        self.image = Menu(self._images, "The layer to segment.")
+        self.stack = Menu(lambda: _STACKS, "How to treat the slices of this stack.")
         self.channels = CheckList(
             self._siblings, "Layers that cover the same pixels. Tick those to use as channels too."
         )
-        self.channel_axis = menu(self._axes, "The axis of the layer that holds channels, if any.")
-        self.mask = menu(
+        self.channel_axis = Menu(self._axes, "The axis of the layer that holds channels, if any.")
+        self.mask = Menu(
             lambda: [("none", None), *self._labels()],
             "Segment only where this Labels layer is not 0.",
         )
-        self.fragments = menu(
+        self.fragments = Menu(
             lambda: [("watershed", "watershed"), ("mean shift", "meanshift"), *self._labels()],
             "How the image is first cut into fragments, or a Labels layer with your own.",
         )

@@ -57,16 +57,17 @@ def sibling_channels(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
         other
         for other in layers
         if other is layer
-        or (
-            isinstance(other, Image)
-            and "drm_role" not in other.metadata
-            and cover_same_pixels(layer, other)
-        )
+        or (isinstance(other, Image) and not role_of(other) and cover_same_pixels(layer, other))
     ]
 
 
 def named_time_axis(layer: Layer) -> int | None:
     return _named_axis(layer, _TIME_NAMES)
+
+
+def role_of(layer: Layer) -> str | None:
+    """What a layer is to its segmentation. A duplicate keeps the metadata, but is the user's."""
+    return layer.metadata.get("drm_role") if layer.source.parent is None else None
 
 
 def unwrap(thing: Any) -> Any:

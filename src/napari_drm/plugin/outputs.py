@@ -13,9 +13,11 @@ from napari.layers import Image, Labels, Layer
 from napari.utils.colormaps import CyclicLabelColormap
 from napari.utils.transforms import Affine
 from skimage.color import hsv2rgb
+from skimage.segmentation import find_boundaries
 
 from ..core.result import Result
 from ..io.geometry import Geometry
+from .layers import role_of
 from .placement import layer_geometry
 from .source import Source
 
@@ -27,8 +29,11 @@ _CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
 
 
 def find_output(layers: Iterable[Layer], image_name: str, role: str) -> Any:
-    wanted = {"drm_source": image_name, "drm_role": role}
-    return next((x for x in layers if all(x.metadata.get(k) == v for k, v in wanted.items())), None)
+    return next((x for x in _belonging_to(layers, image_name) if role_of(x) == role), None)
+
+
+def _belonging_to(layers: Iterable[Layer], image_name: str) -> list[Layer]:
+    return [x for x in layers if role_of(x) and x.metadata.get("drm_source") == image_name]
 
 
 def output_keywords(source: Source, role: str) -> dict[str, Any]:
@@ -69,8 +74,16 @@ def region_colours() -> CyclicLabelColormap:
 
 def style_fragments(layer: Labels, outlined: bool) -> None:
     layer.colormap = CyclicLabelColormap(colors=_OUTLINE) if outlined else region_colours()
-    layer.opacity = 0.2 if outlined else _OPACITY
+    layer.opacity = _outline_opacity(layer.data) if outlined else _OPACITY
     layer.contour = int(outlined)
+
+
+def _outline_opacity(fragments: Any) -> float:
+    """Fainter where fragments are so small that their outlines would pass for the image."""
+    if not isinstance(fragments, np.ndarray):
+        return 0.2
+    plane = fragments[tuple(length // 2 for length in fragments.shape[:-2])][:512, :512]
+    return 0.08 if find_boundaries(plane).mean() > 0.45 else 0.2
 
 
 class Outputs:
@@ -83,9 +96,8 @@ class Outputs:
         present = viewer.layers if viewer is not None else []
         self.layers: dict[str, Any] = {
             layer.metadata["drm_role"]: layer
-            for layer in reversed(present)
-            if layer.metadata.get("drm_source") == source.layer.name
-            and layer.metadata.get("drm_role") not in (None, "seeds", "mask")
+            for layer in reversed(_belonging_to(present, source.layer.name))
+            if role_of(layer) not in ("seeds", "mask")
         }
         self._drawn_fragments: np.ndarray | None = None
         self._baseline: np.ndarray | None = None
@@ -105,6 +117,8 @@ class Outputs:
         self._drawn_fragments = result.oversegmentation
         if np.may_share_memory(self.merged.data, result.labels):
             self.merged.data = self.merged.data.copy()
+        if self.merged.source.path:
+            self.merged.colormap = region_colours()
         forget_history(self.merged)
 
     def show(self, result: Result, labels: np.ndarray | None = None) -> None:

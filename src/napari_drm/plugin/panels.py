@@ -69,12 +69,8 @@ class Panels(QScrollArea):
             self.boundaries,
             row(self.copy, self.clear),
         )
-        self.after_run = column(
-            widget.tools.native,
-            row(self.undo, self.redo, self.view),
-            self.measurements,
-            self.inspect,
-        )
+        self.corrections = column(widget.tools.native, row(self.undo, self.redo, self.view))
+        self.after_run = column(self.measurements, self.inspect)
 
         self.options = Fold(
             "More options",
@@ -132,6 +128,8 @@ class Panels(QScrollArea):
             widget.large.native,
             widget.runner.native,
             self.status,
+            self.corrections,  # above all text that comes and goes, so that no button moves
+            widget.tools.prompt,
             self.error,
             self.notes,
             self.message,
@@ -146,12 +144,12 @@ class Panels(QScrollArea):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumWidth(_WIDTH)
-        self.after_run.hide()
 
     def show_work(self, live: Live | None, has_image: bool) -> None:
+        self.corrections.setVisible(live is not None)
         self.after_run.setVisible(live is not None)
         self.status.say(_summary(live) if live else "" if has_image else _WELCOME)
-        self.notes.say("\n".join(dict.fromkeys(live.notes)) if live else "")
+        self.notes.say("\n".join(_notes(live)) if live else "")
         if live:
             self.undo.enabled, self.redo.enabled = live.session.can_undo, live.session.can_redo
             self.clear.enabled = bool(live.result.corrections)
@@ -172,6 +170,16 @@ def _summary(live: Live) -> str:
     if result.corrections:
         text += f", {_count(len(result.corrections), 'correction')}"
     return f"Preview: {text}" if live.outputs.source.is_preview else text
+
+
+def _notes(live: Live) -> list[str]:
+    notes, result = list(dict.fromkeys(live.notes)), live.result
+    if result.settings.fill and result.seeds is not None and result.n_regions <= 1:
+        ids = set(live.session.seeds[1].tolist())
+        if len(ids) == 1:
+            missing = "an object" if 0 in ids else "the background or another object"
+            notes.append(f"All seeds have one id. Now mark {missing}.")
+    return notes
 
 
 def _count(number: int, noun: str) -> str:

@@ -36,7 +36,8 @@ def prepare(
     """
     source.check_size(settings.get("preset", Settings().preset))
     image = source.read()
-    arguments = source.arguments() | settings | {"mask": None}
+    arguments: dict[str, Any] = source.arguments() | settings
+    arguments |= {"mask": None}
     widget: dict[str, Any] = {
         "layers": [layer.name for layer in source.layers],
         "shape": list(shape_of(source.layer)),

@@ -101,7 +101,7 @@ def simulate_pet() -> tuple[np.ndarray, np.ndarray]:
     shape = (56, 84, 112)
     grid = np.indices(shape) + np.stack([0.7 * _field(rng, shape, 5) for _ in range(3)])
 
-    def ellipsoid(centre: tuple[float, ...], radii: tuple[float, ...]) -> np.ndarray:
+    def ellipsoid(centre: tuple[float, ...], radii: tuple[float, ...]) -> Any:
         return sum(((g - c) / r) ** 2 for g, c, r in zip(grid, centre, radii, strict=True)) < 1
 
     body = ellipsoid((28, 42, 56), (200, 35, 51))

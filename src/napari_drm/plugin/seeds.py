@@ -76,7 +76,7 @@ class SeedLink:
         self._colormap = region_colours()
         self._quiet = False
         self._editing = False
-        self._events = [(layer.events.data, self._on_data)]
+        self._events: list[tuple[Any, Any]] = [(layer.events.data, self._on_data)]
         if isinstance(layer, Points):
             self._count = len(layer.data)
             self._events.append((layer.events.features, self._on_features))

@@ -13,7 +13,7 @@ from psygnal import Signal
 from qtpy.QtWidgets import QLabel
 
 from ..io.points import SEED_UNITS, read_points
-from .controls import button, column, menu, reporting, row, show_row, timer
+from .controls import Menu, button, column, reporting, row, show_row, timer
 from .inputs_form import is_input
 from .live import Live
 from .outputs import find_output, geometry_of
@@ -39,7 +39,7 @@ class SeedsPanel:
         # napari announces a stroke before it writes the pixels.
         self._after_edit = timer(0, self.send)
         self.link: SeedLink | None = None
-        self.layer = menu(
+        self.layer = Menu(
             self._layers,
             "Optional. Points, or strokes in a Labels layer, that mark objects.\n"
             "Seeds with one id get one label; different ids never merge.",
@@ -57,7 +57,7 @@ class SeedsPanel:
             "It becomes the region's label; 0 is background. Key: N for an unused id.",
         )
         self.current_id.native.setKeyboardTracking(False)
-        self.units = menu(
+        self.units = Menu(
             lambda: SEED_UNITS, "Whether the CSV file is in pixels or in the image's units."
         )
         self.chooser = row(self.layer, self.new)
@@ -217,7 +217,7 @@ class SeedsPanel:
 
     def _show_id(self, seed_id: int) -> None:
         with self.current_id.changed.blocked():
-            self.current_id.value = min(seed_id, self.current_id.max)
+            self.current_id.value = min(seed_id, int(self.current_id.max))
 
     def _layers(self) -> list[tuple[str, Layer | None]]:
         layers = [x for x in self._viewer.layers if isinstance(x, Points | Labels) and is_input(x)]

@@ -9,7 +9,7 @@ from psygnal import Signal
 
 from ..core.presets import PRESETS, Preset
 from ..core.settings import Settings
-from .controls import menu
+from .controls import Menu
 
 _PRESET_HELP = """What is in the image.
 general: tissue, organs, photographs: regions of even colour or texture
@@ -37,7 +37,7 @@ class SettingsForm:
     run_needed = Signal()
 
     def __init__(self) -> None:
-        self.preset = menu(lambda: PRESETS, _PRESET_HELP)
+        self.preset = Menu(lambda: PRESETS, _PRESET_HELP)
         self.invert = CheckBox(
             text="Dark on a light background",
             tooltip="The nuclei or walls are darker than the rest, as in H&E or EM.",
@@ -59,7 +59,7 @@ class SettingsForm:
             tooltip="After merging, move fragments to the neighbour that they fit best.",
         )
         self.random_state = _whole("Seed of the merge test's random numbers.", 0, 2**31 - 1)
-        self.advanced = {
+        self.advanced: dict[str, Any] = {
             "smoothing": _real("Blur before edges are found, in pixels.", 100, 0.25),
             "median_size": _whole("Width of the median filter on the edge map (odd).", 1, 15, 2),
             "alpha": _real("Tolerated rate of wrong merges in the sequential test.", 0.4999, 0.01),
@@ -79,7 +79,7 @@ class SettingsForm:
 
     def values(self) -> dict[str, Any]:
         """Arguments for `segment`. Raises ValueError if the advanced ones make no sense."""
-        changes = {}
+        changes: dict[str, Any] = {}
         for name, box in self.advanced.items():
             if not math.isclose(box.value, getattr(self._preset, name) or 0, abs_tol=5e-5):
                 changes[name] = (box.value or None) if name == "max_trials" else box.value

@@ -58,7 +58,7 @@ class _Model(QAbstractTableModel):
 
     def _arrange(self) -> None:
         column, order = self._sorted_by
-        keys = self.columns[min(column, len(self.columns) - 1)] if self.columns else []
+        keys: Any = self.columns[min(column, len(self.columns) - 1)] if self.columns else []
         self.order = np.argsort(keys, kind="stable")
         if order == Qt.SortOrder.DescendingOrder:
             self.order = self.order[::-1]

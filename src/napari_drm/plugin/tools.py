@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.session import Session
-from .controls import BLUE, Text, button, column, row
+from .controls import BLUE, Text, button, row
 from .keys import Keys
 from .live import Live
 
@@ -42,9 +42,9 @@ class Tools:
     """A tool stays on until it is chosen again, or another layer or napari tool is."""
 
     def __init__(
-        self, viewer: Any, live: Callable[[], Live | None], on_click: Callable[[], None]
+        self, viewer: Any, live: Callable[[], Live | None], on_use: Callable[[], None]
     ) -> None:
-        self._viewer, self._live, self._on_click = viewer, live, on_click
+        self._viewer, self._live, self._on_use = viewer, live, on_use
         self.active: str | None = None
         self._clicks: list[np.ndarray] = []
         self._layer: Any = None
@@ -59,11 +59,12 @@ class Tools:
             for name, tool in TOOLS.items()
         }
         self.prompt = Text(BLUE)
-        self.native = column(row(*self.buttons.values()), self.prompt)
+        self.native = row(*self.buttons.values())
 
     def toggle(self, name: str) -> None:
         live, wanted = self._live(), name != self.active
         self.stop()
+        self._on_use()
         if live is None or not wanted:
             return
         # With the merged layer panning, a click neither adds a point nor paints.
@@ -112,7 +113,7 @@ class Tools:
             return
         if (position := _position(layer, event)) is None:
             return
-        self._on_click()
+        self._on_use()
         self._clicks.append(live.outputs.source.points_from(position[np.newaxis])[0])
         tool = TOOLS[self.active]
         if len(self._clicks) == len(tool.prompts):

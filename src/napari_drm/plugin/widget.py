@@ -71,7 +71,7 @@ class DRMWidget(Container):
 
     @property
     def session(self) -> Session | None:
-        return self.live and self.live.session
+        return self.live.session if self.live else None
 
     @property
     def busy(self) -> bool:
@@ -162,7 +162,7 @@ class DRMWidget(Container):
 
     def _connect(self) -> None:
         events = self.viewer.layers.events
-        self._viewer_events = [
+        self._viewer_events: list[tuple[Any, Any]] = [
             (events.inserted, self._on_inserted),
             *((e, self.reset_choices) for e in (events.removed, events.renamed, events.reordered)),
             (self.viewer.dims.events.ndisplay, self._on_ndisplay),
@@ -201,7 +201,7 @@ class DRMWidget(Container):
             if live:
                 live.collect_paint()
                 self._lives.pop(source.layer).close()
-            outputs, note = make_way(self.viewer, source, live and live.work)
+            outputs, note = make_way(self.viewer, source, live.work if live else None)
             outputs.show(session.result)
             outputs.add_to_viewer()
             outputs.apply_view()
