@@ -149,3 +149,12 @@ def test_corrections_under_the_workqueue_threading_layer():
         text=True,
     )
     assert finished.returncode == 0, finished.stdout + finished.stderr
+
+
+def test_leaving_python_during_a_run_is_harmless():
+    script = (
+        "import napari; from napari_drm.plugin.demo import open_demo; open_demo(napari.Viewer())"
+    )
+    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert finished.returncode == 0, finished.stderr
+    assert "Traceback" not in finished.stderr

@@ -1,6 +1,7 @@
 """Small pieces that the panels of the widget are built from."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import wraps
 from typing import Any
 
@@ -180,13 +181,18 @@ def reporting(method: Callable[..., None]) -> Callable[..., None]:
     return guarded
 
 
-def timer(milliseconds: int, callback: Callable[[], Any]) -> QTimer:
-    """A timer that fires once after each start."""
-    clock = QTimer()
-    clock.setSingleShot(True)
-    clock.setInterval(milliseconds)
-    clock.timeout.connect(callback)
-    return clock
+class Timer(QTimer):
+    """Fires once after each start."""
+
+    def __init__(self, milliseconds: int, callback: Callable[[], Any]) -> None:
+        super().__init__()
+        self.setSingleShot(True)
+        self.setInterval(milliseconds)
+        self.timeout.connect(callback)
+
+    def stop(self) -> None:
+        with suppress(RuntimeError):  # at exit Qt may delete the timer before its owner
+            super().stop()
 
 
 def on_undocked(widget: QWidget, callback: Callable[[], None]) -> None:

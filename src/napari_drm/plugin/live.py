@@ -18,7 +18,7 @@ from qtpy.QtCore import QTimer
 
 from ..core.result import Result
 from ..core.session import Session
-from .controls import timer
+from .controls import Timer
 from .runs import Work
 from .tasks import Task
 
@@ -64,9 +64,9 @@ class Live:
         self._travelled = False
         self._mouse_down = False
         self._held: _Frame | None = None
-        self._pause = timer(_PAUSE_BEFORE_MEASURING_MS, self._measure)
+        self._pause = Timer(_PAUSE_BEFORE_MEASURING_MS, self._measure)
         # napari announces a stroke before it writes the pixels.
-        self._after_stroke = timer(0, self.collect_paint)
+        self._after_stroke = Timer(0, self.collect_paint)
         merged = self.outputs.merged
         moves = self.outputs.source.layer.events
         self._events = [

@@ -13,7 +13,7 @@ from psygnal import Signal
 from qtpy.QtWidgets import QLabel
 
 from ..io.points import SEED_UNITS, read_points
-from .controls import Menu, button, column, reporting, row, show_row, timer
+from .controls import Menu, Timer, button, column, reporting, row, show_row
 from .inputs_form import is_input
 from .live import Live
 from .outputs import find_output, geometry_of
@@ -37,7 +37,7 @@ class SeedsPanel:
         self._viewer, self._source = widget.viewer, widget.inputs.source
         self.chosen_for: dict[Layer, Layer | None] = {}  # by image
         # napari announces a stroke before it writes the pixels.
-        self._after_edit = timer(0, self.send)
+        self._after_edit = Timer(0, self.send)
         self.link: SeedLink | None = None
         self.layer = Menu(
             self._layers,

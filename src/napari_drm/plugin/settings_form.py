@@ -74,6 +74,7 @@ class SettingsForm:
             getattr(self, name).changed.connect(
                 lambda v, name=name: self.live_changed.emit(name, v)
             )
+        control: Any
         for control in (self.invert, self.diameter, self.random_state, *self.advanced.values()):
             control.changed.connect(lambda: self.run_needed.emit())
 

@@ -107,6 +107,12 @@ class Source:
         return self.labels_shape + channels if self.is_rgb else channels + self.labels_shape
 
     @property
+    def unit(self) -> str:
+        """The symbol of the unit of the spacing; empty if that is no length."""
+        unit = self.layer.units[self.space[-1]]
+        return f"{unit:~}" if unit.is_compatible_with("m") else ""
+
+    @property
     def is_rgb(self) -> bool:
         return getattr(self.layer, "rgb", False)
 

@@ -19,13 +19,14 @@ class _Model(QAbstractTableModel):
     def __init__(self) -> None:
         super().__init__()
         self.names: list[str] = []
+        self.headings: list[str] = []
         self.columns: list[np.ndarray] = []
         self.order = np.empty(0, int)
         self._sorted_by = (0, Qt.SortOrder.AscendingOrder)
 
-    def load(self, table: pd.DataFrame) -> None:
+    def load(self, table: pd.DataFrame, headings: list[str]) -> None:
         self.beginResetModel()
-        self.names = list(table.columns)
+        self.names, self.headings = list(table.columns), headings
         self.columns = [table[name].to_numpy() for name in self.names]
         self._arrange()
         self.endResetModel()
@@ -54,7 +55,7 @@ class _Model(QAbstractTableModel):
         self, section: int, orientation: Any, role: int = Qt.ItemDataRole.DisplayRole
     ) -> Any:
         named = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
-        return self.names[section] if named and section < len(self.names) else None
+        return self.headings[section] if named and section < len(self.names) else None
 
     def _arrange(self) -> None:
         column, order = self._sorted_by
@@ -81,10 +82,14 @@ class Table(QTableView):
         self.clicked.connect(self._choose)
         self.activated.connect(self._choose)
 
-    def load(self, table: pd.DataFrame) -> None:
-        changed = list(table.columns) != self._rows.names
-        self._rows.load(table)
-        for column, name in enumerate(self._rows.names if changed else []):
+    def load(self, table: pd.DataFrame, unit: str = "") -> None:
+        """`unit` is the symbol of the unit of length, if there is one."""
+        units = {name: unit for name in table if name.startswith("centroid")}
+        units["size"] = unit + ("³" if "centroid_z" in table else "²")
+        headings = [f"{name} ({units[name]})" if unit and name in units else name for name in table]
+        changed = headings != self._rows.headings
+        self._rows.load(table, headings)
+        for column, name in enumerate(headings if changed else []):
             self.setColumnWidth(column, max(self.fontMetrics().horizontalAdvance(name) + 28, 64))
 
     def _choose(self, index: QModelIndex) -> None:

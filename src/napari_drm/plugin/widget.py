@@ -16,7 +16,7 @@ from ..core.memory import TooLargeError
 from ..core.session import Session
 from ..core.settings import Settings
 from . import companions
-from .controls import on_undocked, reporting, show_row, timer
+from .controls import Timer, on_undocked, reporting, show_row
 from .files_panel import Files
 from .inputs_form import InputsForm
 from .keys import Keys
@@ -60,7 +60,7 @@ class DRMWidget(Container):
             | {"Control-Z": self.undo, "Control-Shift-Z": self.redo}
         )
         # A file's layers arrive one by one, so wait for the last.
-        self._after_layers = timer(0, self._resume)
+        self._after_layers = Timer(0, self._resume)
         self._connect()
         self.reset_choices()
 
@@ -330,8 +330,10 @@ class DRMWidget(Container):
         self._keys.bind(self.viewer, *layers)
 
     def _show_table(self) -> None:
-        table = self.live.table if self.live else None
-        self.panels.table.load(pd.DataFrame() if table is None else table)
+        if self.live and self.live.table is not None:
+            self.panels.table.load(self.live.table, self.live.outputs.source.unit)
+        else:
+            self.panels.table.load(pd.DataFrame())
 
     def _show_state(self) -> None:
         show_row(

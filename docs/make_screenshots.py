@@ -1,0 +1,96 @@
+"""Retake the widget's pictures in docs/images, on the bundled samples: `make screenshots`."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+IMAGES = Path(__file__).parent / "images"
+WINDOW = (1280, 720)
+
+
+def settle(widget, seconds: float = 0.5) -> None:
+    """Run the event loop until the widget has been idle for a while."""
+    from qtpy.QtWidgets import QApplication
+
+    idle_since = time.monotonic()
+    while time.monotonic() - idle_since < seconds:
+        QApplication.processEvents()
+        time.sleep(0.01)
+        if widget.busy or (widget.live and widget.live.table is None):
+            idle_since = time.monotonic()
+        if error := widget.panels.error.text():
+            raise RuntimeError(error)
+
+
+def save(widget, name: str) -> None:
+    settle(widget)
+    widget.viewer.window.screenshot(str(IMAGES / name), canvas_only=False, flash=False)
+    print(f"{name}: {widget.panels.status.text()}")
+
+
+def correct_nuclei(widget) -> None:
+    """Seed each nucleus of the tightest clump, and open the table."""
+    from napari_drm.plugin.samples import simulate_nuclei
+
+    viewer, truth = widget.viewer, simulate_nuclei()[1]
+    centres = np.array(ndimage.center_of_mass(truth > 0, truth, np.unique(truth)[1:]))
+    centres = centres[(np.abs(centres - 256) < 180).all(axis=1)]
+    distances, neighbours = KDTree(centres).query(centres, k=4)
+    clump = centres[neighbours[distances.sum(axis=1).argmin()]]
+    widget.seeds.add_points()
+    widget.seeds.layer.value.size = widget.seeds.layer.value.current_size = 5
+    widget.seeds.layer.value.add(clump)
+    widget.seeds.layer.value.selected_data = set()
+    widget.tools.toggle("join")
+    widget.panels.measurements.show_body()
+    viewer.scene.camera.center = viewer.layers[0].data_to_world(clump.mean(axis=0))
+    viewer.scene.camera.zoom *= 3.2
+
+
+def outline_tumour(widget) -> None:
+    """One point in the tumour, and background points on lung, heart and chest wall."""
+    from napari_drm.plugin.samples import PET_TUMOUR
+
+    viewer, (z, y, x) = widget.viewer, PET_TUMOUR
+    viewer.layers.clear()
+    viewer.open_sample("napari-drm", "pet")
+    viewer.reset_view()
+    widget.run()
+    settle(widget)
+    widget.cycle_view()
+    widget.seeds.add_points()
+    points = widget.seeds.layer.value
+    points.add((z, y, x))
+    widget.seeds.set_mark("background")
+    points.add([(z, y - 18, x + 2), (z, 28, 58), (z, y, 102), (z, y + 2, x - 17)])
+    points.selected_data = set()
+    widget.settings.fill.value = True
+
+
+def main() -> None:
+    import napari
+
+    from napari_drm.plugin.demo import open_demo
+
+    viewer = napari.Viewer()
+    viewer.window.resize(*WINDOW)
+    widget = open_demo(viewer)
+    settle(widget)
+    viewer.reset_view()
+    save(widget, "widget.png")
+    correct_nuclei(widget)
+    save(widget, "correcting-nuclei.png")
+    outline_tumour(widget)
+    save(widget, "outlining-a-tumour.png")
+    viewer.close()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NAPARI_CONFIG"] = str(Path(folder) / "settings.yaml")  # not the user's layout
+        main()
