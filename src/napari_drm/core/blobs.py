@@ -12,7 +12,10 @@ from .intensity import sample_pixels
 
 FINEST_SIGMA = 0.8
 STEP = math.sqrt(2)  # between the sigmas of two levels
-WIDEST = 0.6  # of the image's side; anything wider is illumination
+WIDE = 0.3  # of the image's side; a wider blob without a rim is illumination
+LEAST_CONTRAST = 0.02  # of the image's range, which is about 1
+LEAST_CONTRAST_TO_NOISE = 0.4
+CORRELATION_SIGMA = 2.5  # noise may be correlated up to this scale
 RESPONSE_PER_CONTRAST = 0.25  # of a disc at its own scale
 
 
@@ -21,6 +24,7 @@ class Blobs(NamedTuple):
 
     diameter: np.ndarray
     contrast: np.ndarray
+    excess: np.ndarray  # the part of the contrast that noise could not explain
 
 
 class _Level(NamedTuple):
@@ -60,42 +64,85 @@ def noise_level(volume: np.ndarray, spacing: Spacing, valid: np.ndarray | None =
     """The deviation of the pixel noise. Measured after smoothing, so rounding cannot hide it."""
     fine = gaussian(volume, FINEST_SIGMA, spacing)
     fine -= gaussian(fine, FINEST_SIGMA, spacing)
+    values = sample(fine, valid)
     gain = noise_gain(FINEST_SIGMA, volume.shape, spacing, FINEST_SIGMA * STEP)
-    return _robust_deviation(sample(fine, valid)) / gain
+    noise = _robust_deviation(values) / gain
+    if min(volume.shape[1:]) > 2 and not _looks_gaussian(values):
+        # Small objects may crowd this scale, but they hardly reach the checkerboard frequency.
+        checkerboard = np.diff(np.diff(volume, 2, axis=1), 2, axis=2)
+        noise = min(noise, float(sample(checkerboard).std()) / 6)
+    return noise
 
 
 def _robust_deviation(values: np.ndarray) -> float:
     return 1.4826 * float(np.median(np.abs(values)))
 
 
-def find_blobs(volume: np.ndarray, spacing: Spacing, noise: float, diameter: float = 0) -> Blobs:
-    """The blobs of a volume. An expected ``diameter`` is searched however wide it is."""
+def _shape(values: np.ndarray) -> tuple[float, float]:
+    """Skewness and kurtosis."""
+    scores = (values - values.mean()) / (values.std() or 1.0)
+    squares = scores * scores
+    return float(np.mean(squares * scores)), float(np.mean(squares * squares))
+
+
+def _looks_gaussian(values: np.ndarray) -> bool:
+    skewness, kurtosis = _shape(values)
+    slack = 0.1 + 8 / math.sqrt(len(values))
+    return abs(skewness) < slack and abs(kurtosis - 3) < 2 * slack
+
+
+def find_blobs(
+    volume: np.ndarray,
+    spacing: Spacing,
+    noise: float,
+    valid: np.ndarray | None = None,
+    diameter: float = 0,
+) -> Blobs:
+    """The blobs centred on valid pixels. One of the expected ``diameter`` needs no rim."""
     per_sigma = 2 * math.sqrt(dimensions(volume.shape))
-    side = np.median(np.multiply(volume.shape, spacing))
-    widest = max(WIDEST * side, 1.5 * diameter)
-    rounding = 1e-5 * max(float(volume.max()), -float(volume.min()))
-    diameters, responses = [np.empty(0)], [np.empty(0)]
-    for level in _levels(volume, spacing, widest / per_sigma):
+    side = float(np.median(np.multiply(volume.shape, spacing)))
+    found = [np.empty((3, 0))]
+    for level in _levels(volume, spacing, max(side, 1.5 * diameter) / per_sigma):
         values = sample(level.response)
-        if _is_gaussian_noise(values, float(level.response.max())):
-            continue
-        # Real noise is somewhat correlated: trust the level's own spread, up to a point.
-        white = noise * noise_gain(level.sigma, volume.shape, spacing, level.sigma * STEP)
-        deviation = min(max(_robust_deviation(values), white), 1.5 * white)
-        by_chance = math.sqrt(2 * math.log(level.response.size + 1)) + 2
-        peaks = _maxima(level, max(by_chance * deviation, rounding))
+        spread = _robust_deviation(values)
+        gain = noise_gain(level.sigma, volume.shape, spacing, level.sigma * STEP)
+        if level.sigma < CORRELATION_SIGMA and _looks_gaussian(values):
+            noise = max(noise, spread / gain)
+        # Trust the level's own spread up to a point, and allow for the long tail of shot noise.
+        deviation = min(max(spread, noise * gain), 1.5 * noise * gain) * (1 + 4 * gain)
+        by_chance = deviation * (math.sqrt(2 * math.log(level.response.size)) + 1.5)
+        if len(values) > 1000 and _shape(values)[1] < 2.4:
+            by_chance = 0.0  # smoothed noise is never so flat-topped: objects fill the field
+        least = RESPONSE_PER_CONTRAST * max(LEAST_CONTRAST, LEAST_CONTRAST_TO_NOISE * noise)
+        peaks = _maxima(level, max(by_chance, least))
+
         finer, peak, coarser = (array[peaks].astype(float) for array in level[2:])
         between = 0.5 * (finer - coarser) / (finer - 2 * peak + coarser)
-        diameters.append(per_sigma * level.sigma * STEP ** (0.5 + between))
-        responses.append(peak)
-    return Blobs(np.concatenate(diameters), np.concatenate(responses) / RESPONSE_PER_CONTRAST)
+        sizes = per_sigma * level.sigma * STEP ** (0.5 + between)
+        centres = np.rint(np.transpose(peaks) * np.divide(level.spacing, spacing)).astype(int)
+        kept = np.ones(len(peak), bool) if valid is None else valid[tuple(centres.T)]
+        for k in np.flatnonzero(sizes > max(WIDE * side, 1.5 * diameter)):
+            kept[k] &= _has_rim(volume[centres[k, 0]], centres[k, 1:], sizes[k] / 2, spacing)
+        contrasts = np.stack([peak, peak - by_chance]) / RESPONSE_PER_CONTRAST
+        found.append(np.vstack([sizes, contrasts])[:, kept])
+    return Blobs(*np.hstack(found))
+
+
+def _has_rim(plane: np.ndarray, centre: np.ndarray, radius: float, spacing: Spacing) -> bool:
+    """Whether most of the fall in brightness lies near the radius; for a Gaussian, half does."""
+    angles = np.linspace(0, 2 * np.pi, 128, endpoint=False)
+    rays = radius * np.stack([np.sin(angles), np.cos(angles)], axis=1) / spacing[1:]
+    rings = np.rint(centre + np.multiply.outer([0.3, 0.7, 1.25, 2], rays)).astype(int)
+    rings = rings.clip(0, np.array(plane.shape) - 1)
+    core, inner, outer, far = np.median(plane[rings[..., 0], rings[..., 1]], axis=1)
+    return bool(inner - outer > 0.7 * abs(core - far))
 
 
 def _levels(volume: np.ndarray, spacing: Spacing, last_sigma: float) -> Iterator[_Level]:
     """Walk up the scale space, halving each axis as soon as it is smooth enough."""
     sigma, smooth = FINEST_SIGMA, gaussian(volume, FINEST_SIGMA, spacing)
     differences: list[np.ndarray] = []
-    while sigma / STEP**0.5 < last_sigma:
+    while sigma / STEP < last_sigma:
         smoother = gaussian(smooth, sigma, spacing)
         smooth -= smoother
         differences = [*differences[-2:], smooth]
@@ -108,16 +155,6 @@ def _levels(volume: np.ndarray, spacing: Spacing, last_sigma: float) -> Iterator
             np.ascontiguousarray(array[kept]) for array in (smoother, *differences[-2:])
         )
         spacing = (spacing[0] * strides[0], spacing[1] * strides[1], spacing[2] * strides[2])
-
-
-def _is_gaussian_noise(values: np.ndarray, greatest: float) -> bool:
-    """Whether a level has the skewness, kurtosis and maximum of noise, white or not."""
-    deviation = float(values.std(dtype=float))
-    if greatest >= 6 * deviation:
-        return False
-    scores = (values - values.mean()) / deviation if deviation else values
-    squares = scores * scores
-    return abs(np.mean(squares * scores)) < 0.1 and abs(np.mean(squares * squares) - 3) < 0.3
 
 
 def _maxima(level: _Level, threshold: float) -> tuple[np.ndarray, ...]:
@@ -137,13 +174,16 @@ def _maxima(level: _Level, threshold: float) -> tuple[np.ndarray, ...]:
 def typical_blob(found: Sequence[Blobs], ndim: int, diameter: float = 0) -> tuple[float, float]:
     """The (diameter, contrast) that stands for the blobs; contrast 0 if there are none.
 
-    Blobs vote on the diameter nearly by their energy, so that neither the many specks inside
-    nuclei nor the few clumps of nuclei win. Those of about that diameter give the contrast.
+    Blobs vote on the diameter nearly by their energy, so that the many specks inside nuclei do
+    not win; the two heaviest votes are cut down, so that a clump of nuclei does not either.
+    The blobs of about that diameter give the contrast.
     """
     if not any(len(blobs.diameter) for blobs in found):
         return diameter, 0.0
-    sizes, contrasts = (np.concatenate(column) for column in zip(*found, strict=True))
-    diameter = diameter or _weighted_median(sizes, contrasts**2 * sizes ** (ndim - 0.3))
+    sizes, contrasts, excess = (np.concatenate(column) for column in zip(*found, strict=True))
+    votes = excess**2 * sizes ** (ndim - 0.15)
+    votes = np.minimum(votes, max(np.sort(votes)[-3:][0], votes.max() / 5))
+    diameter = diameter or _weighted_median(sizes, votes)
     mismatch = np.abs(np.log(sizes / diameter))
     alike = contrasts[mismatch < mismatch.min() + 0.5]
     return diameter, _weighted_median(alike, alike)

@@ -14,9 +14,10 @@ from .filters import Spacing
 from .graph import build_graph
 
 SPATIAL_RADIUS = {2: 7.0, 3: 3.5}  # pixels, by dimension; both windows hold about 160
-RANGE_RADIUS = 0.065  # in the units of the cues: 6.5 in Lab
-LINK = 0.5  # modes closer than this share of both radii belong together
-LEAST_SIZE = 20  # pixels
+RANGE_RADIUS = 0.14  # in the units of the cues: 14 in Lab lightness
+LINK = 0.15  # modes closer than this share of both radii belong together
+LEAST_SIZE = 100  # pixels
+LEAST_OBJECT_SIZE = 10  # the same for objects on a background, which may be small
 MAX_STEPS = 12
 
 _SETTLED = 0.003  # a squared step, in radii
@@ -176,10 +177,11 @@ def _absorb_small(
     labels: np.ndarray, count: int, cues: Cues, spacing: Spacing
 ) -> tuple[np.ndarray, int]:
     """In rounds, each small fragment joins its most similar neighbour, which doubles its size."""
+    least = LEAST_SIZE if cues.foreground is None else LEAST_OBJECT_SIZE
     while True:
         graph = build_graph(labels, count, cues.channels, cues.edges, spacing)
         arrows = np.concatenate([graph.ends, graph.ends[:, ::-1]])
-        small, other = arrows[graph.size[arrows[:, 0]] < LEAST_SIZE].T
+        small, other = arrows[graph.size[arrows[:, 0]] < least].T
         if not len(small):
             return labels, count
         means = graph.sums / np.maximum(graph.size, 1)[:, None]

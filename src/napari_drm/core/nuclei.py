@@ -22,10 +22,13 @@ from .presets import Preset
 FALLBACK_DIAMETER = 20.0  # pixels, for a field without objects
 BLUR = 0.07  # at a preset smoothing of 1
 NOISE_BLUR = 4.2  # further smoothing, in pixels, when noise equals contrast (2D)
+CLUTTER_BLUR = 0.3
+MOST_BLUR = 0.16
 EOSIN = 0.2  # the share of green absorbance taken off the red
 
 BACKGROUND_RADIUS = 1.1  # whatever holds a box of this radius is background
 CLUTTER_QUANTILE = 0.35  # of the brightness above the background: how rough that background is
+MOST_CLUTTER = 0.25  # beyond this the quantile has landed on crowded objects
 PEAK_RADIUS = 0.43
 PEAK_BLUR = 0.2
 OUTLINE = 0.35  # of the nearby peak
@@ -55,20 +58,21 @@ def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) ->
         if valid is not None:
             if not valid.any():
                 continue
-            stain[~valid] = np.median(sample(stain, valid))
+            # The copied pixels form streaks, which would pass for objects.
+            np.copyto(stain, gaussian(stain, 8.0, spacing), where=~valid)
         noises.append(noise_level(stain, spacing, valid))
         stains.append((despeckle(stain), valid))
-        blobs.append(find_blobs(stains[-1][0], spacing, noises[-1], diameter or 0))
+        blobs.append(find_blobs(stains[-1][0], spacing, noises[-1], valid, diameter or 0))
     diameter, contrast = typical_blob(blobs, ndim, diameter or 0)
     if not contrast:
         return {"diameter": diameter or FALLBACK_DIAMETER, "contrast": 0, "noise": 0, "clutter": 0}
 
-    numbers = {"diameter": diameter, "contrast": contrast}
-    numbers["noise"] = float(np.median(noises)) / contrast
+    noise = float(np.median(noises)) / contrast
+    numbers = {"diameter": diameter, "contrast": contrast, "noise": noise, "clutter": 0.0}
     sigma = _sigma(numbers, preset, ndim)
     raised = [_sample_raised(*stain, spacing, sigma, diameter) for stain in stains]
-    numbers["clutter"] = float(np.quantile(np.concatenate(raised), CLUTTER_QUANTILE)) / contrast
-    return numbers
+    clutter = float(np.quantile(np.concatenate(raised), CLUTTER_QUANTILE)) / contrast
+    return numbers | {"clutter": min(clutter, MOST_CLUTTER)}
 
 
 def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
@@ -116,8 +120,10 @@ def _stain(picture: Picture) -> np.ndarray:
 
 def _sigma(numbers: Numbers, preset: Preset, ndim: int) -> float:
     """Enough smoothing to hide the chromatin, and more where there is noise to average away."""
-    against_noise = (NOISE_BLUR * numbers["noise"]) ** (2 / ndim)
-    return preset.smoothing * math.hypot(BLUR * numbers["diameter"], against_noise)
+    against_noise = (NOISE_BLUR * numbers["noise"]) ** (2 / ndim) / numbers["diameter"]
+    against_clutter = CLUTTER_BLUR * numbers["clutter"]
+    blur = min(math.hypot(BLUR, against_noise, against_clutter), MOST_BLUR)
+    return preset.smoothing * blur * numbers["diameter"]
 
 
 def _above_background(smooth: np.ndarray, spacing: Spacing, diameter: float) -> np.ndarray:
