@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from distributed import LocalCluster
 from generated_files import two_halves, write_nifti
 from PIL import Image
 
@@ -120,3 +121,14 @@ def test_blockwise_keeps_the_calibration(run):
     assert len({*left}) == len({*right}) == 1 and left[0] != right[0]
     assert Image.open("out/in_overlay.png").size == (64, 48)
     assert "already done" in run("in.tif -o out --blockwise --chunks 32,32 --resume")
+
+
+def test_blockwise_on_a_scheduler(run):
+    tifffile.imwrite("in.tif", two_halves((48, 64)), tile=(16, 16), compression="zlib")
+    run("in.tif -o here.zarr --blockwise --chunks 32,32")
+    options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None}
+    with LocalCluster(n_workers=1, threads_per_worker=1, processes=False, **options) as cluster:
+        address = cluster.scheduler_address
+        run(f"in.tif -o there.zarr --blockwise --chunks 32,32 --scheduler {address}")
+    here, there = (np.asarray(read_image(f"{name}.zarr").data) for name in ("here", "there"))
+    np.testing.assert_array_equal(here, there)
