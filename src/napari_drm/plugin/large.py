@@ -114,7 +114,7 @@ def add_full_result(viewer: Any, source: Source, result: Any) -> None:
         keywords = output_keywords(source, f"{role} (full)")
         del keywords["metadata"]["drm_source"]
         layer = Labels(
-            data if len(data) > 1 else data[0], opacity=0.5, colormap=region_colours(), **keywords
+            data if len(data) > 1 else data[0], opacity=0.4, colormap=region_colours(), **keywords
         )
         if role == "fragments":
             style_fragments(layer, outlined=True)

@@ -78,6 +78,12 @@ def style_fragments(layer: Labels, outlined: bool) -> None:
     layer.contour = int(outlined)
 
 
+def _set_visible(layer: Layer, visible: bool) -> None:
+    """napari traces outlines anew at each assignment, which takes long on a large plane."""
+    if layer.visible != visible:
+        layer.visible = visible
+
+
 def _outline_opacity(fragments: Any) -> float:
     """Fainter where fragments are so small that their outlines would pass for the image."""
     if not isinstance(fragments, np.ndarray):
@@ -130,7 +136,10 @@ class Outputs:
         self._put("merged", Labels, labels, opacity=_OPACITY).metadata["drm_result"] = result
         if result.oversegmentation is not self._drawn_fragments:
             self._drawn_fragments = result.oversegmentation
-            self._put("fragments", Labels, result.oversegmentation).editable = False
+            is_new = "fragments" not in self.layers
+            self._put("fragments", Labels, result.oversegmentation, visible=False).editable = False
+            if is_new:
+                self.apply_view()
 
     def add_to_viewer(self) -> None:
         """Bring back a layer that was removed."""
@@ -215,11 +224,11 @@ class Outputs:
             # napari has no outlines in 3D, where filled fragments would hide everything.
             outlined = self.view != "fragments"
             visible = not outlined or (self.view == "both" and flat)
-            fragments.visible = fragments.visible and visible
             if fragments.contour != outlined:
+                _set_visible(fragments, False)
                 style_fragments(fragments, outlined)
-            fragments.visible = visible
-        self.merged.visible = self.view in ("both", "merged") and "replay" not in self.layers
+            _set_visible(fragments, visible)
+        _set_visible(self.merged, self.view in ("both", "merged") and "replay" not in self.layers)
         if self.view != "mean colour":
             for role in [role for role in self.layers if role.startswith("mean colour")]:
                 self.remove(role)
@@ -232,8 +241,10 @@ class Outputs:
 
     def follow_layers(self) -> None:
         """Keep up with a renamed image, and forget renderings that the user has removed."""
-        for role, layer in list(self.layers.items()):
+        seeds = find_output(self.viewer.layers, self.merged.metadata["drm_source"], "seeds")
+        for layer in filter(None, [seeds, *self.layers.values()]):
             layer.metadata["drm_source"] = self.source.layer.name
+        for role, layer in list(self.layers.items()):
             if role != "fragments" and layer not in self.viewer.layers and not self.rearranging:
                 del self.layers[role]
 
@@ -250,9 +261,6 @@ class Outputs:
             if kind is Labels:
                 look.setdefault("colormap", region_colours())
             self.layers[role] = kind(data, **output_keywords(self.source, role), **look)
-            if role == "fragments":
-                style_fragments(self.layers[role], outlined=True)
-                self.layers[role].visible = self.viewer is None or self.viewer.dims.ndisplay == 2
             self._insert(self.layers[role])
         return self.layers[role]
 

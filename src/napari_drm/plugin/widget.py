@@ -112,10 +112,11 @@ class DRMWidget(Container):
         """Show an error; without one, clear the last error and message."""
         plain = isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError)
         text = str(error) if plain and str(error) else repr(error)
-        self.panels.error.say("" if error is None else text)
-        self.panels.message.say("")
         if isinstance(error, TooLargeError):
             self.large.refresh()
+            text = text if self.large.native.isHidden() else "Choose a preview or the full run."
+        self.panels.error.say("" if error is None else text)
+        self.panels.message.say("")
 
     def tell(self, text: str) -> None:
         self.panels.message.say(text.strip())
