@@ -158,3 +158,10 @@ def test_enormous_number_of_planes_is_refused(path, kind, count):
     tifffile.tiffcomment(path, description.replace("images=5", f"images={10**11}"))
     with pytest.raises(FileError, match="corrupt"):
         read_image(path)
+
+
+def test_file_cut_inside_its_calibration_is_refused(path):
+    tifffile.imwrite(path, noise((5, 8, 9)), ome=True, metadata={"axes": "ZYX"})
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(FileError, match="truncated"):
+        read_image(path)

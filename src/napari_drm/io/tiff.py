@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 import threading
 import warnings
 from collections.abc import Iterator
@@ -20,8 +21,11 @@ from .tiff_metadata import claimed_planes, read_calibration
 
 _BLOCK_SIDE = 1024
 _MOST_PLANES = 10**7  # tifffile keeps an object for each
-# tifffile logs these and goes on with fewer or blank planes.
-_SIGNS_OF_DAMAGE = ("invalid page offset", "invalid offset to first", "corrupted", "missing")
+# tifffile logs these and goes on with fewer or blank planes, or without the calibration.
+_DAMAGE = re.compile(
+    r"invalid page offset|invalid offset to first|corrupted|missing|index out of range"
+    r"|TiffTag (270|282|283) .*invalid value offset"
+)
 
 
 def read_tiff(request: Request) -> ImageFile:
@@ -142,9 +146,9 @@ def _refusing_damage(path: Path) -> Iterator[None]:
 
     def watch(record: logging.LogRecord) -> bool:
         message = record.getMessage()
-        if record.thread != thread or not any(sign in message for sign in _SIGNS_OF_DAMAGE):
+        if record.thread != thread or not _DAMAGE.search(message):
             return True
-        found.append(message.rpartition("> ")[2])
+        found.append(message.rpartition("> ")[2].removesuffix("')"))
         return False
 
     tifffile.logger().addFilter(watch)
