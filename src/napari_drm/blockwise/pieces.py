@@ -24,8 +24,8 @@ from .grid import Group
 from .job import Job, box_between, corners, load_window
 
 # Beyond the reach of the cues, by the number of dimensions. A wider halo only saves joining
-# pieces, and shares out wider plateaus exactly.
-_HALO = {2: 24, 3: 5}
+# pieces, and shares out wider plateaus exactly, such as those that a median filter leaves.
+_HALO = {2: 24, 3: 4}
 FACE = np.dtype([("piece", "i4"), ("edge", "f4"), ("continues", "?")])
 
 
@@ -41,7 +41,8 @@ class Block(NamedTuple):
 def halo(job: Job, estimate: Estimate) -> float:
     """The margin in which fragments are made, in pixels of the finest axis."""
     source = job.source
-    width = max(_HALO[dimensions(source.layout)], 1.01 * max(source.layout.relative_spacing))
+    width: float = _HALO[dimensions(source.layout)] + source.settings.preset.median_size
+    width = max(width, 2 * max(source.layout.relative_spacing))
     if job.given is not None and source.recipe.has_background:  # a fragment's majority decides
         return max(width, estimate.numbers["diameter"])
     return width

@@ -64,18 +64,22 @@ def _on_cluster(
     from distributed import as_completed
 
     # The function is the result of a task: unlike scattered data, that outlives its worker.
-    shared = client.submit(next, iter([function]), pure=False)
+    shared = client.submit(_share, function, pure=False)
     name = getattr(function, "func", function).__name__
     futures = client.map(operator.call, [shared] * len(items), items, key=name, pure=False)
     place, results = {future.key: k for k, future in enumerate(futures)}, {}
     try:
-        for future in as_completed(futures):
+        for future in as_completed(futures, loop=client.loop):
             results[place[future.key]] = future.result()
             future.release()
             report()
     finally:
         client.cancel([shared, *futures])
     return [results[k] for k in range(len(items))]
+
+
+def _share(function: Any) -> Any:
+    return function
 
 
 @contextmanager
