@@ -1,7 +1,7 @@
 """What a preset makes of an image: the contract between the recipes and the engine."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -56,6 +56,7 @@ class Recipe(NamedTuple):
     fill_weights: Weights | None = None  # for growing seeds, where another order serves better
     has_background: bool = False
     covariance_floor: float | None = None  # set for the paper's test, whose level is log lambda1
+    in_volumes: dict[str, Any] | None = None  # the fields that differ for 3D images
 
 
 def brightness(picture: Picture) -> np.ndarray:
@@ -86,9 +87,21 @@ def tile_boxes(
 
 
 def sample_tiles(picture: Picture, side: int = 256, most: int = 9) -> list[Picture]:
-    """Copies of the ``tile_boxes`` of a picture. A tile's only tile is itself."""
-    shape = picture.channels[0].shape
+    """Copies of the ``tile_boxes`` of a picture. A tile's only tile is itself.
+
+    Where they all but miss the mask, they are spread over the mask's bounding box instead.
+    """
+    shape, valid = picture.channels[0].shape, picture.valid
     boxes = tile_boxes(shape, picture.spacing, side, most)
+    if valid is not None and valid.any():
+        seen = sum(np.count_nonzero(valid[box]) for box in boxes)
+        if seen < min(side * side // 4, np.count_nonzero(valid)):
+            used = [np.flatnonzero(valid.any(axis=axes)) for axes in ((1, 2), (0, 2), (0, 1))]
+            crop = tuple(slice(along[0], along[-1] + 1) for along in used)
+            picture = picture._replace(
+                channels=[c[crop] for c in picture.channels], valid=valid[crop]
+            )
+            boxes = tile_boxes(valid[crop].shape, picture.spacing, side, most)
     return [
         picture._replace(
             channels=[channel[box].copy() for channel in picture.channels],

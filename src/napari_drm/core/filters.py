@@ -142,6 +142,17 @@ def median(volume: np.ndarray, size: int, spacing: Spacing) -> np.ndarray:
     return out
 
 
+def median_with_crests(volume: np.ndarray, size: int, spacing: Spacing) -> np.ndarray:
+    """The median, and a trace of what it cuts off, so that a ridge keeps the place of its crest."""
+    filtered = median(volume, size, spacing)
+    if filtered is not volume:
+        crests = np.subtract(volume, filtered)
+        np.maximum(crests, 0, out=crests)
+        crests *= 0.01
+        filtered += crests
+    return filtered
+
+
 @cache
 def _median_network(count: int) -> np.ndarray:
     """The exchanges of Batcher's odd-even merge sort that the middle element depends on."""

@@ -15,7 +15,8 @@ from .scale import detail_scale, sample_planes
 
 DIAMETER = 64.0  # the region size, in pixels, for which the lengths below are meant
 DETAIL = 1.3  # images with finer detail than this are sharp
-MAX_ZOOM = 4.0
+ZOOM_RANGE = (0.6, 4.0)
+SMALL_ZOOM = 0.75  # below this, the median filter is one step narrower
 CHROMA = 3.0
 COARSE_SIGMA, COARSE_WEIGHT, COARSE_CHROMA = 2.5, 2.2, 0.55
 TEXTURE_SIGMA, TEXTURE_WEIGHT, TEXTURE_CUE = 3.5, 3.5, 5.0
@@ -25,9 +26,12 @@ SURROUND_SIGMA, SURROUND_FLOOR = 7.0, 0.025
 def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
     """Regions are taken to grow with the finest detail, but a small image holds no large ones."""
     if diameter is None:
-        planes = sample_planes([tile for picture in pictures for tile in sample_tiles(picture)])
-        room = min(MAX_ZOOM, np.sqrt(np.prod(pictures[0].frame_shape[1:])) / (4 * DIAMETER))
-        diameter = DIAMETER * (max(1, min(detail_scale(planes) / DETAIL, room)) if room > 1 else 1)
+        room = np.sqrt(np.prod(pictures[0].frame_shape[1:])) / (4 * DIAMETER)
+        zoom = np.sqrt(room)
+        if room > 1:
+            planes = sample_planes([tile for picture in pictures for tile in sample_tiles(picture)])
+            zoom = np.clip(detail_scale(planes, finest=True) / DETAIL, 1, room)
+        diameter = DIAMETER * np.clip(zoom, *ZOOM_RANGE)
     return {"diameter": diameter}
 
 
@@ -58,7 +62,8 @@ def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
     edges /= surround
     del surround
     roughness *= TEXTURE_CUE
-    return Cues([*channels, roughness], edges, median(edges, preset.median_size, spacing))
+    window = preset.median_size - 2 * (zoom < SMALL_ZOOM)
+    return Cues([*channels, roughness], edges, median(edges, max(window, 1), spacing))
 
 
 def reach(numbers: Numbers, preset: Preset) -> float:
@@ -73,4 +78,12 @@ RECIPE = Recipe(
     Weights(edge=1.0, contrast=0.22, floor=0.05, size=0.2, length=0.14),
     centre=0.02,
     width=0.35,
+    fill_weights=Weights(edge=1.0, contrast=0.5, floor=0.05, size=0.1, length=0.22),
+    # Thin shells form along surfaces, and only a larger size term clears them early.
+    in_volumes={
+        "weights": Weights(edge=1.0, contrast=0.5, floor=0.05, size=0.5, length=0.2),
+        "centre": -1.22,
+        "width": 0.45,
+        "fill_weights": Weights(edge=1.0, contrast=0.5, floor=0.05, size=0.5, length=0.6),
+    },
 )

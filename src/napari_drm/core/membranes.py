@@ -10,17 +10,18 @@ import numpy as np
 
 from .compiled import kernel, over_rows
 from .cues import Cues, Numbers, Picture, Recipe, brightness, sample_tiles
-from .filters import TRUNCATE, Spacing, gaussian, median
+from .filters import TRUNCATE, gaussian, median
 from .nng import Weights
 from .presets import Preset
 from .scale import detail_scale, sample_planes
 
 DIAMETER = 40.0  # the cell size, in pixels, for which the lengths below are meant
 DETAIL = 1.3  # the detail scale of such an image
-CHORD_PER_DETAIL = (6.0, 10.0)  # mean distance between membranes: broad below, thin above
+CHORD_PER_DETAIL = (8.5, 12.0)  # mean distance between membranes: broad below, thin above
 RIDGE_SIGMA = 1.43  # times the preset's smoothing
 RIDGE_WEIGHT = 2.0
-LEVELLING_SIGMA, LEVELLING = 20.0, 0.6
+LEVELLING = 0.6
+LEVELLING_SIGMA = {2: 20.0, 3: 10.0}  # by dimensions: a ball averages more than a disc
 STEEPNESS = 3.0
 # Clutter inside the cells (EM) raises the height at which a ridge counts as a membrane.
 CLUTTER, MIDPOINT = (0.045, 0.07), (0.34, 0.62)
@@ -30,9 +31,10 @@ def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) ->
     """The cell size, and the relief's height inside cells and on membranes."""
     tiles = [tile for picture in pictures for tile in sample_tiles(picture)]
     diameter = diameter or _cell_size(sample_planes(tiles), preset)
+    numbers = {"diameter": diameter, "dimensions": _dimensions(pictures[0])}
     samples = []
     for tile in tiles:
-        _, relief, anisotropy = _relief(brightness(tile), tile.spacing, diameter, preset)
+        _, relief, anisotropy = _relief(tile, diameter, preset)
         chosen = np.ones(relief.shape, bool) if tile.valid is None else tile.valid
         step = 7 if relief.size > 1 << 14 else 1
         samples.append(
@@ -40,12 +42,12 @@ def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) ->
         )
     heights, anisotropy = (np.concatenate(parts) for parts in zip(*samples, strict=True))
     if not len(heights):
-        return {"diameter": diameter, "middle": 0.5, "span": 1.0}
+        return {**numbers, "middle": 0.5, "span": 1.0}
     low, typical, high, top = np.percentile(heights, [15, 50, 95, 99.5])
     span = max(high - low, 0.55 * (top - low), 0.15)
     clutter = np.median(anisotropy[heights <= typical]) / span
     return {
-        "diameter": diameter,
+        **numbers,
         "middle": low + span * np.interp(clutter, CLUTTER, MIDPOINT),
         "span": span,
     }
@@ -53,13 +55,13 @@ def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) ->
 
 def _cell_size(planes: list[tuple[np.ndarray, Picture]], preset: Preset) -> float:
     """From the membranes' width, held back where they are broad for the space between them."""
-    detail = detail_scale(planes)
+    detail = detail_scale(planes, finest=False)
     zoom = detail / DETAIL
     if zoom <= 1:
         return DIAMETER
     pixels = crossings = 0
-    for grey, plane in planes:
-        relief = _relief(grey.copy(), plane.spacing, DIAMETER * min(zoom, 3), preset)[1][0]
+    for _, plane in planes:
+        relief = _relief(plane, DIAMETER * min(zoom, 3), preset)[1][0]
         membrane = relief > np.mean(np.percentile(relief, [15, 95]))
         pixels += membrane.size
         crossings += sum(np.count_nonzero(np.diff(membrane, axis=axis)) for axis in (0, 1))
@@ -67,18 +69,20 @@ def _cell_size(planes: list[tuple[np.ndarray, Picture]], preset: Preset) -> floa
     return float(DIAMETER * max(1, zoom * np.interp(chord / detail, CHORD_PER_DETAIL, (0, 1))))
 
 
-def _relief(
-    grey: np.ndarray, spacing: Spacing, diameter: float, preset: Preset
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Levelled brightness, that plus the ridge measure, and the Hessian's anisotropy.
+def _dimensions(picture: Picture) -> int:
+    return 3 if min(picture.frame_shape) > 1 else 2
 
-    The last takes the place of ``grey``.
-    """
+
+def _relief(
+    picture: Picture, diameter: float, preset: Preset
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Levelled brightness, that plus the ridge measure, and the Hessian's anisotropy."""
+    grey, spacing, ndim = brightness(picture), picture.spacing, _dimensions(picture)
     zoom = diameter / DIAMETER
     sigma = max(RIDGE_SIGMA * preset.smoothing * zoom, 0.5)
     levelled = gaussian(grey, preset.smoothing * zoom, spacing)
     smooth = gaussian(grey, sigma, spacing)
-    background = gaussian(smooth, LEVELLING_SIGMA * zoom, spacing)
+    background = gaussian(smooth, LEVELLING_SIGMA[ndim] * zoom, spacing)
     background *= LEVELLING
     levelled -= background
     relief, anisotropy = background, grey
@@ -130,7 +134,7 @@ def _ridges(
 
 def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
     """Edges are the relief through a logistic curve, so that gaps and blobs weigh little."""
-    flood, edges, _ = _relief(brightness(picture), picture.spacing, numbers["diameter"], preset)
+    flood, edges, _ = _relief(picture, numbers["diameter"], preset)
     flood += edges
     edges -= numbers["middle"]
     edges *= 0.5 * STEEPNESS / numbers["span"]
@@ -141,7 +145,7 @@ def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
 
 
 def reach(numbers: Numbers, preset: Preset) -> float:
-    sigmas = RIDGE_SIGMA * preset.smoothing + LEVELLING_SIGMA
+    sigmas = RIDGE_SIGMA * preset.smoothing + LEVELLING_SIGMA[int(numbers["dimensions"])]
     return TRUNCATE * sigmas * numbers["diameter"] / DIAMETER + preset.median_size + 4
 
 

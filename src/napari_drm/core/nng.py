@@ -20,6 +20,9 @@ from .graph import LENGTH, SQUARES, TOTAL, Graph
 
 HUB_DEGREE = 64
 EDGE_FLOOR = 1e-4
+# A merge can make a neighbouring edge cheaper. So beside a frozen region, which is yet to merge,
+# a cycle is trusted only if its log weight is this far below that of the edge to that region.
+FROZEN_MARGIN = 0.2
 
 _PLAIN, _HUB, _FROZEN = range(3)
 _NO_KEY = np.iinfo(np.int64).max
@@ -50,6 +53,7 @@ _NODE = np.dtype(
         ("twin", "i4"),
         ("state", "i4"),
         ("change", "f4"),
+        ("beside_frozen", "?"),
     ],
     align=True,
 )
@@ -94,19 +98,14 @@ def agglomerate(
     ----------
     frozen : (nodes,) bool
         Nodes with neighbours that the graph does not show. They do not merge, and neither does
-        a region once its turn has come to merge with a frozen one.
+        a region once its turn has come, or nearly come, to merge with a frozen one.
     tile : (nodes,) int
         Groups of nearby nodes. Each group first merges on its own, with its rim frozen, which
         keeps the work in the cache and lets groups run in parallel.
     least : (edges,) float
         For ``weights.minimum`` on a contracted graph: each edge's log weight by Eq. 1.
     """
-    nodes, edges = np.zeros(len(graph.size), _NODE), np.zeros(len(graph.ends), _EDGE)
-    nodes["size"], nodes["head"] = graph.size, -1
-    means = mean_cues(graph)
-    weights = Weights._make([*map(float, weights[:-1]), bool(weights.minimum)])
-    _link(nodes, edges, graph.ends, graph.boundary)
-    in_parallel(lambda span: _weigh_all(nodes, edges, means, weights, *span), spans(len(edges)))
+    nodes, edges, means, weights = _weighted(graph, weights)
     if least is not None:
         edges["key"] = (least * _KEY_SCALE).astype(np.int64) << 32 | np.arange(len(edges))
 
@@ -127,6 +126,28 @@ def agglomerate(
     done = edges.take(order)
     boundary = np.stack([done["length"], done["total"], done["squares"]], axis=1)
     return Merges(order, done["end"].copy(), (done["key"] >> 32) / _KEY_SCALE, boundary)
+
+
+def _weighted(graph: Graph, weights: Weights) -> tuple[np.ndarray, np.ndarray, np.ndarray, Weights]:
+    """The kernels' view of a graph, with weights of fixed types so that they compile once."""
+    nodes, edges = np.zeros(len(graph.size), _NODE), np.zeros(len(graph.ends), _EDGE)
+    nodes["size"], nodes["head"] = graph.size, -1
+    means = mean_cues(graph)
+    weights = Weights._make([*map(float, weights[:-1]), bool(weights.minimum)])
+    _link(nodes, edges, graph.ends, graph.boundary)
+    in_parallel(lambda span: _weigh_all(nodes, edges, means, weights, *span), spans(len(edges)))
+    return nodes, edges, means, weights
+
+
+def nearest_neighbours(graph: Graph, weights: Weights) -> np.ndarray:
+    """The NNG that merging starts from: each node's nearest neighbour, or itself if it has none."""
+    keys = _weighted(graph, weights)[1]["key"]
+    nearest = np.full(len(graph.size), _NO_KEY)
+    np.minimum.at(nearest, graph.ends, keys[:, None])
+    target = np.arange(len(graph.size))
+    linked = nearest != _NO_KEY
+    target[linked] = graph.ends[nearest[linked] & _EDGE_BITS].sum(axis=1) - target[linked]
+    return target
 
 
 def edge_weights(graph: Graph, weights: Weights) -> np.ndarray:
@@ -257,6 +278,18 @@ def _redraw(nodes: np.ndarray, edges: np.ndarray, region: int, index: int) -> in
 
 
 @helper
+def _frozen_rival(nodes: np.ndarray, edges: np.ndarray, region: int, key: int) -> bool:
+    """Whether a plain region has an edge to a frozen one within the margin of ``key``."""
+    node, limit = nodes[region], key + (np.int64(FROZEN_MARGIN * _KEY_SCALE) << 32)
+    half = _first(nodes, edges, region) if node.beside_frozen and node.state == _PLAIN else -1
+    while half >= 0:
+        if edges[half >> 1].key < limit and nodes[_across(edges, half)].state == _FROZEN:
+            return True
+        half = _following(edges, half)
+    return False
+
+
+@helper
 def _pair(a: int, b: int) -> int:
     return np.int64(min(a, b)) << 32 | max(a, b)
 
@@ -269,6 +302,7 @@ def _absorb(nodes: np.ndarray, means: np.ndarray, kept: int, absorbed: int) -> N
         means[kept, cue] += share * (means[absorbed, cue] - means[kept, cue])
     a.change += max(share, b.degree / a.degree)
     a.size += b.size
+    a.beside_frozen |= b.beside_frozen
     a.degree += b.degree - 2
     b.degree = 0
 
@@ -303,7 +337,7 @@ def _agglomerate(
 ) -> int:
     cycles = [_NO_KEY]
     hub_edges: Any = {np.int64(0): np.int64(0)}
-    checks = np.empty(len(regions), np.int64)
+    checks = np.empty(2 * len(regions), np.int64)
 
     for region in regions:
         if nodes[region].state != _FROZEN:
@@ -311,8 +345,10 @@ def _agglomerate(
             _find_nearest(nodes, edges, region)
     for region in regions:
         half = _first(nodes, edges, region) if nodes[region].state != _FROZEN else -1
+        nodes[region].beside_frozen = False
         while half >= 0:
             index = half >> 1
+            nodes[region].beside_frozen |= nodes[_across(edges, half)].state == _FROZEN
             if nodes[region].state == _HUB:
                 hub_edges[_pair(region, _across(edges, half))] = index
             if _is_new_cycle(nodes, edges, edges[index].key):
@@ -333,13 +369,18 @@ def _agglomerate(
             kept, absorbed, a, b = absorbed, kept, b, a
         pending = 0
 
-        if a.state == _FROZEN:
-            half = _first(nodes, edges, absorbed) if b.state != _FROZEN else -1
-            b.state = _FROZEN
-            while half >= 0:
-                checks[pending] = edges[half >> 1].key
-                pending += 1
-                half = _following(edges, half)
+        wait = a.state == _FROZEN
+        for region in (kept, absorbed):
+            wait = wait or (not weights.minimum and _frozen_rival(nodes, edges, region, key))
+        if wait:
+            for region in (kept, absorbed):
+                half = _first(nodes, edges, region) if nodes[region].state != _FROZEN else -1
+                nodes[region].state = _FROZEN
+                while half >= 0:
+                    nodes[_across(edges, half)].beside_frozen = True
+                    checks[pending] = edges[half >> 1].key
+                    pending += 1
+                    half = _following(edges, half)
         else:
             edge.alive, edge.end[0], edge.end[1] = False, kept, absorbed
             order[count] = key & _EDGE_BITS

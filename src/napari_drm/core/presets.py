@@ -81,7 +81,7 @@ PRESETS: Mapping[str, Preset] = MappingProxyType(
         "general": Preset("general", smoothing=1.0, median_size=3),
         "nuclei": Preset("nuclei", smoothing=1.0),
         "membranes": Preset("membranes", smoothing=1.4),
-        "paper": Preset("paper", smoothing=1.0, median_size=5),
+        "paper": Preset("paper", smoothing=1.8, median_size=5),
     }
 )
 

@@ -23,28 +23,29 @@ def sample_planes(tiles: list[Picture], most: int = 4) -> list[tuple[np.ndarray,
     return planes
 
 
-def detail_scale(planes: list[tuple[np.ndarray, Picture]]) -> float:
-    """The Gaussian sigma, in pixels, at which smoothing starts to remove real detail.
+def detail_scale(planes: list[tuple[np.ndarray, Picture]], finest: bool) -> float:
+    """The Gaussian sigma, in pixels, at which smoothing starts to remove detail; 0 if sharp.
 
-    The scale-normalised Laplacian grows like sigma^2 while sigma is finer than all detail, and
-    like sigma^0.5 or less once edges look sharp. This is where it slows to that rate. It is
-    0 for sharp images, and for those in which pixel noise is the finest detail.
+    The scale-normalised Laplacian grows like sigma^2 while sigma is finer than some detail, and
+    like sigma^0.5 or less once its edges look sharp. Of the knees where it slows to that rate,
+    this is the ``finest``, or else the one with most energy, which passes over pixel noise.
     """
-    last_energy, last_slope = None, None
+    knees: list[tuple[float, float]] = []
+    last_energy, last_slope = 0.0, 0.0
     for sigma in _SIGMAS:
         energy = sum(_laplacian_energy(grey, plane, sigma) for grey, plane in planes) * sigma**4
         if energy < 1e-9:
-            return 0.0
-        if last_energy is not None:
+            break
+        if last_energy:
             slope = np.log2(energy / last_energy)
-            if slope < _KNEE_SLOPE:
-                if last_slope is None:
-                    return 0.0
+            if slope < _KNEE_SLOPE <= last_slope:
                 part = (last_slope - _KNEE_SLOPE) / (last_slope - slope)
-                return float(sigma * 2 ** (0.5 * part - 0.75))
+                knees.append((last_energy, float(sigma * 2 ** (0.5 * part - 0.75))))
+            if slope < _KNEE_SLOPE and finest:
+                return knees[0][1] if knees else 0.0
             last_slope = slope
         last_energy = energy
-    return float(_SIGMAS[-1])
+    return max(knees)[1] if knees else float(_SIGMAS[-1]) * finest * bool(last_energy)
 
 
 def _laplacian_energy(grey: np.ndarray, plane: Picture, sigma: float) -> float:

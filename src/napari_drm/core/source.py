@@ -43,7 +43,10 @@ class Source(NamedTuple):
 
     @property
     def recipe(self) -> Recipe:
-        return RECIPES[self.settings.preset.name]
+        recipe = RECIPES[self.settings.preset.name]
+        if recipe.in_volumes and min(self.layout.volume) > 1:
+            return recipe._replace(**recipe.in_volumes)
+        return recipe
 
     def read(self, frame: int, box: Box = WHOLE) -> Pixels:
         channels = self.layout.read(self.image, frame, box)
