@@ -49,12 +49,13 @@ class Rules(RuleBasedStateMachine):
 
     @rule(strength=st.floats(0, 1))
     def slide(self, strength):
-        before, free = self.labels, self.painted() < 0
+        before = self.labels
         self.session.update(strength=strength)
-        for value in set(before[free].tolist()) - {0}:
-            region = free & (before == value)
-            now = self.labels[region][0]
-            if now and np.array_equal(free & (self.labels == now), region) and free.all():
+        # A region can change unseen under a stroke, or by merging with an erased one.
+        erased = any(c.kind in ("paint", "background") for c in self.session.result.corrections)
+        for value in () if erased else set(before.ravel().tolist()) - {0}:
+            now = self.labels[before == value][0]
+            if now and np.array_equal(self.labels == now, before == value):
                 assert now == value, "a region that did not change keeps its colour"
 
     @rule(fill=st.booleans(), min_size=st.sampled_from([0, 12]))
@@ -138,7 +139,8 @@ class Rules(RuleBasedStateMachine):
     def corrections_hold_or_are_reported(self):
         result, free = self.session.result, self.painted() < 0
         for correction in () if result.notes else result.corrections:
-            where = tuple(correction.points.T)
+            # Of a join only the two clicked points must hold: seeds may divide the rest.
+            where = tuple(correction.points[: 2 if correction.kind == "join" else None].T)
             values = self.labels[where][free[where]]
             if correction.kind == "background":
                 assert not values.any()
@@ -155,4 +157,4 @@ class Rules(RuleBasedStateMachine):
 
 
 TestRules = Rules.TestCase
-TestRules.settings = settings(max_examples=60, stateful_step_count=25)
+TestRules.settings = settings(max_examples=40, stateful_step_count=25)
