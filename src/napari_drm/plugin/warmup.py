@@ -7,6 +7,7 @@ process fills numba's cache on disk, and this process only loads from it.
 import subprocess
 import sys
 import threading
+import time
 from contextlib import suppress
 from functools import cache
 
@@ -26,8 +27,9 @@ def start() -> Task:
 
 def wait(progress: Progress) -> None:
     """Block a task until the kernels are ready. It can be cancelled meanwhile."""
+    since = time.monotonic()
     while not _finished.wait(_POLL_SECONDS):
-        progress("Compiling (slow on first use only)", 0)
+        progress(f"Compiling, slow only once: {time.monotonic() - since:.0f} s", 0)
 
 
 def _compile(progress: Progress) -> None:
