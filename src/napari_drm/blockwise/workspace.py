@@ -3,6 +3,7 @@
 import json
 import shutil
 import uuid
+import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from typing import Any
 
 import locket
 import numpy as np
+from numpy.lib.format import descr_to_dtype, dtype_to_descr
 
 from ..io.atomic import atomic_write
 
@@ -100,18 +102,34 @@ def require_shared(folder: Path) -> None:
 
 
 def save_arrays(folder: Path, name: str, arrays: Mapping[str, Any]) -> None:
-    """A task's result: there in full, or not at all."""
+    """A task's result: there in full, or not at all.
+
+    Not an .npz file, whose headers numpy parses with ``ast``. In Python 3.11 that can fail when
+    two threads do it at once.
+    """
     require_shared(folder)
-    with atomic_write(folder / f"{name}.npz", overwrite=True) as draft:
-        np.savez(draft, **arrays)
+    with (
+        atomic_write(folder / f"{name}.zip", overwrite=True) as draft,
+        zipfile.ZipFile(draft, "w") as archive,
+    ):
+        for key, array in arrays.items():
+            array, entry = np.asarray(array), zipfile.ZipInfo(key)
+            entry.comment = json.dumps([dtype_to_descr(array.dtype), array.shape]).encode()
+            archive.writestr(entry, array.tobytes())
 
 
 def has_arrays(folder: Path, name: str) -> bool:
-    return (folder / f"{name}.npz").exists()
+    return (folder / f"{name}.zip").exists()
 
 
 def load_arrays(folder: Path, name: str, prefix: str = "") -> dict[str, np.ndarray]:
     """The arrays whose keys start with ``prefix``, under the rest of their keys."""
     require_shared(folder)
-    with np.load(folder / f"{name}.npz") as stored:
-        return {key.removeprefix(prefix): stored[key] for key in stored if key.startswith(prefix)}
+    arrays = {}
+    with zipfile.ZipFile(folder / f"{name}.zip") as archive:
+        for entry in archive.infolist():
+            if entry.filename.startswith(prefix):
+                description, shape = json.loads(entry.comment)
+                flat = np.frombuffer(archive.read(entry), descr_to_dtype(description))
+                arrays[entry.filename.removeprefix(prefix)] = flat.reshape(shape).copy()
+    return arrays
