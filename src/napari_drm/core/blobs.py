@@ -67,7 +67,8 @@ def noise_level(volume: np.ndarray, spacing: Spacing, valid: np.ndarray | None =
     values = sample(fine, valid)
     gain = noise_gain(FINEST_SIGMA, volume.shape, spacing, FINEST_SIGMA * STEP)
     noise = _robust_deviation(values) / gain
-    if min(volume.shape[1:]) > 2 and not _looks_gaussian(values):
+    skewness, kurtosis = _shape(values)
+    if min(volume.shape[1:]) > 2 and (abs(skewness) > 0.15 or kurtosis < 2.8):
         # Small objects may crowd this scale, but they hardly reach the checkerboard frequency.
         checkerboard = np.diff(np.diff(volume, 2, axis=1), 2, axis=2)
         noise = min(noise, float(sample(checkerboard).std()) / 6)
@@ -121,6 +122,9 @@ def find_blobs(
         sizes = per_sigma * level.sigma * STEP ** (0.5 + between)
         centres = np.rint(np.transpose(peaks) * np.divide(level.spacing, spacing)).astype(int)
         kept = np.ones(len(peak), bool) if valid is None else valid[tuple(centres.T)]
+        for along, size in zip(peaks, level.response.shape, strict=True):
+            # A border pixel is repeated outwards, so its noise is averaged less.
+            kept &= (size < 3) | ((along > 0) & (along < size - 1)) | (peak > 2 * by_chance)
         for k in np.flatnonzero(sizes > max(WIDE * side, 1.5 * diameter)):
             kept[k] &= _has_rim(volume[centres[k, 0]], centres[k, 1:], sizes[k] / 2, spacing)
         contrasts = np.stack([peak, peak - by_chance]) / RESPONSE_PER_CONTRAST
@@ -175,14 +179,16 @@ def typical_blob(found: Sequence[Blobs], ndim: int, diameter: float = 0) -> tupl
     """The (diameter, contrast) that stands for the blobs; contrast 0 if there are none.
 
     Blobs vote on the diameter nearly by their energy, so that the many specks inside nuclei do
-    not win; the two heaviest votes are cut down, so that a clump of nuclei does not either.
-    The blobs of about that diameter give the contrast.
+    not win. A heavy voter that several smaller blobs outshine is a clump or a piece of tissue,
+    and abstains. The blobs of about the winning diameter give the contrast.
     """
     if not any(len(blobs.diameter) for blobs in found):
         return diameter, 0.0
     sizes, contrasts, excess = (np.concatenate(column) for column in zip(*found, strict=True))
     votes = excess**2 * sizes ** (ndim - 0.15)
-    votes = np.minimum(votes, max(np.sort(votes)[-3:][0], votes.max() / 5))
+    for k in np.argsort(votes)[-3:]:
+        if np.count_nonzero((sizes < sizes[k] / 2) & (excess > 0.7 * excess[k])) >= 5:
+            votes[k] = 0
     diameter = diameter or _weighted_median(sizes, votes)
     mismatch = np.abs(np.log(sizes / diameter))
     alike = contrasts[mismatch < mismatch.min() + 0.5]

@@ -7,11 +7,13 @@ fragments that are too small join the neighbour most like them.
 
 import numpy as np
 from scipy import sparse
+from skimage import measure
 
 from .compiled import helper, kernel, over_rows
 from .cues import Cues
 from .filters import Spacing
 from .graph import build_graph
+from .watershed import watershed
 
 SPATIAL_RADIUS = {2: 7.0, 3: 3.5}  # pixels, by dimension; both windows hold about 160
 RANGE_RADIUS = 0.14  # in the units of the cues: 14 in Lab lightness
@@ -20,7 +22,7 @@ LEAST_SIZE = 100  # pixels
 LEAST_OBJECT_SIZE = 10  # the same for objects on a background, which may be small
 MAX_STEPS = 12
 
-_SETTLED = 0.003  # a squared step, in radii
+SETTLED = 0.003  # a squared step, in radii
 _LANES = 16  # a window's row is this long, a constant so that the loops over it vectorise
 _FAR = 1e9  # the cue of a pixel that takes no part
 
@@ -31,7 +33,10 @@ def mean_shift(cues: Cues, inside: np.ndarray | None, spacing: Spacing) -> tuple
     labels = np.zeros(cues.edges.shape, np.int32)
     count = _link(modes.reshape(labels.size, -1), labels.shape, np.float32(LINK**2), labels.ravel())
     del modes
-    return _absorb_small(labels, count, cues, spacing)
+    if cues.channels[0] is cues.edges:
+        return _share_out_lines(labels, cues.flood, inside, spacing)
+    least = LEAST_SIZE if cues.foreground is None else LEAST_OBJECT_SIZE
+    return absorb_small(labels, count, cues, spacing, least)
 
 
 def find_modes(
@@ -128,7 +133,7 @@ def _climb(
                 mean = total / count + (corner[k] - reach[k] if k < 3 else 0)
                 shift = (mean - point[k]) * (steps[k] if k < 3 else 1.0)
                 point[k], moved = mean, moved + shift * shift
-            if moved < _SETTLED:
+            if moved < SETTLED:
                 break
         for k in range(3):
             point[k] *= steps[k]
@@ -173,11 +178,24 @@ def _link(modes: np.ndarray, shape: tuple[int, int, int], limit: float, labels: 
     return count
 
 
-def _absorb_small(
-    labels: np.ndarray, count: int, cues: Cues, spacing: Spacing
+def _share_out_lines(
+    clusters: np.ndarray, flood: np.ndarray, inside: np.ndarray | None, spacing: Spacing
 ) -> tuple[np.ndarray, int]:
-    """In rounds, each small fragment joins its most similar neighbour, which doubles its size."""
-    least = LEAST_SIZE if cues.foreground is None else LEAST_OBJECT_SIZE
+    """Where the cue is the edge map, a line is no region: each basin joins its floor's cluster."""
+    basins, count = watershed(flood, inside, spacing)
+    floor = np.full(count + 1, np.inf, np.float32)
+    np.minimum.at(floor, basins.ravel(), flood.ravel())
+    lowest = (flood == floor[basins]) & (basins > 0)
+    table = np.zeros(count + 1, np.int32)
+    table[basins[lowest]] = clusters[lowest]
+    pieces, count = measure.label(table[basins], connectivity=1, return_num=True)
+    return pieces.astype(np.int32), count
+
+
+def absorb_small(
+    labels: np.ndarray, count: int, cues: Cues, spacing: Spacing, least: int
+) -> tuple[np.ndarray, int]:
+    """In rounds, each small fragment joins its most similar neighbour, until none is left."""
     while True:
         graph = build_graph(labels, count, cues.channels, cues.edges, spacing)
         arrows = np.concatenate([graph.ends, graph.ends[:, ::-1]])

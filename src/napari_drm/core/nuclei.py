@@ -9,6 +9,7 @@ Lengths are in object diameters, and brightness in units of a typical object's c
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,25 +20,36 @@ from .morphology import components, despeckle, dilate, distance_inside, erode, v
 from .nng import Weights
 from .presets import Preset
 
+
+class _Limit(NamedTuple):
+    """A limit that is stricter where the background is cluttered, as in tissue."""
+
+    clean: float
+    per_clutter: float
+
+    def at(self, numbers: Numbers) -> float:
+        return self.clean + self.per_clutter * numbers["clutter"]
+
+
 FALLBACK_DIAMETER = 20.0  # pixels, for a field without objects
+EOSIN = 0.2  # the share of green absorbance taken off the red
+LEAST_STAIN = -0.1  # just below bare glass, so that pure eosin digs no pits
+
 BLUR = 0.07  # at a preset smoothing of 1
 NOISE_BLUR = 4.2  # further smoothing, in pixels, when noise equals contrast (2D)
 CLUTTER_BLUR = 0.3
 MOST_BLUR = 0.16
-EOSIN = 0.2  # the share of green absorbance taken off the red
 
 BACKGROUND_RADIUS = 1.1  # whatever holds a box of this radius is background
 CLUTTER_QUANTILE = 0.35  # of the brightness above the background: how rough that background is
 MOST_CLUTTER = 0.25  # beyond this the quantile has landed on crowded objects
 PEAK_RADIUS = 0.43
 PEAK_BLUR = 0.2
-OUTLINE = 0.35  # of the nearby peak
-LEAST_OUTLINE = 0.2
-LEAST_MEAN = 0.22
-CLUTTER_IN_OUTLINE = 0.5
-CLUTTER_IN_MEAN = 1.5
-LARGEST_HOLE = 0.32  # the side of a square or cube of its size
-LARGEST_SPECK = 0.25
+OUTLINE = _Limit(0.35, 0.15)  # a share of the nearby peak
+LEAST_OUTLINE = _Limit(0.16, 0.7)
+LEAST_MEAN = _Limit(0.17, 1.7)  # of an object
+LARGEST_SPECK = _Limit(0.25, 0.6)  # the side of a square or cube of its size
+LARGEST_HOLE = 0.32  # likewise
 FAINT_EXTENT = 2.0  # longer parts are kept however faint, which keeps the test local
 
 DOME_RADIUS = 0.6
@@ -89,7 +101,7 @@ def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
     raised -= numbers["clutter"]
     np.maximum(raised, 0, out=raised)
     share = _share_of_peak(raised, spacing, numbers)
-    foreground = _tidy(share > OUTLINE, raised, spacing, numbers)
+    foreground = _tidy(share > OUTLINE.at(numbers), raised, spacing, numbers)
     domes = _domes(foreground, share, spacing, diameter)
     del share
     edges = _sag(domes, foreground, spacing, diameter)
@@ -115,7 +127,8 @@ def _stain(picture: Picture) -> np.ndarray:
         return brightness(picture)
     red, green = (np.log(np.maximum(channel, 0) + 1 / 16) for channel in picture.channels[:2])
     green *= EOSIN
-    return np.subtract(green, red, out=red)
+    np.subtract(green, red, out=red)
+    return np.maximum(red, LEAST_STAIN, out=red)
 
 
 def _sigma(numbers: Numbers, preset: Preset, ndim: int) -> float:
@@ -148,7 +161,7 @@ def _share_of_peak(raised: np.ndarray, spacing: Spacing, numbers: Numbers) -> np
     """Brightness over that of the nearby peak, so that dim and bright objects are cut alike."""
     diameter = numbers["diameter"]
     peak = gaussian(dilate(raised, PEAK_RADIUS * diameter, spacing), PEAK_BLUR * diameter, spacing)
-    np.maximum(peak, (LEAST_OUTLINE + CLUTTER_IN_OUTLINE * numbers["clutter"]) / OUTLINE, out=peak)
+    np.maximum(peak, LEAST_OUTLINE.at(numbers) / OUTLINE.clean, out=peak)
     return np.divide(raised, peak, out=peak)
 
 
@@ -160,8 +173,8 @@ def _tidy(mask: np.ndarray, raised: np.ndarray, spacing: Spacing, numbers: Numbe
     mask |= holes.where(small & (holes.extent < diameter))
     del holes
     parts = components(mask, raised, spacing)
-    tiny = parts.size * voxel < (LARGEST_SPECK * diameter) ** ndim
-    faint = parts.mean < LEAST_MEAN + CLUTTER_IN_MEAN * numbers["clutter"]
+    tiny = parts.size * voxel < (LARGEST_SPECK.at(numbers) * diameter) ** ndim
+    faint = parts.mean < LEAST_MEAN.at(numbers)
     mask &= ~parts.where((tiny | faint) & (parts.extent < FAINT_EXTENT * diameter))
     return mask
 
