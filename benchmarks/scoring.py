@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from boundaries import boundary_counts, boundary_map
-from scipy import ndimage, sparse
+from scipy import ndimage
 from skimage.metrics import adapted_rand_error
 
 
@@ -15,11 +15,13 @@ def label_boundary_counts(labels: np.ndarray, humans: Sequence[np.ndarray]) -> n
 
 def _overlaps(truth: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each overlapping (truth id, label), its pixel count, and the sizes by id and by label."""
-    truth, labels = truth.ravel().astype(np.int64), labels.ravel().astype(np.int64)
-    starts = np.flatnonzero(np.r_[True, (truth[1:] != truth[:-1]) | (labels[1:] != labels[:-1])])
-    runs = np.diff(starts, append=truth.size).astype(float)
-    table = sparse.csr_array((runs, (truth[starts], labels[starts]))).tocoo()
-    return table.row, table.col, table.data, table.sum(axis=1), table.sum(axis=0)
+    width = int(labels.max()) + 1
+    pairs = truth.ravel().astype(np.int64) * width + labels.ravel()
+    starts = np.flatnonzero(np.r_[True, pairs[1:] != pairs[:-1]])
+    distinct, which = np.unique(pairs[starts], return_inverse=True)
+    shared = np.bincount(which, np.diff(starts, append=pairs.size))
+    t, s = np.divmod(distinct, width)
+    return t, s, shared, np.bincount(t, shared), np.bincount(s, shared)
 
 
 def region_scores(labels: np.ndarray, humans: Sequence[np.ndarray]) -> np.ndarray:
