@@ -1,5 +1,5 @@
 name: napari-drm
-display_name: Dynamic Region Merging
+display_name: napari-drm
 categories: [Segmentation]
 contributions:
   commands:

@@ -51,9 +51,9 @@ class Rules(RuleBasedStateMachine):
     def slide(self, strength):
         before = self.labels
         self.session.update(strength=strength)
-        # A region can change unseen under a stroke, or by merging with an erased one.
-        erased = any(c.kind in ("paint", "background") for c in self.session.result.corrections)
-        for value in () if erased else set(before.ravel().tolist()) - {0}:
+        # A region can change unseen under a stroke.
+        painted = any(c.kind == "paint" for c in self.session.result.corrections)
+        for value in () if painted else set(before.ravel().tolist()) - {0}:
             now = self.labels[before == value][0]
             if now and np.array_equal(self.labels == now, before == value):
                 assert now == value, "a region that did not change keeps its colour"

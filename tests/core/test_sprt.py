@@ -61,7 +61,8 @@ def test_results_are_neither_under_nor_over_merged(seed):
         regions = waiting.pop()
         if regions not in seen:
             seen.add(regions)
-            assert bool(pairs := can_merge(regions)) == (regions != result)
+            pairs = can_merge(regions)
+            assert bool(pairs) == (regions != result)
             waiting += [regions - {a, b} | {a | b} for a, b in pairs]
     assert len(seen) > 1
 

@@ -11,7 +11,7 @@ other files.
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from typing import Any, TypeVar
 
 import numba
@@ -20,20 +20,24 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 PIECE_PIXELS = 1 << 17
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_njit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
-def kernel(function: Callable[..., Any], **options: Any) -> Any:
+def kernel(function: Callable[..., Any]) -> Any:
     """Compile on first use, and keep the code on disk where a cache folder is writable."""
     try:
-        return numba.njit(cache=True, **_OPTIONS, **options)(function)
+        return _njit(function, cache=True)
     except RuntimeError:
-        return numba.njit(**_OPTIONS, **options)(function)
+        return _njit(function)
 
 
 def helper(function: Callable[..., Any]) -> Any:
-    """A kernel that only other kernels call, which saves compiling its Python entry point."""
-    return numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)(function)
+    """A function that only kernels call, and that allocates nothing.
+
+    It is inlined, and needs neither an entry point nor reference counts, which cost time both
+    to compile and to run.
+    """
+    return _njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
 
 
 def thread_count() -> int:

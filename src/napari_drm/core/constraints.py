@@ -57,13 +57,20 @@ def mark_fragments(
     return Marks(group, seed_id, leader[apart], overruled)
 
 
-def constrain(tree: Tree, graph: Graph, origin: np.ndarray, marks: Marks, weights: Weights) -> Tree:
-    """The tree over ``graph``, whose nodes are pieces of the ``origin`` leaves of ``tree``."""
+def constrain(
+    tree: Tree, graph: Graph, origin: np.ndarray, marks: Marks, erased: np.ndarray, weights: Weights
+) -> Tree:
+    """The tree over ``graph``, whose nodes are pieces of the ``origin`` leaves of ``tree``.
+
+    The ``erased`` nodes merge with nothing.
+    """
     marked = np.flatnonzero(marks.group != FREE)
-    if not len(marked) and len(origin) == tree.nodes:
+    if not len(marked) and not len(erased) and len(origin) == tree.nodes:
         return tree
     state = marks.group[: tree.nodes].copy()
-    state[origin[tree.nodes :]] = MIXED
+    state[origin[tree.nodes :]] = state[origin[erased]] = MIXED
+    origin = origin.copy()
+    origin[erased] = 0
     clean = np.empty(len(tree.level), np.bool_)
     _find_clean(tree.regions, state, clean)
 

@@ -95,7 +95,7 @@ def sample_tiles(picture: Picture, side: int = 256, most: int = 9) -> list[Pictu
     boxes = tile_boxes(shape, picture.spacing, side, most)
     if valid is not None and valid.any():
         seen = sum(np.count_nonzero(valid[box]) for box in boxes)
-        if seen < min(side * side // 4, np.count_nonzero(valid)):
+        if seen < min(side * side // 4, int(np.count_nonzero(valid))):
             used = [np.flatnonzero(valid.any(axis=axes)) for axes in ((1, 2), (0, 2), (0, 1))]
             crop = tuple(slice(along[0], along[-1] + 1) for along in used)
             picture = picture._replace(

@@ -8,7 +8,7 @@ import numpy as np
 
 from .colour import to_lab
 from .cues import Cues, Numbers, Picture, Recipe, sample_tiles
-from .filters import TRUNCATE, add_squared_gradient, gaussian, gradient_magnitude, median
+from .filters import TRUNCATE, Spacing, add_squared_gradient, gaussian, gradient_magnitude, median
 from .nng import Weights
 from .presets import Preset
 from .scale import detail_scale, sample_planes
@@ -21,6 +21,7 @@ CHROMA = 3.0
 COARSE_SIGMA, COARSE_WEIGHT, COARSE_CHROMA = 2.5, 2.2, 0.55
 TEXTURE_SIGMA, TEXTURE_WEIGHT, TEXTURE_CUE = 3.5, 3.5, 5.0
 SURROUND_SIGMA, SURROUND_FLOOR = 7.0, 0.025
+CREST_SIGMA = 2.5
 
 
 def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
@@ -63,27 +64,43 @@ def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
     del surround
     roughness *= TEXTURE_CUE
     window = preset.median_size - 2 * (zoom < SMALL_ZOOM)
-    return Cues([*channels, roughness], edges, median(edges, max(window, 1), spacing))
+    crests = _crests(edges, CREST_SIGMA * zoom, spacing)
+    return Cues([*channels, roughness], crests, median(edges, max(window, 1), spacing))
+
+
+def _crests(edges: np.ndarray, sigma: float, spacing: Spacing) -> np.ndarray:
+    """Edges with their flanks lowered, as fourth roots, which the weights raise again.
+
+    Both keep a boundary that merely ends on a strong edge from borrowing its strength.
+    """
+    share = gaussian(edges, sigma, spacing)
+    share += 1e-6
+    np.minimum(np.divide(edges, share, out=share), 1, out=share)
+    crests = np.multiply(edges, share)
+    crests *= np.square(share, out=share)
+    return np.sqrt(np.sqrt(crests, out=crests), out=crests)
 
 
 def reach(numbers: Numbers, preset: Preset) -> float:
     sigma = max(COARSE_SIGMA * preset.smoothing, preset.smoothing + SURROUND_SIGMA)
-    return TRUNCATE * sigma * numbers["diameter"] / DIAMETER + preset.median_size + 3
+    return (
+        TRUNCATE * (sigma + CREST_SIGMA) * numbers["diameter"] / DIAMETER + preset.median_size + 3
+    )
 
 
 RECIPE = Recipe(
     estimate,
     cues,
     reach,
-    Weights(edge=1.0, contrast=0.22, floor=0.05, size=0.2, length=0.14),
-    centre=0.02,
+    Weights(edge=4.0, contrast=0.22, floor=0.05, size=0.2, length=0.14),
+    centre=0.0,
     width=0.35,
-    fill_weights=Weights(edge=1.0, contrast=0.5, floor=0.05, size=0.1, length=0.22),
+    fill_weights=Weights(edge=4.0, contrast=0.5, floor=0.05, size=0.1, length=0.22),
     # Thin shells form along surfaces, and only a larger size term clears them early.
     in_volumes={
-        "weights": Weights(edge=1.0, contrast=0.5, floor=0.05, size=0.5, length=0.2),
-        "centre": -1.22,
+        "weights": Weights(edge=4.0, contrast=0.3, floor=0.05, size=0.4, length=0.2),
+        "centre": -0.98,
         "width": 0.45,
-        "fill_weights": Weights(edge=1.0, contrast=0.5, floor=0.05, size=0.5, length=0.6),
+        "fill_weights": Weights(edge=4.0, contrast=0.5, floor=0.05, size=0.5, length=0.6),
     },
 )

@@ -37,7 +37,9 @@ class Guided:
 
     def _constrained(self, tree: Tree, weights: Weights) -> Tree:
         weights = in_dimensions(weights, self.pieces.hierarchy.source.layout)
-        return constrain(tree, self.pieces.graph, self.pieces.origin, self.marks, weights)
+        return constrain(
+            tree, self.pieces.graph, self.pieces.origin, self.marks, self.erased, weights
+        )
 
     @cached_property
     def automatic_tree(self) -> Tree:
@@ -127,14 +129,18 @@ def guide(
     splits = np.array(pixels("split"), np.int64).reshape(-1, 2)
     pieces = split_fragments(unsplit, seeds.pixels, seeds.ids, splits)
     flat = pieces.fragments.ravel()
-    seeded, joins = flat[seeds.pixels], [flat[join] for join in pixels("join")]
-    marks = mark_fragments(len(pieces.origin), seeded, seeds.ids, flat[splits], joins)
-
-    erased = [np.empty(0, np.int32)]
+    seeded, erased = flat[seeds.pixels], np.empty(0, np.int32)
     for points in pixels("background"):
         if np.isin(flat[points], seeded[seeds.ids > 0]).any():
             notes.append("A region sent to the background is back, because it holds a seed.")
         else:
-            erased.append(flat[points])
-    notes += marks.overruled
-    return Guided(pieces, marks, np.concatenate(erased), tuple(notes), fill, min_size)
+            erased = np.union1d(erased, flat[points])
+
+    def remaining(fragments: np.ndarray) -> np.ndarray:
+        return np.where(np.isin(fragments, erased), 0, fragments)
+
+    joins = [remaining(flat[join]) for join in pixels("join")]
+    marks = mark_fragments(
+        len(pieces.origin), remaining(seeded), seeds.ids, remaining(flat[splits]), joins
+    )
+    return Guided(pieces, marks, erased, (*notes, *marks.overruled), fill, min_size)

@@ -35,7 +35,8 @@ def sample_pixels(channels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     chosen = sample_positions(count)
     if valid is not None:
         chosen = np.flatnonzero(valid)[chosen]
-    return channels[(slice(None), *np.unravel_index(chosen, shape))].astype(np.float64)
+    z, y, x = np.unravel_index(chosen, shape)
+    return channels[:, z, y, x].astype(np.float64)
 
 
 def estimate_scaling(sample: np.ndarray, colour: bool) -> Scaling:
@@ -83,7 +84,7 @@ def _normalise_channel(
             values /= span
             np.clip(values, -1e6, 1e6, out=out[piece])
 
-    depth, height, width = out.shape
+    depth, height, width = channel.shape
     planes, rows = spans(depth, height * width), spans(height, width)
     in_parallel(scale, [(slice(*z), slice(*y)) for z in planes for y in rows])
     if valid is not None:

@@ -110,7 +110,7 @@ class Layout(NamedTuple):
         return np.stack(coordinates, axis=-1)[..., np.argsort(order)]
 
     def read(self, image: Any, frame: int, box: Box = WHOLE) -> np.ndarray:
-        """Part of a frame as (c, z, y, x) in its own dtype; only that part of a lazy image loads."""
+        """Part of a frame as (c, z, y, x) in its own dtype, and no more of a lazy image."""
         index = [slice(None)] * len(self.image_shape)
         for axis, part in zip(reversed(self._order), reversed(box), strict=False):
             index[axis] = part

@@ -10,7 +10,7 @@ import numpy as np
 
 from .compiled import kernel, over_rows
 from .cues import Cues, Numbers, Picture, Recipe, brightness, sample_tiles
-from .filters import TRUNCATE, gaussian, median
+from .filters import TRUNCATE, Spacing, gaussian, median
 from .nng import Weights
 from .presets import Preset
 from .scale import detail_scale, sample_planes
@@ -23,6 +23,7 @@ RIDGE_WEIGHT = 2.0
 LEVELLING = 0.6
 LEVELLING_SIGMA = {2: 20.0, 3: 10.0}  # by dimensions: a ball averages more than a disc
 STEEPNESS = 3.0
+CREST_HEIGHT, CREST_SIGMA = 0.14, 2.5
 # Clutter inside the cells (EM) raises the height at which a ridge counts as a membrane.
 CLUTTER, MIDPOINT = (0.045, 0.07), (0.34, 0.62)
 
@@ -64,7 +65,7 @@ def _cell_size(planes: list[tuple[np.ndarray, Picture]], preset: Preset) -> floa
         relief = _relief(plane, DIAMETER * min(zoom, 3), preset)[1][0]
         membrane = relief > np.mean(np.percentile(relief, [15, 95]))
         pixels += membrane.size
-        crossings += sum(np.count_nonzero(np.diff(membrane, axis=axis)) for axis in (0, 1))
+        crossings += sum(int(np.count_nonzero(np.diff(membrane, axis=axis))) for axis in (0, 1))
     chord = 4 * pixels / max(crossings, 1)
     return float(DIAMETER * max(1, zoom * np.interp(chord / detail, CHORD_PER_DETAIL, (0, 1))))
 
@@ -134,8 +135,10 @@ def _ridges(
 
 def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
     """Edges are the relief through a logistic curve, so that gaps and blobs weigh little."""
-    flood, edges, _ = _relief(picture, numbers["diameter"], preset)
+    flood, edges = _relief(picture, numbers["diameter"], preset)[:2]
     flood += edges
+    cap = 2 * (numbers["middle"] + CREST_HEIGHT * numbers["span"])
+    _round_crests(flood, cap, CREST_SIGMA * numbers["diameter"] / DIAMETER, picture.spacing)
     edges -= numbers["middle"]
     edges *= 0.5 * STEEPNESS / numbers["span"]
     np.tanh(edges, out=edges)
@@ -144,8 +147,19 @@ def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
     return Cues([edges], edges, median(flood, preset.median_size, picture.spacing))
 
 
+def _round_crests(flood: np.ndarray, cap: float, sigma: float, spacing: Spacing) -> None:
+    """Smooth what lies above ``cap``, so that hollows within a thick membrane are no basins."""
+    excess = np.maximum(flood, cap)
+    excess -= cap
+    excess = gaussian(excess, sigma, spacing)
+    excess += cap
+    np.copyto(flood, excess, where=flood > cap)
+
+
 def reach(numbers: Numbers, preset: Preset) -> float:
-    sigmas = RIDGE_SIGMA * preset.smoothing + LEVELLING_SIGMA[int(numbers["dimensions"])]
+    sigmas = (
+        RIDGE_SIGMA * preset.smoothing + CREST_SIGMA + LEVELLING_SIGMA[int(numbers["dimensions"])]
+    )
     return TRUNCATE * sigmas * numbers["diameter"] / DIAMETER + preset.median_size + 4
 
 

@@ -233,7 +233,7 @@ def _following(edges: np.ndarray, half: int) -> int:
 
 
 @helper
-def _across(edges: np.ndarray, half: int) -> int:
+def _across(edges: np.ndarray, half: int) -> np.int64:
     return np.int64(edges[half >> 1].end[half & 1 ^ 1])
 
 
@@ -290,7 +290,7 @@ def _frozen_rival(nodes: np.ndarray, edges: np.ndarray, region: int, key: int) -
 
 
 @helper
-def _pair(a: int, b: int) -> int:
+def _pair(a: int, b: int) -> np.int64:
     return np.int64(min(a, b)) << 32 | max(a, b)
 
 
@@ -398,7 +398,7 @@ def _agglomerate(
             while half >= 0:
                 other, following = _across(edges, half), _following(edges, half)
                 pair = _pair(kept, other)
-                twin = np.int64(nodes[other].twin)
+                twin: Any = np.int64(nodes[other].twin)
                 if was_hub and pair in hub_edges:
                     twin = hub_edges[pair]
                 ends = edges[twin].end

@@ -128,8 +128,8 @@ def _own_copy(array: Any) -> Any:
 
 def warm_up() -> None:
     """Compile the kernels of a usual run, those needed first coming first; safe in a thread."""
-    z, y, x = np.indices((4, 24, 24))
-    image = np.cos(y / 2) * np.cos(x / 2) + z / 8
+    z, y, x = np.indices((4, 48, 48))
+    image = np.maximum(np.cos(y / 4) * np.cos(x / 4), 0.3) + z / 80
     result = segment(image[0])
     seeded = result.remerge(seeds=[[4, 4], [4, 5], [20, 20]])
     _ = seeded.labels, seeded.measure(), result.anchors((0, 0))

@@ -75,6 +75,7 @@ class _Work:
         self.origin = [np.arange(len(hierarchy.graph.size), dtype=np.int32)]
         self.nodes = len(hierarchy.graph.size)
         self.changed: list[tuple[int, Box, Cues, np.ndarray]] = []
+        self.carved: dict[int, int] = {}  # sizes; these never merge, so they need no cues
 
     def _new_ids(self, count: int, origin: int) -> np.ndarray:
         self.origin.append(np.full(count, origin, np.int32))
@@ -131,19 +132,21 @@ class _Work:
         picture = self.source.picture(self.source.read(frame, box), estimate.scaling)
         free = (window == 0) if picture.valid is None else (window == 0) & picture.valid
         smooth = gaussian(brightness(picture), max(1.0, diameter / 16), self.spacing)
-        distance = ndimage.distance_transform_edt(~stroke, self.spacing)
         peak = smooth[stroke].mean()
         around = np.percentile(smooth[free], 30) if free.any() else peak
         bright = free & (smooth > (peak + around) / 2)
-        body = ndimage.binary_propagation(stroke, mask=bright | stroke)
-        if peak <= around or distance[body].max() >= diameter:
-            body = ndimage.binary_propagation(
-                stroke, mask=free & (distance <= diameter / 4) | stroke
-            )
+        body = _grown(stroke, bright)
+        if (
+            peak <= around
+            or body.mean() > 0.5
+            or _reaches_open_side(body, box, self.source.layout.volume)
+        ):
+            distance = ndimage.distance_transform_edt(~stroke, self.spacing)
+            body = _grown(stroke, free & (distance <= diameter / 4))
         parts, count = connected_pieces(body.astype(np.uint8))
         names = self._new_ids(count, 0)
         window[body] = names[parts[body] - 1]
-        self.changed.append((frame, box, self._cues(frame, box), names))
+        self.carved.update(zip(names.tolist(), np.bincount(parts[body])[1:], strict=True))
 
     def finish(self) -> Pieces:
         """Replace the moments and edges of every changed fragment."""
@@ -171,11 +174,29 @@ class _Work:
             is_changed[names] = True
         kept = np.flatnonzero(~(is_changed[old.ends[:, 0]] | is_changed[old.ends[:, 1]]))
         size, first, sums, products = grown
+        size[list(self.carved)] = list(self.carved.values())
         all_ends = np.concatenate([old.ends.take(kept, axis=0), *ends])
         boundary = np.concatenate([old.boundary.take(kept, axis=0), *boundaries])
         self.fragments.flags.writeable = False
         graph = Graph(size, first, sums, products, all_ends, boundary)
         return Pieces(self.hierarchy, self.fragments, graph, origin)
+
+
+def _grown(start: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """``start`` and the parts of ``room`` that are connected to it."""
+    from scipy import ndimage
+
+    parts, count = ndimage.label(start | room)
+    return (np.bincount(parts[start], minlength=count + 1) > 0)[parts]
+
+
+def _reaches_open_side(body: np.ndarray, box: Box, volume: tuple[int, ...]) -> bool:
+    """Whether the body touches a side of its box beyond which the image goes on."""
+    return any(
+        (part.start > 0 and body.take(0, axis).any())
+        or (part.stop < size and body.take(-1, axis).any())
+        for axis, (part, size) in enumerate(zip(box, volume, strict=True))
+    )
 
 
 def _within(pixels: np.ndarray, shape: tuple[int, ...], box: Box) -> tuple[np.ndarray, ...]:

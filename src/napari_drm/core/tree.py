@@ -29,12 +29,10 @@ def make_tree(pairs: np.ndarray, level: np.ndarray, size: np.ndarray) -> Tree:
     pairs = np.ascontiguousarray(pairs, np.int32).take(order, axis=0)
     regions, smaller = np.empty_like(pairs), np.zeros(len(pairs), np.int64)
     _connect(pairs, np.arange(len(size), dtype=np.int32), size.copy(), regions, smaller)
+    columns = (pairs, level[order], regions, smaller)
     if not smaller.all():
-        used = np.flatnonzero(smaller)
-        order, pairs, regions, smaller = (
-            part.take(used, axis=0) for part in (order, pairs, regions, smaller)
-        )
-    return Tree(pairs, level[order], regions, smaller, len(size))
+        return Tree._make([*(part.compress(smaller, axis=0) for part in columns), len(size)])
+    return Tree(*columns, len(size))
 
 
 def stable_order(level: np.ndarray) -> np.ndarray:

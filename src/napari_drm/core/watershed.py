@@ -70,7 +70,7 @@ def _steeper(best: float, face: int, drop: float, candidate: int) -> tuple[float
 
 
 @helper
-def _open_faces(pixel: int, shape: tuple[int, int, int]) -> int:
+def _open_faces(pixel: int, shape: tuple[int, int, int]) -> np.signedinteger:
     """One bit for each face of the pixel that has a neighbour behind it."""
     depth, height, width = shape
     row = np.uint32(pixel) // np.uint32(width)

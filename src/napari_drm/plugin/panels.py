@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from .widget import DRMWidget
 
 REPLAY_STEPS = 1000
-_WELCOME = "Open an image, or try File > Open Sample > Dynamic Region Merging."
+_WELCOME = "Open an image, or try File > Open Sample > napari-drm."
 _WIDTH = 345
 
 
