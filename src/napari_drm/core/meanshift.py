@@ -16,9 +16,9 @@ from .graph import build_graph
 from .watershed import watershed
 
 SPATIAL_RADIUS = {2: 7.0, 3: 3.5}  # pixels, by dimension; both windows hold about 160
-RANGE_RADIUS = 0.14  # in the units of the cues: 14 in Lab lightness
-LINK = 0.15  # modes closer than this share of both radii belong together
-LEAST_SIZE = 100  # pixels
+RANGE_RADIUS = 0.09  # in the units of the cues: 9 in Lab lightness
+LINK = 0.2  # modes closer than this share of both radii belong together
+LEAST_SIZE = 150  # pixels
 LEAST_OBJECT_SIZE = 10  # the same for objects on a background, which may be small
 MAX_STEPS = 12
 
