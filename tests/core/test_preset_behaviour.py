@@ -8,6 +8,8 @@ from scipy.spatial import KDTree
 from skimage.metrics import adapted_rand_error
 
 from napari_drm import segment
+from napari_drm.core.graph import build_graph
+from napari_drm.core.refinement import refine
 
 
 def error(truth, result):
@@ -70,16 +72,13 @@ def test_diameter_is_in_physical_units():
 
 
 def test_refinement_moves_a_fragment_to_the_region_that_it_resembles():
-    from napari_drm.core.graph import build_graph
-    from napari_drm.core.refinement import refine
-
     fragments = np.repeat(np.arange(1, 7, dtype=np.int32), 40).reshape(1, 24, 10)
     values = (fragments > 3) + np.random.default_rng(0).normal(0, 0.1, fragments.shape)
     flat = np.ones(fragments.shape, np.float32)
     graph = build_graph(fragments, 6, [values.astype(np.float32)], flat, (1.0, 1.0, 1.0))
     wrong = np.array([0, 1, 1, 1, 1, 6, 6], np.int32)
-    assert refine(graph, wrong, np.array([], int), 0).tolist() == [0, 1, 1, 1, 6, 6, 6]
-    assert refine(graph, wrong, np.array([4]), 0).tolist() == wrong.tolist()
+    assert refine(graph, wrong, np.array([], int), 0, 1).tolist() == [0, 1, 1, 1, 6, 6, 6]
+    assert refine(graph, wrong, np.array([4]), 0, 1).tolist() == wrong.tolist()
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -11,11 +11,13 @@ from .graph import LENGTH, TOTAL, Graph, contract
 from .nng import mean_cues
 
 ROUNDS = 4
-BOUNDARY_PRICE = 4.0
+BOUNDARY_PRICE = 20.0
 VARIANCE_FLOOR = 0.1
 
 
-def refine(graph: Graph, region: np.ndarray, fixed: np.ndarray, min_size: int) -> np.ndarray:
+def refine(
+    graph: Graph, region: np.ndarray, fixed: np.ndarray, min_size: int, edge_power: float
+) -> np.ndarray:
     """A new table from fragment to region; the ``fixed`` fragments do not move."""
     if not len(graph.ends):
         return region
@@ -23,7 +25,7 @@ def refine(graph: Graph, region: np.ndarray, fixed: np.ndarray, min_size: int) -
     movable[fixed] = False
     source, target = np.concatenate([graph.ends, graph.ends[:, ::-1]]).T
     length = graph.boundary[:, LENGTH].astype(np.float64)
-    strength = graph.boundary[:, TOTAL] / length
+    strength = (graph.boundary[:, TOTAL] / length) ** edge_power
     bond = np.tile(BOUNDARY_PRICE * length * np.exp(-strength / (strength.mean() + 1e-12)), 2)
     for _ in range(ROUNDS):
         on_rim = np.zeros(len(region), bool)

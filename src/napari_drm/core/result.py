@@ -151,7 +151,8 @@ class Result:
         region = cut(self._tree, self.n_merges)
         if self.settings.refine:
             marked = np.flatnonzero(self._guided.marks.group != FREE)
-            region = refine(self._pieces.graph, region, marked, self.settings.min_size)
+            power = self._source.recipe.weights.edge
+            region = refine(self._pieces.graph, region, marked, self.settings.min_size, power)
         return self._guided.label_table(region, self.settings.strength)
 
     def _render(self) -> np.ndarray:
