@@ -64,8 +64,8 @@ def test_hubs_and_tiles_change_nothing_where_weights_ignore_the_regions(weights,
     while pairs := ref.mutual_pairs(graph, weights, regions):
         expected |= set(pairs)
         regions = regions - {r for pair in pairs for r in pair} | {a | b for a, b in pairs}
-    tile = np.arange(len(graph.size)) // 100
-    for merges in (agglomerate(graph, weights), agglomerate(graph, weights, tile=tile)):
+    tile = np.arange(len(graph.size), dtype=np.uint16) // 100
+    for merges in (agglomerate(graph, weights), agglomerate(graph, weights, tilings=[tile])):
         assert {pair for pair, _ in merged_pairs(graph, merges)} == expected
 
 

@@ -72,5 +72,5 @@ def spans(count: int, pixels_each: int = 1, pixels: int = PIECE_PIXELS) -> list[
 def over_rows(function: Callable[..., R], shape: tuple[int, ...], *arguments: Any) -> list[R]:
     """Call ``function(*arguments, start, stop)`` on spans of the rows ``z * height + y``."""
     depth, height, width = shape
-    pieces = spans(depth * height, width, max(PIECE_PIXELS // 2, depth * height * width // 16))
+    pieces = spans(depth * height, width, max(2 * PIECE_PIXELS, depth * height * width // 16))
     return in_parallel(lambda piece: function(*arguments, *piece), pieces)

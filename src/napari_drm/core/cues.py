@@ -30,6 +30,7 @@ class Cues(NamedTuple):
     edges: np.ndarray  # boundary strength, not negative
     flood: np.ndarray  # the relief whose basins are the fragments
     foreground: np.ndarray | None = None  # False is background; objects fade by channels[0]
+    textures: int = 0  # how many of the last channels describe a pixel's surroundings
 
 
 Numbers = dict[str, float]

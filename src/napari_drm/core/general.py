@@ -65,7 +65,7 @@ def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
     roughness *= TEXTURE_CUE
     window = preset.median_size - 2 * (zoom < SMALL_ZOOM)
     crests = _crests(edges, CREST_SIGMA * zoom, spacing)
-    return Cues([*channels, roughness], crests, median(edges, max(window, 1), spacing))
+    return Cues([*channels, roughness], crests, median(edges, max(window, 1), spacing), textures=1)
 
 
 def _crests(edges: np.ndarray, sigma: float, spacing: Spacing) -> np.ndarray:

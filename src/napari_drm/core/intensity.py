@@ -1,5 +1,6 @@
 """Raw channels to float32 on a common scale, whatever their type, range and hot pixels."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,14 @@ class Scaling(NamedTuple):
     basis: list[list[float]] | None = None
 
 
+@lru_cache(maxsize=16)
 def sample_positions(count: int) -> np.ndarray:
     """A fixed random choice from ``range(count)``, in order; all of it if it is short."""
-    if count <= _SAMPLE_PIXELS:
-        return np.arange(count)
-    return np.sort(np.random.default_rng(0).integers(count, size=_SAMPLE_PIXELS))
+    positions = np.arange(min(count, _SAMPLE_PIXELS))
+    if count > _SAMPLE_PIXELS:
+        positions = np.sort(np.random.default_rng(0).integers(count, size=_SAMPLE_PIXELS))
+    positions.flags.writeable = False
+    return positions
 
 
 def sample_pixels(channels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
@@ -35,6 +39,8 @@ def sample_pixels(channels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     chosen = sample_positions(count)
     if valid is not None:
         chosen = np.flatnonzero(valid)[chosen]
+    if channels[0].flags.c_contiguous or shape[0] * shape[1] * shape[2] < 16 * len(chosen):
+        return np.array([channel.ravel()[chosen] for channel in channels], np.float64)
     z, y, x = np.unravel_index(chosen, shape)
     return channels[:, z, y, x].astype(np.float64)
 
@@ -43,7 +49,8 @@ def estimate_scaling(sample: np.ndarray, colour: bool) -> Scaling:
     """Map each channel's range, less its tails, to 0..1. Colour keeps its black and its hues."""
     if sample.shape[1] == 0:
         return Scaling([0.0] * len(sample), [1.0] * len(sample), colour)
-    low, high = np.percentile(sample, [_TAIL_PERCENT, 100 - _TAIL_PERCENT], axis=1)
+    tail = int(sample.shape[1] * _TAIL_PERCENT / 100)
+    low, high = np.partition(sample, [tail, -1 - tail])[:, [tail, -1 - tail]].T
     sparse = low == high
     low[sparse], high[sparse] = sample.min(axis=1)[sparse], sample.max(axis=1)[sparse]
     if colour:

@@ -6,8 +6,6 @@ fragments that are too small join the neighbour most like them.
 """
 
 import numpy as np
-from scipy import sparse
-from skimage import measure
 
 from .compiled import helper, kernel, over_rows
 from .cues import Cues
@@ -29,7 +27,7 @@ _FAR = 1e9  # the cue of a pixel that takes no part
 
 def mean_shift(cues: Cues, inside: np.ndarray | None, spacing: Spacing) -> tuple[np.ndarray, int]:
     """Face-connected (z, y, x) int32 fragments 1..count, and 0 where ``inside`` is False."""
-    modes = find_modes(cues.channels, inside, spacing)
+    modes = find_modes(cues.channels[: len(cues.channels) - cues.textures], inside, spacing)
     labels = np.zeros(cues.edges.shape, np.int32)
     count = _link(modes.reshape(labels.size, -1), labels.shape, np.float32(LINK**2), labels.ravel())
     del modes
@@ -182,6 +180,8 @@ def _share_out_lines(
     clusters: np.ndarray, flood: np.ndarray, inside: np.ndarray | None, spacing: Spacing
 ) -> tuple[np.ndarray, int]:
     """Where the cue is the edge map, a line is no region: each basin joins its floor's cluster."""
+    from skimage import measure
+
     basins, count = watershed(flood, inside, spacing)
     floor = np.full(count + 1, np.inf, np.float32)
     np.minimum.at(floor, basins.ravel(), flood.ravel())
@@ -196,6 +196,8 @@ def absorb_small(
     labels: np.ndarray, count: int, cues: Cues, spacing: Spacing, least: int
 ) -> tuple[np.ndarray, int]:
     """In rounds, each small fragment joins its most similar neighbour, until none is left."""
+    from scipy import sparse
+
     while True:
         graph = build_graph(labels, count, cues.channels, cues.edges, spacing)
         arrows = np.concatenate([graph.ends, graph.ends[:, ::-1]])

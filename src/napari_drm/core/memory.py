@@ -15,8 +15,9 @@ from .settings import Settings
 
 # Peak bytes per voxel of a frame, for one channel and for each further one, as measured by
 # benchmarks/speed.py; and what each finished frame keeps (fragments, labels, graph and tree).
-_PEAK = {"general": (40, 12), "nuclei": (30, 5), "membranes": (20, 5), "paper": (30, 16)}
-_KEPT = 14
+_PEAK = {"general": (26, 4), "nuclei": (33, 4), "membranes": (22, 4), "paper": (21, 7)}
+_KEPT = 10
+_FRAGMENTS = {"watershed": 0, "labels": 20, "meanshift": 120}  # further bytes, by their kind
 _REMEDY = (
     "Crop it, use a coarser level, or run it block by block with napari_drm.segment_blockwise "
     "or `napari-drm segment --blockwise`."
@@ -27,10 +28,12 @@ class TooLargeError(ValueError, MemoryError):
     """The image needs more memory, or more ids, than there are."""
 
 
-def estimate_bytes(layout: Layout, preset: str, lazy_itemsize: int = 0) -> int:
+def estimate_bytes(
+    layout: Layout, preset: str, lazy_itemsize: int = 0, fragments: str = "watershed"
+) -> int:
     """The peak memory of a run, above the input; a lazy input is loaded a frame at a time."""
     grey, further = _PEAK[preset]
-    per_voxel = grey + further * (min(layout.channels, MAX_CHANNELS) - 1)
+    per_voxel = grey + _FRAGMENTS[fragments] + further * (min(layout.channels, MAX_CHANNELS) - 1)
     per_voxel += lazy_itemsize * layout.channels + _KEPT * (layout.frames - 1)
     return per_voxel * math.prod(layout.volume)
 
@@ -54,9 +57,10 @@ def require_ids(count: int, noun: str) -> None:
         )
 
 
-def require_room(layout: Layout, preset: str, lazy_itemsize: int = 0) -> None:
+def require_room(layout: Layout, settings: Settings, lazy_itemsize: int = 0) -> None:
     """Raise TooLargeError unless the run fits."""
-    needed, available = estimate_bytes(layout, preset, lazy_itemsize), available_bytes()
+    needed = estimate_bytes(layout, settings.preset.name, lazy_itemsize, settings.oversegmentation)
+    available = available_bytes()
     if needed > available:
         raise TooLargeError(
             f"The image of shape {layout.image_shape} is too large: it needs about "
@@ -77,4 +81,4 @@ def check_size(
     """Raise TooLargeError if ``segment`` would refuse such an image."""
     settings = Settings(as_preset(preset), channel_axis=channel_axis, time_axis=time_axis)
     layout = find_layout(tuple(shape), settings)
-    require_room(layout, settings.preset.name, np.dtype(dtype).itemsize * lazy)
+    require_room(layout, settings, np.dtype(dtype).itemsize * lazy)

@@ -54,7 +54,9 @@ def merge_graph(
     recipe, layout, preset = source.recipe, source.layout, source.settings.preset
     flat = weights or recipe.weights
     weights = in_dimensions(flat, layout)
-    merges = agglomerate(graph, weights, frozen=frozen, tile=_tiles(graph, layout), least=least)
+    merges = agglomerate(
+        graph, weights, frozen=frozen, tilings=_tilings(graph, layout), least=least
+    )
     test, seed = wald(preset.alpha, preset.beta, preset.max_trials), source.settings.random_state
     if recipe.covariance_floor is not None:
         forms = paper_trials(graph, merges, recipe.covariance_floor, test.trials, seed)
@@ -68,21 +70,25 @@ def merge_graph(
     return Levelled(merges, level)
 
 
-def _tiles(graph: Graph, layout: Layout) -> np.ndarray | None:
-    """Group the nodes into boxes by their first pixels, halving the longest side each time."""
+def _tilings(graph: Graph, layout: Layout) -> list[np.ndarray]:
+    """Group the nodes into boxes by their first pixels, then into boxes across those seams."""
     wanted = len(graph.size) // (_TILE_NODES * (dimensions(layout) - 1))
     if wanted < 4:
-        return None
+        return []
     first = np.concatenate([graph.first[1:2], graph.first[1:]])
     offsets = [along - along.min() for along in np.unravel_index(first, layout.volume)]
     extent = np.array([along.max() + 1 for along in offsets])
     parts = np.ones(3, np.int64)
-    while 2 * parts.prod() <= min(wanted, 1 << 15):
+    while 2 * parts.prod() <= min(wanted, 1 << 13):
         parts[np.argmax(extent * layout.relative_spacing / parts)] *= 2
-    cells = [
-        along * count // size for along, count, size in zip(offsets, parts, extent, strict=True)
-    ]
-    return np.ravel_multi_index(cells, parts).astype(np.uint16)
+    tilings = []
+    for shift in (0.0, 0.5):
+        cells = [
+            (along * (count / size) + shift * (count > 1)).astype(np.int64)
+            for along, count, size in zip(offsets, parts, extent, strict=True)
+        ]
+        tilings.append(np.ravel_multi_index(cells, parts + 1).astype(np.uint16))
+    return tilings
 
 
 def threshold(settings: Settings, recipe: Recipe) -> float:

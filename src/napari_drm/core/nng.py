@@ -11,6 +11,7 @@ are reweighed only once it has changed by an eighth. Under Eq. 1 they never chan
 
 import heapq
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -89,7 +90,7 @@ def agglomerate(
     weights: Weights,
     *,
     frozen: np.ndarray | None = None,
-    tile: np.ndarray | None = None,
+    tilings: Sequence[np.ndarray] = (),
     least: np.ndarray | None = None,
 ) -> Merges:
     """Merge cycles until none is left.
@@ -99,8 +100,8 @@ def agglomerate(
     frozen : (nodes,) bool
         Nodes with neighbours that the graph does not show. They do not merge, and neither does
         a region once its turn has come, or nearly come, to merge with a frozen one.
-    tile : (nodes,) int
-        Groups of nearby nodes. Each group first merges on its own, with its rim frozen, which
+    tilings : sequence of (nodes,) uint16
+        Groupings of nearby nodes. Each group first merges on its own, with its rim frozen, which
         keeps the work in the cache and lets groups run in parallel.
     least : (edges,) float
         For ``weights.minimum`` on a contracted graph: each edge's log weight by Eq. 1.
@@ -114,13 +115,13 @@ def agglomerate(
         return order[: _agglomerate(nodes, edges, means, weights, regions, order)]
 
     state = np.zeros(len(nodes), np.int32) if frozen is None else frozen * _FROZEN
-    orders = []
-    if tile is not None:
+    orders: list[np.ndarray] = []
+    for tile in tilings:
         nodes["state"] = state
-        sides = tile[graph.ends]
-        nodes["state"][graph.ends[sides[:, 0] != sides[:, 1]]] = _FROZEN
-        by_tile = np.argsort(tile, kind="stable")
-        orders = in_parallel(merge, np.split(by_tile, np.cumsum(np.bincount(tile))[:-1]))
+        _freeze_rims(nodes, edges, tile)
+        regions = np.flatnonzero(nodes["degree"])
+        regions = regions[np.argsort(tile[regions], kind="stable")]
+        orders += in_parallel(merge, np.split(regions, np.cumsum(np.bincount(tile[regions]))[:-1]))
     nodes["state"] = state
     order = np.concatenate([*orders, merge(np.flatnonzero(nodes["degree"]))])
     done = edges.take(order)
@@ -180,6 +181,14 @@ def _link(nodes: np.ndarray, edges: np.ndarray, ends: np.ndarray, boundary: np.n
             edge.end[side], edge.next[side] = ends[index, side], node.head
             node.head = 2 * index + side
             node.degree += 1
+
+
+@kernel
+def _freeze_rims(nodes: np.ndarray, edges: np.ndarray, tile: np.ndarray) -> None:
+    for index in range(len(edges)):
+        a, b = edges[index].end[0], edges[index].end[1]
+        if edges[index].alive and tile[a] != tile[b]:
+            nodes[a].state = nodes[b].state = _FROZEN
 
 
 @helper

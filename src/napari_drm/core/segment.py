@@ -109,7 +109,7 @@ def segment(
     )
     source = open_source(image, mask, settings)
     lazy = not isinstance(source.image, np.ndarray)
-    require_room(source.layout, settings.preset.name, source.image.dtype.itemsize * lazy)
+    require_room(source.layout, settings, source.image.dtype.itemsize * lazy)
     given = source.layout.like_labels(oversegmentation, "oversegmentation") if own else None
     placed = read_seeds(seeds, seed_ids, source.layout)
     edits = checked_corrections(corrections, source.layout)
