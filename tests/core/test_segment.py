@@ -151,6 +151,13 @@ def test_the_last_of_many_channels_counts(preset, channels):
     assert ref.same_partition(labels, image[-1])
 
 
+def test_a_fully_masked_frame_among_many_channels():
+    series = np.random.default_rng(0).random((2, 8, 8, 12))
+    mask = np.indices((2, 8, 8))[0] == 1
+    labels = segment(series, time_axis=0, channel_axis=-1, mask=mask).labels
+    np.testing.assert_array_equal(labels > 0, mask)
+
+
 def test_alpha_is_ignored_and_spacing_is_relative():
     rgb = data.astronaut()[::8, ::8]
     rgba = np.dstack([rgb, np.random.default_rng(0).integers(0, 255, rgb.shape[:2], np.uint8)])

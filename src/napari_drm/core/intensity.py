@@ -48,7 +48,7 @@ def sample_pixels(channels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
 def estimate_scaling(sample: np.ndarray, colour: bool) -> Scaling:
     """Map each channel's range, less its tails, to 0..1. Colour keeps its black and its hues."""
     if sample.shape[1] == 0:
-        return Scaling([0.0] * len(sample), [1.0] * len(sample), colour)
+        sample = np.zeros((len(sample), 1))
     tail = int(sample.shape[1] * _TAIL_PERCENT / 100)
     low, high = np.partition(sample, [tail, -1 - tail])[:, [tail, -1 - tail]].T
     sparse = low == high
