@@ -62,7 +62,7 @@ def test_version_1_still_opens():
     with np.load(data / "version1_labels.npz") as stored:
         np.testing.assert_array_equal(result.labels, stored["saved"])
         np.testing.assert_array_equal(result.oversegmentation, stored["fragments"])
-        np.testing.assert_array_equal(result.remerge(strength=0.1).labels, stored["weaker"])
+        np.testing.assert_array_equal(result.remerge(strength=0.02).labels, stored["weaker"])
     assert (result.settings.spacing, result.seed_ids.tolist()) == ((0.5, 0.25), [3, 8])
     assert [edit.kind for edit in result.corrections] == ["join", "split", "paint"]
     assert Geometry.from_dict(result.metadata["geometry"]).origin_of("yx") == (4, 2)
