@@ -15,7 +15,7 @@ from ..io.atomic import check_target
 from ..io.errors import library_message
 from ..io.tables import write_table
 from . import ledger
-from .one_image import Progress, run_blockwise, run_in_memory
+from .one_image import Progress, run_job
 from .plan import Job, companion_for, companions, plan_jobs, writes_folder
 from .settings import check_blockwise_options, settings_from
 
@@ -79,8 +79,7 @@ def _run(job: Job, settings: Settings, options: Namespace, progress: Progress) -
         for path in outputs if writes_folder(options) else ():
             ledger.record(path, state, digest)
 
-    run = run_blockwise if options.blockwise else run_in_memory
-    summary = run(job, extras, settings, options, progress, lambda: mark("started"))
+    summary = run_job(job, extras, settings, options, progress, lambda: mark("started"))
     mark("done")
     return f"{summary} -> {job.outputs.get('labels') or job.outputs['project']}"
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.result import Result
 from ..core.segment import segment
 from ..core.settings import Settings
 from ..io.formats import read_image, write_labels
@@ -23,7 +24,7 @@ from .settings import is_per_slice, open_image
 Progress = Callable[[str, float], None]
 
 
-def run_in_memory(
+def run_job(
     job: Job,
     extras: dict[str, Path],
     settings: Settings,
@@ -31,14 +32,23 @@ def run_in_memory(
     progress: Progress,
     before_writing: Callable[[], None],
 ) -> str:
+    """Segment one image, write its outputs, and return a line that sums it up."""
     image, pixels, arguments = _prepare(job, extras, settings, options)
-    result = segment(pixels, progress=progress, **arguments)
-    result.metadata["geometry"] = image.geometry.to_dict()
-    for note in result.notes:
-        warnings.warn(note, stacklevel=2)
+    if options.blockwise:
+        before_writing()
+        result = _run_blockwise(job, image, options, pixels, progress=progress, **arguments)
+    else:
+        result = segment(pixels, progress=progress, **arguments)
+        for note in result.notes:
+            warnings.warn(note, stacklevel=2)
+        progress("writing", 1.0)
+        before_writing()
+        _write(job, image, options, result)
+    return _describe(image, arguments, result)
 
-    progress("writing", 1.0)
-    before_writing()
+
+def _write(job: Job, image: ImageFile, options: Namespace, result: Result) -> None:
+    result.metadata["geometry"] = image.geometry.to_dict()
     for kind, path in job.outputs.items():  # the batch has checked that each may be replaced
         replace = options.overwrite or options.resume
         if kind == "table":
@@ -50,22 +60,14 @@ def run_in_memory(
         else:
             labels = result.labels if kind == "labels" else result.oversegmentation
             write_labels(path, labels, image.geometry, overwrite=replace)
-    return _describe(image, arguments, result)
 
 
-def run_blockwise(
-    job: Job,
-    extras: dict[str, Path],
-    settings: Settings,
-    options: Namespace,
-    progress: Progress,
-    before_writing: Callable[[], None],
-) -> str:
+def _run_blockwise(
+    job: Job, image: ImageFile, options: Namespace, pixels: Any, **arguments: Any
+) -> Any:
     from ..blockwise.run import segment_blockwise
 
-    image, pixels, arguments = _prepare(job, extras, settings, options)
     replace = options.overwrite or options.resume
-    before_writing()
     result = segment_blockwise(
         pixels,
         job.outputs["labels"],
@@ -74,12 +76,11 @@ def run_blockwise(
         client=options.scheduler,
         # An unfinished run resumes by itself, and would be discarded by `overwrite`.
         overwrite=options.overwrite or (options.resume and job.outputs["labels"].exists()),
-        progress=progress,
         **arguments,
     )
     if "overlay" in job.outputs:
         write_overlay(job.outputs["overlay"], image.data, result.labels[0], overwrite=replace)
-    return _describe(image, arguments, result)
+    return result
 
 
 def _prepare(
@@ -126,4 +127,5 @@ def _describe(image: ImageFile, arguments: dict[str, Any], result: Any) -> str:
     if image.geometry.is_calibrated:
         spacing = " x ".join(f"{step:.4g}" for step in image.spacing)
         text += f", {spacing} {image.geometry.unit or 'units'}"
-    return f"{text}; {result.n_fragments:,} fragments, {result.n_regions:,} regions"
+    counts = {"fragment": result.n_fragments, "region": result.n_regions}
+    return f"{text}; " + ", ".join(f"{n:,} {noun}{'s' * (n != 1)}" for noun, n in counts.items())
