@@ -71,6 +71,7 @@ def test_labels_are_a_valid_pyramid(path, wrap):
     write_labels(path, wrap(labels), Geometry("yx", (1, 1, 2, 3), (0, 0, 5, 6), unit="nanometer"))
     ngff_zarr.validate(zarr.open_group(path, mode="r").attrs.asdict(), "0.5", "label")
     node = next(Reader(parse_url(path))())
+    assert sorted(node.metadata["color"]) == np.unique(labels).tolist()
     np.testing.assert_array_equal(node.data[0], labels)
     np.testing.assert_array_equal(node.data[1], labels[::2, ::2])
     scale, translation = node.metadata["coordinateTransformations"][1]
@@ -104,3 +105,8 @@ def test_corrupt_chunk_names_its_array(path):
     (path / "s0" / "0.0.0.0").write_text("garbage")
     with pytest.raises(FileError, match=r"s0.*corrupt"):
         read_image(path).data.compute()
+
+
+def test_colours_are_left_out_where_they_would_swamp_the_metadata(path):
+    write_labels(path, np.arange(60_000).reshape(200, 300))
+    assert zarr.open_group(path, mode="r").attrs["ome"]["image-label"] == {}

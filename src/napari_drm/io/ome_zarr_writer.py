@@ -10,8 +10,10 @@ from .atomic import is_zarr
 from .errors import require
 from .geometry import Geometry
 from .ome_zarr import ome_attributes, read_multiscale_metadata
+from .overlay import label_colours
 
 _COARSEST_SIDE = 1024
+_MOST_COLOURS = 50_000
 _CHUNK_SIDES = {"t": 1, "c": 1, "z": 16, "y": 512, "x": 512}
 
 
@@ -85,6 +87,22 @@ def write_ome_zarr(path: Path, labels: Any, geometry: Geometry, image: Path | No
             array[...] = source
         else:
             da.store(source.rechunk(array.chunks), array, lock=False)
+    _list_colours(path, np.asarray(np.unique(labels)))
+
+
+def _list_colours(path: Path, values: np.ndarray) -> None:
+    """The specification recommends a colour per label. Viewers hide the labels that a list leaves
+    out, so it is complete or absent."""
+    if len(values) > _MOST_COLOURS:
+        return
+    rgba = np.rint(255 * np.column_stack([label_colours(values), values != 0])).astype(int)
+    group = require("zarr").open_group(path, mode="r+")
+    attributes = group.attrs.asdict()
+    attributes.get("ome", attributes)["image-label"]["colors"] = [
+        {"label-value": int(value), "rgba": colour}
+        for value, colour in zip(values, rgba.tolist(), strict=True)
+    ]
+    group.attrs.put(attributes)
 
 
 def create_ome_zarr(

@@ -40,6 +40,12 @@ def write_overlay(
         Image.fromarray(picture).save(draft, format="PNG")
 
 
+def label_colours(labels: np.ndarray) -> np.ndarray:
+    """RGB from 0 to 1 for each label, with far-apart hues for close values."""
+    ones = np.ones(labels.shape)
+    return hsv2rgb(np.stack([labels * _GOLDEN_RATIO % 1, 0.8 * ones, ones], axis=-1))
+
+
 def _as_rgb(plane: np.ndarray) -> np.ndarray:
     if plane.dtype == np.uint8 and plane.shape[-1] in (3, 4):
         return plane[..., :3] / 255
@@ -56,7 +62,6 @@ def _stretch(channel: np.ndarray) -> np.ndarray:
 
 
 def _draw(rgb: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    ones = np.ones(labels.shape)
-    colours = hsv2rgb(np.stack([labels * _GOLDEN_RATIO % 1, 0.8 * ones, ones], axis=-1))
+    colours = label_colours(labels)
     weight = np.where(find_boundaries(labels, mode="inner"), 1, _TINT * (labels != 0))[..., None]
     return np.round(255 * (rgb * (1 - weight) + colours * weight)).astype(np.uint8)
