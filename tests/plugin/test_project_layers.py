@@ -88,3 +88,13 @@ def test_widget_carries_on_with_a_project(tmp_path, model, widget, settle):
     assert widget.live.result.settings.strength == 0.2
     np.testing.assert_array_equal(model.layers["a merged"].data, result.labels)
     assert len(model.layers) == 4
+
+
+def test_layers_that_a_project_leaves_out_are_named(tmp_path):
+    viewer = ViewerModel()
+    image, seeds = viewer.add_image(two_halves()), viewer.add_points([[5, 5]])
+    napari_drm.segment_layer(image, seeds=seeds, viewer=viewer)
+    viewer.add_labels(np.ones(image.data.shape, int), name="drawn")
+    viewer.add_points([[6, 6]], name="landmark")
+    with pytest.warns(UserWarning, match="without 'drawn', 'landmark'\\."):
+        viewer.layers.save(str(tmp_path / "a.drm"), plugin="napari-drm")

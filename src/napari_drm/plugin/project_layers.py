@@ -17,6 +17,7 @@ from ..io.errors import reading
 from ..io.geometry import Geometry
 from ..io.project import load, save
 from .placement import LayerData, channel_look, labels_of, layer_placement, transform_of
+from .seeds import seed_look
 from .source import Source
 
 
@@ -46,15 +47,28 @@ def write_project(path: Path, layers: list[LayerData], image_files: dict[str, Pa
         "space": space,
         "transform": transform_of(state),
     }
-    for points, other, kind in layers:
-        if kind == "points" and len(points) != len(SeedList.of(result)):
-            warnings.warn(
-                f"The points of {other['name']!r} are not the seeds of this segmentation, "
-                "so they are not in the project. Save that layer as CSV.",
-                stacklevel=2,
-            )
     image_path = image_files.get(state["metadata"].get("drm_source"))
     save(path, result, overwrite=True, image_path=image_path)
+    if names := _left_out(layers, state):
+        warnings.warn(
+            f"A project holds one segmentation and its inputs, so {path.name} is without "
+            f"{', '.join(map(repr, names))}. Save each of those on its own.",
+            stacklevel=2,
+        )
+
+
+def _left_out(layers: list[LayerData], merged: dict[str, Any]) -> list[str]:
+    """The names of the layers that are neither inputs nor renderings of a merged layer."""
+    image, result = merged["metadata"].get("drm_source"), merged["metadata"]["drm_result"]
+    used = result.metadata.get("widget", {})
+    kept = {merged["name"], image, *used.get("layers", ())}
+    kept |= {used.get(role) for role in ("mask", "fragments", "seeds")}
+    for data, state, kind in layers:
+        role = state["metadata"].get("drm_role")
+        rendering = role not in (None, "seeds") and state["metadata"].get("drm_source") == image
+        if rendering or (kind == "points" and not len(data)):
+            kept.add(state["name"])
+    return [state["name"] for _, state, _ in layers if state["name"] not in kept]
 
 
 def read_project(path: Path) -> list[LayerData]:
@@ -113,8 +127,10 @@ def _layers(result: Result, name: str) -> list[LayerData]:
     if seeds.painted:
         layers.append(output(seeds.as_labels(result.labels.shape), "seeds", opacity=1))
     elif len(seeds):
-        points, size = source.points_to(seeds.points, source.layer), max(layout.volume) / 45
-        layers.append(output(points, "seeds", "points", features={"id": seeds.ids}, size=size))
+        points, look = source.points_to(seeds.points, source.layer), seed_look(layout.volume)
+        layers.append(output(points, "seeds", "points", features={"id": seeds.ids}, **look))
+    if len(seeds):
+        widget["seeds"] = layers[-1][1]["name"]
     return layers
 
 

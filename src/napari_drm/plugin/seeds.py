@@ -15,6 +15,11 @@ from .source import Source
 _BACKGROUND = (0.1, 0.1, 0.1, 1.0)
 
 
+def seed_look(shape: tuple[int, ...]) -> dict[str, Any]:
+    """The keywords that make points stand out on a region of their own colour."""
+    return {"size": max(shape[-2:]) / 45, "border_color": "white", "border_width": 0.15}
+
+
 def new_seeds_layer(source: Source, painted: bool = False) -> Points | Labels:
     """An empty layer that lies on the image."""
     keywords = output_keywords(source, "seeds")
@@ -28,9 +33,7 @@ def new_seeds_layer(source: Source, painted: bool = False) -> Points | Labels:
     return Points(
         ndim=len(source.output_shape),
         features={"id": np.empty(0, np.int64)},
-        size=max(source.labels_shape[-2:]) / 45,
-        border_color="white",
-        border_width=0.15,
+        **seed_look(source.labels_shape),
         **keywords,
     )
 
