@@ -131,3 +131,11 @@ def test_pixels_points_and_the_script_agree_for_any_arrangement_of_axes(data):
     ]
     (where,) = source.points_from(np.array([point]), layer).astype(int)
     assert first[tuple(where)] == pixels[tuple(point)]
+
+
+def test_a_mask_that_is_shown_elsewhere_warns(recwarn):
+    image, ones = Image(tiles(), scale=(2, 2), units="mm"), np.ones(tiles().shape, int)
+    segment_layer(image, mask=Labels(ones, scale=(2000, 2000), units="um"))
+    assert not recwarn
+    with pytest.warns(UserWarning, match="pixel by pixel"):
+        segment_layer(image, mask=Labels(ones, scale=(2, -2), units="mm"))

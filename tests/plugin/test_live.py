@@ -183,3 +183,36 @@ def test_the_script_of_a_file_or_sample_runs_without_a_viewer(widget, model, set
     names = {}
     exec(QApplication.clipboard().text(), names)
     np.testing.assert_array_equal(names["labels"], widget.live.outputs.merged.data)
+
+
+def test_a_mask_that_is_shown_elsewhere_is_pointed_out(ran, model, settle):
+    mask = ran.inputs.mask.value = model.add_labels(np.ones(tiles().shape, int), translate=(9, 0))
+    ran.run()
+    settle(ran)
+    assert "pixel by pixel" in ran.panels.notes.text()
+    mask.translate = (0, 0)
+    ran.run()
+    settle(ran)
+    assert ran.panels.notes.text() == ""
+
+
+def test_seeds_from_a_file_are_added_to_those_placed(ran, merged, settle, tmp_path):
+    ran.seeds.add_points()
+    ran.seeds.layer.value.add(A)
+    settle(ran)
+    (tmp_path / "s.csv").write_text("axis-0,axis-1,id\n{},{},1\n{},{},0\n".format(*B, *C))
+    ran.files.load_seeds(tmp_path / "s.csv")
+    settle(ran)
+    assert (merged.data[A], merged.data[B], merged.data[C]) == (1, 2, 0)
+    assert "raised by 1" in ran.panels.message.text()
+    ran.undo()
+    settle(ran)
+    assert ran.seeds.layer.value.data.tolist() == [list(A)]
+
+
+def test_a_second_seeds_layer_says_that_the_first_is_set_aside(ran, settle):
+    ran.seeds.add_points()
+    ran.seeds.layer.value.add(A)
+    ran.seeds.add_strokes()
+    settle(ran)
+    assert "'tiles seeds' are no longer used" in ran.panels.message.text()

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from patchwork import middle, tiles
 from qtpy.QtCore import QPoint, Qt
+from qtpy.QtGui import QOpenGLContext
 from qtpy.QtTest import QTest
 
 A, B, C = middle(0, 0), middle(0, 1), middle(2, 2)
@@ -158,3 +159,15 @@ def test_leaving_python_during_a_run_is_harmless():
     finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
     assert "Traceback" not in finished.stderr
+
+
+def test_layers_are_freed_in_the_context_of_the_canvas(user):
+    user.viewer.add_image(tiles())
+    user.push(user.widget.runner.button)
+    contexts = []
+    user.viewer.layers.events.removed.connect(
+        lambda: contexts.append(QOpenGLContext.currentContext()), position="first"
+    )
+    user.canvas.doneCurrent()
+    user.viewer.layers.pop()
+    assert contexts == [user.canvas.context()]

@@ -82,7 +82,7 @@ def segment_layer(
         session = compute(None, progress)
         outputs, note = make_way(viewer, source, earlier)
     session.set_seeds(points, ids)
-    for text in filter(None, [note, *session.notes]):
+    for text in filter(None, [note, *source.misplaced(mask, fragments, seeds), *session.notes]):
         warnings.warn(text, stacklevel=2)
     if seeds is not None:
         session.result.metadata["widget"] = session.result.metadata["widget"] | {

@@ -1,6 +1,7 @@
 """Facts about napari layers: their pixels, their place in the world and their axes."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,16 @@ def cover_same_pixels(layer: Layer, other: Layer) -> bool:
         and [a.shape for a in levels(layer)] == [a.shape for a in levels(other)]
         and np.allclose(world_matrix(layer), world_matrix(other))
     )
+
+
+def lies_on(layer: Layer, image: Layer, axes: Sequence[int]) -> bool:
+    """Whether equal indices on these axes of the image are shown within half a pixel."""
+    axes = [axis - image.ndim for axis in axes if image.ndim - axis <= layer.ndim]
+    rows = [axis - 1 for axis in (*axes, 0)]
+    kept, ratios = np.ix_(rows, rows), [unit_ratio(layer.units[a], image.units[a]) for a in axes]
+    shown = np.diag([*ratios, 1]) @ world_matrix(layer)[kept]
+    corners = np.array([*product(*((0, shape_of(layer)[a] - 1) for a in axes), [1])]).T
+    return np.allclose(np.linalg.pinv(world_matrix(image)[kept]) @ shown @ corners, corners, 0, 0.5)
 
 
 def sibling_channels(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from magicgui.widgets import CheckBox, Slider
 from qtpy.QtCore import Qt
@@ -145,11 +146,12 @@ class Panels(QScrollArea):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumWidth(_WIDTH)
 
-    def show_work(self, live: Live | None, has_image: bool) -> None:
+    def show_work(self, live: Live | None, has_image: bool, used: Sequence[Any]) -> None:
+        """`used` holds the choices of mask, fragments and seeds."""
         self.corrections.setVisible(live is not None)
         self.after_run.setVisible(live is not None)
         self.status.say(_summary(live) if live else "" if has_image else _WELCOME)
-        self.notes.say("\n".join(_notes(live)) if live else "")
+        self.notes.say("\n".join(_notes(live, used)) if live else "")
         if live:
             self.undo.enabled, self.redo.enabled = live.session.can_undo, live.session.can_redo
             self.clear.enabled = bool(live.result.corrections)
@@ -172,8 +174,9 @@ def _summary(live: Live) -> str:
     return f"Preview: {text}" if live.outputs.source.is_preview else text
 
 
-def _notes(live: Live) -> list[str]:
+def _notes(live: Live, used: Sequence[Any]) -> list[str]:
     notes, result = list(dict.fromkeys(live.notes)), live.result
+    notes += live.outputs.source.misplaced(*used)
     if result.settings.fill and result.seeds is not None and result.n_regions <= 1:
         ids = set(live.session.seeds[1].tolist())
         if len(ids) == 1:

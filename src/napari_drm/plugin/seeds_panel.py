@@ -17,7 +17,7 @@ from .controls import Menu, Timer, button, column, reporting, row, show_row
 from .inputs_form import is_input
 from .live import Live
 from .outputs import find_output, geometry_of
-from .seeds import SeedLink, new_seeds_layer, read_seeds
+from .seeds import SeedLink, ids_of, new_seeds_layer, read_seeds
 
 if TYPE_CHECKING:
     from .widget import DRMWidget
@@ -107,11 +107,11 @@ class SeedsPanel:
 
     @reporting
     def add_points(self) -> None:
-        self._add_layer(painted=False)
+        self._widget.tell(self._add_layer(painted=False))
 
     @reporting
     def add_strokes(self) -> None:
-        self._add_layer(painted=True)
+        self._widget.tell(self._add_layer(painted=True))
 
     def restore(self, live: Live) -> None:
         """Show the seeds that an undo or redo has led to, unless the user has moved on."""
@@ -148,11 +148,16 @@ class SeedsPanel:
         found = read_points(path, shape, geometry_of(whole, kept), units=self.units.value)
         coordinates = np.zeros((len(found.ids), len(whole.output_axes)))
         coordinates[:, kept] = found.coordinates
-        if not isinstance(self.layer.value, Points) or len(self.layer.value.data):
-            self._add_layer(painted=False)
+        notes, ids = list(found.notes), found.ids
+        if not isinstance(self.layer.value, Points):
+            notes.append(self._add_layer(painted=False))
         assert self.link is not None
-        self.link.append(whole, whole.points_from(coordinates), found.ids)
-        return found.notes
+        if np.isin(ids[ids > 0], ids_of(self.link.layer)).any():
+            shift = self.link.unused_id() - int(ids[ids > 0].min())
+            ids = np.where(ids > 0, ids + shift, 0)
+            notes.append(f"The file's ids were in use, so they were raised by {shift}.")
+        self.link.append(whole, whole.points_from(coordinates), ids)
+        return tuple(notes)
 
     def close(self) -> None:
         self._after_edit.stop()
@@ -160,12 +165,16 @@ class SeedsPanel:
             self.link.close()
             self.link = None
 
-    def _add_layer(self, painted: bool) -> None:
-        whole = self._source().whole()
+    def _add_layer(self, painted: bool) -> str:
+        """Switch to a new layer. Returns a note if that sets seeds aside."""
+        whole, before = self._source().whole(), self.layer.value
         layer = self._viewer.add_layer(new_seeds_layer(whole, painted))
         self.layer.reset_choices()
         self.layer.value = layer
         self.set_mark("new")
+        if before is None or not len(before.data):
+            return ""
+        return f"The seeds in {before.name!r} are no longer used. Choose it again to go back."
 
     def _on_layer(self) -> None:
         if self._link():

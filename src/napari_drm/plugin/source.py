@@ -16,6 +16,7 @@ from ..core.memory import check_size
 from .layers import (
     cover_same_pixels,
     levels,
+    lies_on,
     named_time_axis,
     physical_map,
     shape_of,
@@ -213,6 +214,15 @@ class Source:
                 index = centres.astype(int) if self.level else slice(start, stop)
                 data = data[(slice(None),) * axis + (index,)]
         return data.transpose(self._order()).reshape(self.labels_shape)
+
+    def misplaced(self, *layers: Any) -> list[str]:
+        """A sentence on each Labels layer that `read_labels` takes from where it is not shown."""
+        return [
+            f"{x.name!r} has another scale or position than the image. "
+            "It is applied pixel by pixel, not where it is shown."
+            for x in layers
+            if isinstance(x, Labels) and not lies_on(x, self.layer, self.space)
+        ]
 
     def to_output(self, array: Any) -> Any:
         """Lay out an array of the labels' shape, with or without colour, for an output layer."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -165,6 +166,7 @@ class DRMWidget(Container):
         events = self.viewer.layers.events
         self._viewer_events: list[tuple[Any, Any]] = [
             (events.inserted, self._on_inserted),
+            (events.removing, self._claim_canvas),
             *((e, self.reset_choices) for e in (events.removed, events.renamed, events.reordered)),
             (self.viewer.dims.events.ndisplay, self._on_ndisplay),
         ]
@@ -313,6 +315,12 @@ class DRMWidget(Container):
             )
             live.refresh()
 
+    def _claim_canvas(self) -> None:
+        """napari frees a removed layer in whichever OpenGL context is current, and can crash at
+        the next draw if that was not the canvas's."""
+        with suppress(AttributeError):  # a viewer without a window
+            self.viewer.window._qt_viewer.canvas.native.makeCurrent()
+
     def _on_ndisplay(self) -> None:
         for live in self._lives.values():
             live.outputs.apply_view()
@@ -341,4 +349,5 @@ class DRMWidget(Container):
             self.settings.invert,
             self.settings.preset.value in ("nuclei", "membranes") or self.settings.invert.value,
         )
-        self.panels.show_work(self.live, self.inputs.image.value is not None)
+        used = [menu.value for menu in (self.inputs.mask, self.inputs.fragments, self.seeds.layer)]
+        self.panels.show_work(self.live, self.inputs.image.value is not None, used)
