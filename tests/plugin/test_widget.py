@@ -264,3 +264,43 @@ def test_tiny_and_flat_images_run_and_measure(widget, model, settle, pixels):
     settle(widget, measured=True)
     assert widget.live.outputs.merged.data.shape == pixels.shape
     assert widget.live.table["n_pixels"].sum() == pixels.size
+
+
+@pytest.mark.parametrize("change", ["paint the mask", "remove the mask", "replace the pixels"])
+def test_changed_inputs_ask_for_a_new_run(ran, model, settle, change):
+    mask = ran.inputs.mask.value = model.add_labels(np.ones(tiles().shape, int))
+    ran.run()
+    settle(ran)
+    assert ran.runner.button.text == "Run"
+    if change == "paint the mask":
+        mask.paint((5, 5), 0)
+    elif change == "remove the mask":
+        model.layers.remove(mask)
+    else:
+        model.layers["tiles"].data = tiles()[::-1]
+    assert ran.runner.button.text == "Run again to apply"
+
+
+def test_a_changed_scale_is_pointed_out_until_the_next_run(ran, model, settle, open_widget):
+    model.layers["tiles"].scale = (2, 2)
+    ran.close()
+    widget = open_widget()
+    settle(widget)
+    assert widget.runner.button.text == "Run again to apply"
+    assert "scale has changed" in widget.panels.notes.text()
+    widget.run()
+    settle(widget)
+    assert widget.panels.notes.text() == ""
+
+
+def test_renamed_inputs_are_found_again(ran, model, settle, open_widget):
+    mask = ran.inputs.mask.value = model.add_labels(np.ones(tiles().shape, int))
+    seeds = ran.seeds.layer.value = model.add_points([[5, 5]])
+    ran.run()
+    settle(ran)
+    mask.name, seeds.name = "tissue", "marks"
+    settle(ran)
+    ran.close()
+    widget = open_widget()
+    settle(widget)
+    assert (widget.inputs.mask.value, widget.seeds.layer.value) == (mask, seeds)

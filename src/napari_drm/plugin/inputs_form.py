@@ -29,6 +29,7 @@ class InputsForm:
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self._shown: Layer | None = None
+        self._watched: list[Any] = []
         self.image = Menu(self._images, "The layer to segment.")
         self.stack = Menu(lambda: _STACKS, "How to treat the slices of this stack.")
         self.channels = CheckList(
@@ -50,11 +51,19 @@ class InputsForm:
 
     def refresh(self) -> None:
         """Follow the viewer's list of layers."""
+        image, before = self._shown, self._used()
         with self.run_needed.blocked():
             for control in (self.image, self.channels, self.mask, self.fragments):
                 control.reset_choices()
             self._on_image()
             self._show_rows()
+        self._watch()
+        if image is self._shown and before != self._used():  # a layer in use was removed
+            self.run_needed.emit()
+
+    def close(self) -> None:
+        while self._watched:
+            self._watched.pop().disconnect(self._on_edit)
 
     def source(self) -> Source:
         if self.image.value is None:
@@ -92,11 +101,28 @@ class InputsForm:
             self.channel_axis.value = named if named in self.channel_axis.choices else _NONE
             self.stack.value, self.mask.value, self.fragments.value = "volume", None, "watershed"
             self._show_rows()
+        self._watch()
         self.image_changed.emit()
 
     def _on_option(self) -> None:
         self._show_rows()
+        self._watch()
         self.run_needed.emit()
+
+    def _on_edit(self) -> None:
+        self.run_needed.emit()
+
+    def _used(self) -> list[Layer]:
+        chosen = [self.image.value, *self.channels.value, self.mask.value, self.fragments.value]
+        return [x for x in chosen if isinstance(x, Layer)]
+
+    def _watch(self) -> None:
+        """A result is out of date once the pixels of a layer that it used have changed."""
+        self.close()
+        events = [x.events for x in self._used()]
+        self._watched = [x[name] for x in events for name in ("data", "paint") if name in x]
+        for event in self._watched:
+            event.connect(self._on_edit)
 
     def _show_rows(self) -> None:
         layer = self.image.value

@@ -47,7 +47,7 @@ class Live:
     failed = Signal(Exception)
     seeds_restored = Signal()
     recoloured = Signal()
-    rescaled = Signal()  # the voxel size is no longer the one that was used
+    rescaled = Signal()
     replaced = Signal()  # someone else put another result on the merged layer
 
     def __init__(self, work: Work) -> None:
@@ -84,6 +84,12 @@ class Live:
     @property
     def busy(self) -> bool:
         return self._worker is not None or self._after_stroke.isActive()
+
+    @property
+    def is_rescaled(self) -> bool:
+        """Whether the image's voxel size is no longer the one that was used."""
+        now, used = self.outputs.source.arguments()["spacing"], self.result.settings.spacing
+        return not np.allclose(now or 1, used or 1, rtol=1e-4, atol=0)
 
     def close(self) -> None:
         for task in filter(None, [self._worker, self._measuring]):
@@ -127,6 +133,19 @@ class Live:
             metadata["widget"] = metadata.get("widget", {}) | {"seeds": name}
 
         self.edit(action)
+
+    def rename(self, names: dict[str, str]) -> None:
+        """Keep the result's record of the layers that it came from in step with their names."""
+
+        def action(session: Session) -> None:
+            record = dict(session.result.metadata.get("widget", {}))
+            for role in record.keys() & {"mask", "fragments", "seeds"}:
+                record[role] = names.get(record[role], record[role])
+            if "layers" in record:
+                record["layers"] = [names.get(name, name) for name in record["layers"]]
+                session.result.metadata["widget"] = record
+
+        self.post(action)
 
     def travel(self, action: Action) -> None:
         """Queue an undo or redo."""
@@ -211,7 +230,7 @@ class Live:
 
     def _on_moved(self) -> None:
         self.outputs.follow_image()
-        if self.outputs.source.arguments()["spacing"] != self.result.settings.spacing:
+        if self.is_rescaled:
             self.rescaled.emit()
 
     def _on_colormap(self) -> None:

@@ -177,6 +177,8 @@ def _summary(live: Live) -> str:
 def _notes(live: Live, used: Sequence[Any]) -> list[str]:
     notes, result = list(dict.fromkeys(live.notes)), live.result
     notes += live.outputs.source.misplaced(*used)
+    if live.is_rescaled:
+        notes.append("The image's scale has changed. Run again to update the measurements.")
     if result.settings.fill and result.seeds is not None and result.n_regions <= 1:
         ids = set(live.session.seeds[1].tolist())
         if len(ids) == 1:

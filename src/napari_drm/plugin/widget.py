@@ -39,10 +39,13 @@ from .tools import TOOLS, Tools
 class DRMWidget(Container):
     """Segment a layer, then steer and correct the result live."""
 
+    _closed = True  # the garbage collector may empty an instance before Qt reports it destroyed
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(labels=False)
         self.viewer = unwrap(napari_viewer)
         self._lives: dict[Layer, Live] = {}
+        self._names: dict[Layer, str] = {}
         self._closed = False
         self.inputs = InputsForm(self.viewer)
         self.settings = SettingsForm()
@@ -127,6 +130,8 @@ class DRMWidget(Container):
         if not hasattr(self, "_after_layers") or self._closed:
             return
         layers = self.viewer.layers
+        renamed = {old: x.name for x, old in self._names.items() if x.name != old}
+        self._names = {x: x.name for x in layers}
         for image, live in list(self._lives.items()):
             if image not in layers or live.outputs.merged not in layers:
                 self._lives.pop(image).close()
@@ -135,6 +140,8 @@ class DRMWidget(Container):
                     live.outputs.release()
             else:
                 live.outputs.follow_layers()
+                if renamed:
+                    live.rename(renamed)
         self.inputs.refresh()
         self.seeds.refresh()
         self._show_state()
@@ -159,6 +166,7 @@ class DRMWidget(Container):
             live.close()
         self._lives.clear()
         self.seeds.close()
+        self.inputs.close()
         for event, callback in self._viewer_events:
             event.disconnect(callback)
 
@@ -287,7 +295,7 @@ class DRMWidget(Container):
         elif image is not None and "drm_suggested" in image.metadata:
             self.settings.load(Settings.from_dict(image.metadata["drm_suggested"]))
         self.seeds.follow_image()
-        self.runner.show_outdated(False)
+        self.runner.show_outdated(bool(live and live.is_rescaled))
         self.panels.show_inspection(live)
         self.report()
         self._bind_keys()
