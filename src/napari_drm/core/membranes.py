@@ -19,13 +19,13 @@ DIAMETER = 40.0  # the cell size, in pixels, for which the lengths below are mea
 DETAIL = 1.3  # the detail scale of such an image
 CHORD_PER_DETAIL = (8.5, 12.0)  # mean distance between membranes: broad below, thin above
 RIDGE_SIGMA = 1.43  # times the preset's smoothing
-RIDGE_WEIGHT = 2.0
+RIDGE_WEIGHT, SLOPE_WEIGHT = 2.0, 1.2
 LEVELLING = 0.6
 LEVELLING_SIGMA = {2: 20.0, 3: 10.0}  # by dimensions: a ball averages more than a disc
-STEEPNESS = 3.0
+STEEPNESS = 6.0
 CREST_HEIGHT, CREST_SIGMA = 0.14, 2.5
 # Clutter inside the cells (EM) raises the height at which a ridge counts as a membrane.
-CLUTTER, MIDPOINT = (0.045, 0.07), (0.34, 0.62)
+CLUTTER, MIDPOINT = (0.045, 0.07), (0.38, 0.7)
 
 
 def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
@@ -105,6 +105,7 @@ def _ridges(
     """The ridge measure is minus twice the Hessian's trace, capped by its anisotropy.
 
     On a line or sheet the anisotropy equals the curvature across it; on a round blob it is 0.
+    The slope is taken off, as it is nil on a crest and steep on the rim of an organelle.
     """
     depth, height, width = smooth.shape
     ndim = 3 if depth > 1 else 2
@@ -120,6 +121,8 @@ def _ridges(
             yy = (above[x] + below[x] - 2 * line[x]) * sy * sy
             xy = (below[x1] + above[x0] - below[x0] - above[x1]) * sx * sy
             trace, squares = xx + yy, xx * xx + yy * yy + xy * xy / 8
+            dx, dy = (line[x1] - line[x0]) * sx, (below[x] - above[x]) * sy
+            dz = (after[x] - before[x]) * sz
             if ndim == 3:
                 zz = (before[x] + after[x] - 2 * line[x]) * sz * sz
                 xz = (after[x1] + before[x0] - after[x0] - before[x1]) * sx * sz
@@ -127,9 +130,9 @@ def _ridges(
                 yz *= sy * sz
                 trace, squares = trace + zz, squares + zz * zz + (xz * xz + yz * yz) / 8
             uneven = math.sqrt(max(squares * ndim - trace * trace, 0.0) / (ndim - 1))
-            relief[z, y, x] = levelled[z, y, x] + RIDGE_WEIGHT * min(
-                max(-2 * trace, -uneven), uneven
-            )
+            ridge = min(max(-2 * trace, -uneven), uneven)
+            slope = math.sqrt(dx * dx + dy * dy + dz * dz) / 2
+            relief[z, y, x] = levelled[z, y, x] + RIDGE_WEIGHT * ridge - SLOPE_WEIGHT * slope
             anisotropy[z, y, x] = uneven
 
 
@@ -163,4 +166,12 @@ def reach(numbers: Numbers, preset: Preset) -> float:
     return TRUNCATE * sigmas * numbers["diameter"] / DIAMETER + preset.median_size + 4
 
 
-RECIPE = Recipe(estimate, cues, reach, Weights(size=0.1, length=0.18), centre=-0.6, width=0.25)
+RECIPE = Recipe(
+    estimate,
+    cues,
+    reach,
+    Weights(size=0.15, length=0.25),
+    centre=-0.58,
+    width=0.4,
+    in_volumes={"centre": -0.66},
+)
