@@ -6,7 +6,7 @@ cheapest cycle merges, and only the arrows in its second-order neighbourhood are
 Rescanning a *hub*, such as a background with 100,000 neighbours, at each merge would take
 quadratic time. So a hub keeps no arrow: each arrow into it is queued instead, and one that
 reaches the top of the heap is the cheapest edge of all, hence a cycle. A hub's untouched edges
-are reweighed only once it has changed by an eighth. Under Eq. 1 they never change at all.
+are reweighed only once it has grown by an eighth. Under Eq. 1 they never change at all.
 """
 
 import heapq
@@ -309,7 +309,7 @@ def _absorb(nodes: np.ndarray, means: np.ndarray, kept: int, absorbed: int) -> N
     share = b.size / (a.size + b.size)
     for cue in range(means.shape[1]):
         means[kept, cue] += share * (means[absorbed, cue] - means[kept, cue])
-    a.change += max(share, b.degree / a.degree)
+    a.change += share
     a.size += b.size
     a.beside_frozen |= b.beside_frozen
     a.degree += b.degree - 2
