@@ -13,8 +13,8 @@ from .layout import Layout, find_layout
 from .presets import Preset, as_preset
 from .settings import Settings
 
-# Peak bytes per voxel of a frame, for one channel and for each further one, as measured by
-# benchmarks/speed.py; and what each finished frame keeps (fragments, labels, graph and tree).
+# Peak bytes per voxel of a frame, for one channel (benchmarks/speed.py checks these) and for each
+# further one; and what each finished frame keeps (fragments, labels, graph and tree).
 _PEAK = {"general": (26, 4), "nuclei": (33, 4), "membranes": (22, 4), "paper": (21, 7)}
 _KEPT = 10
 _FRAGMENTS = {"watershed": 0, "labels": 20, "meanshift": 120}  # further bytes, by their kind
