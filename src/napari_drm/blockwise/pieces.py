@@ -15,8 +15,7 @@ from ..core.cues import Cues, Picture
 from ..core.fragments import oversegment
 from ..core.graph import NO_PIXEL, Graph, build_graph
 from ..core.hierarchy import Hierarchy
-from ..core.layout import Box
-from ..core.merging import dimensions
+from ..core.layout import Box, dimensions
 from ..core.source import Estimate, Source
 from ..core.splitting import Pieces, split_fragments
 from ..core.tree import make_tree
@@ -41,7 +40,7 @@ class Block(NamedTuple):
 def halo(job: Job, estimate: Estimate) -> float:
     """The margin in which fragments are made, in pixels of the finest axis."""
     source = job.source
-    width: float = _HALO[dimensions(source.layout)] + source.settings.preset.median_size
+    width: float = _HALO[dimensions(source.layout.volume)] + source.settings.preset.median_size
     width = max(width, 2 * max(source.layout.relative_spacing))
     if job.given is not None and source.recipe.has_background:  # a fragment's majority decides
         return max(width, estimate.numbers["diameter"])

@@ -142,6 +142,11 @@ class Layout(NamedTuple):
         )
 
 
+def dimensions(volume: tuple[int, int, int]) -> int:
+    """Of a frame's (z, y, x) shape: 3 for a volume, 2 for a plane or a line."""
+    return 3 if min(volume) > 1 else 2
+
+
 def name_points(points: np.ndarray, most: int = 5) -> str:
     """The first few points, for a message."""
     named = [f"({', '.join(f'{value:g}' for value in point)})" for point in points[:most]]

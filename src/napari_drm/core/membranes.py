@@ -11,6 +11,7 @@ import numpy as np
 from .compiled import kernel, over_rows
 from .cues import Cues, Numbers, Picture, Recipe, brightness, sample_tiles
 from .filters import TRUNCATE, Spacing, gaussian, median
+from .layout import dimensions
 from .nng import Weights
 from .presets import Preset
 from .scale import detail_scale, sample_planes
@@ -32,7 +33,7 @@ def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) ->
     """The cell size, and the relief's height inside cells and on membranes."""
     tiles = [tile for picture in pictures for tile in sample_tiles(picture)]
     diameter = diameter or _cell_size(sample_planes(tiles), preset)
-    numbers = {"diameter": diameter, "dimensions": _dimensions(pictures[0])}
+    numbers = {"diameter": diameter, "dimensions": dimensions(pictures[0].frame_shape)}
     samples = []
     for tile in tiles:
         _, relief, anisotropy = _relief(tile, diameter, preset)
@@ -70,15 +71,11 @@ def _cell_size(planes: list[tuple[np.ndarray, Picture]], preset: Preset) -> floa
     return float(DIAMETER * max(1, zoom * np.interp(chord / detail, CHORD_PER_DETAIL, (0, 1))))
 
 
-def _dimensions(picture: Picture) -> int:
-    return 3 if min(picture.frame_shape) > 1 else 2
-
-
 def _relief(
     picture: Picture, diameter: float, preset: Preset
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Levelled brightness, that plus the ridge measure, and the Hessian's anisotropy."""
-    grey, spacing, ndim = brightness(picture), picture.spacing, _dimensions(picture)
+    grey, spacing, ndim = brightness(picture), picture.spacing, dimensions(picture.frame_shape)
     zoom = diameter / DIAMETER
     sigma = max(RIDGE_SIGMA * preset.smoothing * zoom, 0.5)
     levelled = gaussian(grey, preset.smoothing * zoom, spacing)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .cues import Recipe
 from .graph import Graph
-from .layout import Layout
+from .layout import Layout, dimensions
 from .nng import Merges, Weights, agglomerate
 from .settings import Settings
 from .source import Source
@@ -25,14 +25,9 @@ class Levelled(NamedTuple):
     level: np.ndarray
 
 
-def dimensions(layout: Layout) -> int:
-    """3 for a volume, 2 for a plane or a line."""
-    return 3 if min(layout.volume) > 1 else 2
-
-
 def in_dimensions(weights: Weights, layout: Layout) -> Weights:
     """In 3D, turn the exponents of an area and a length into those of a volume and an area."""
-    ndim = dimensions(layout)
+    ndim = dimensions(layout.volume)
     return weights._replace(size=weights.size * 2 / ndim, length=weights.length / (ndim - 1))
 
 
@@ -72,7 +67,7 @@ def merge_graph(
 
 def _tilings(graph: Graph, layout: Layout) -> list[np.ndarray]:
     """Group the nodes into boxes by their first pixels, then into boxes across those seams."""
-    wanted = len(graph.size) // (_TILE_NODES * (dimensions(layout) - 1))
+    wanted = len(graph.size) // (_TILE_NODES * (dimensions(layout.volume) - 1))
     if wanted < 4:
         return []
     first = np.concatenate([graph.first[1:2], graph.first[1:]])

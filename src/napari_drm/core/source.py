@@ -7,7 +7,7 @@ import numpy as np
 from . import general, membranes, nuclei, paper
 from .cues import Cues, Numbers, Picture, Recipe
 from .intensity import Scaling, estimate_scaling, normalise, sample_pixels
-from .layout import WHOLE, Box, Layout, as_array, find_layout
+from .layout import WHOLE, Box, Layout, as_array, dimensions, find_layout
 from .settings import Settings
 
 RECIPES = {
@@ -44,7 +44,7 @@ class Source(NamedTuple):
     @property
     def recipe(self) -> Recipe:
         recipe = RECIPES[self.settings.preset.name]
-        if recipe.in_volumes and min(self.layout.volume) > 1:
+        if recipe.in_volumes and dimensions(self.layout.volume) == 3:
             return recipe._replace(**recipe.in_volumes)
         return recipe
 

@@ -40,7 +40,6 @@ _WRITERS: dict[str, Callable[[Path, Any, Geometry], None]] = {
     ".zarr": write_ome_zarr,
     ".png": write_png,
 }
-LABEL_EXTENSIONS = tuple(_WRITERS)
 _EXTENSION = re.compile(
     rf"(\.ome)?({'|'.join(map(re.escape, [*_READERS, '.zarr', '.dcm', '.dicom', '.drm']))})$",
     re.IGNORECASE,

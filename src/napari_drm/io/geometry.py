@@ -78,10 +78,6 @@ class Geometry:
         return self.unit is not None or set(self.spacing_of(self.space_axes)) != {1.0}
 
     @property
-    def is_upright(self) -> bool:
-        return np.allclose(self.direction, _IDENTITY, atol=1e-6)
-
-    @property
     def matrix(self) -> np.ndarray:
         """The 5 x 5 map from pixel (t, z, y, x, 1) to physical coordinates."""
         matrix = np.eye(5)
