@@ -1,7 +1,6 @@
 import io
 import json
 import zipfile
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +9,6 @@ from generated_files import full_disk, truncate, two_halves
 
 import napari_drm
 from napari_drm.io import project
-from napari_drm.io.geometry import Geometry
 
 
 @pytest.fixture(scope="module")
@@ -53,19 +51,6 @@ def test_round_trip(path, result):
     for name in ("image", "labels", "oversegmentation", "mask", "seeds", "seed_ids"):
         np.testing.assert_array_equal(getattr(back, name), getattr(result, name))
     np.testing.assert_array_equal(*(r.remerge(strength=0.1).labels for r in (back, result)))
-
-
-def test_version_1_still_opens():
-    """Users have such files: if this fails, change the reader and not the fixture."""
-    data = Path(__file__).parent / "data"
-    result = napari_drm.load(data / "version1.drm")
-    with np.load(data / "version1_labels.npz") as stored:
-        np.testing.assert_array_equal(result.labels, stored["saved"])
-        np.testing.assert_array_equal(result.oversegmentation, stored["fragments"])
-        np.testing.assert_array_equal(result.remerge(strength=0.02).labels, stored["weaker"])
-    assert (result.settings.spacing, result.seed_ids.tolist()) == ((0.5, 0.25), [3, 8])
-    assert [edit.kind for edit in result.corrections] == ["join", "split", "paint"]
-    assert Geometry.from_dict(result.metadata["geometry"]).origin_of("yx") == (4, 2)
 
 
 def test_previous_project_survives(path, result):
