@@ -21,8 +21,8 @@ def measure_latency(image: np.ndarray, **settings: object) -> dict[str, float]:
     from qtpy.QtWidgets import QApplication
 
     from napari_drm import segment_layer
-    from napari_drm.plugin import warmup
-    from napari_drm.plugin.widget import DRMWidget
+    from napari_drm.plugin.dock.widget import DRMWidget
+    from napari_drm.plugin.work import warmup
 
     app = QApplication.instance() or QApplication([])
     viewer = ViewerModel()

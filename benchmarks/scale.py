@@ -28,8 +28,9 @@ from scipy.optimize import brentq
 from scoring import rand_error
 
 from napari_drm import segment, segment_blockwise
-from napari_drm.blockwise import run, steps
-from napari_drm.core.corrections import MAX_LABEL
+from napari_drm.blockwise import run
+from napari_drm.blockwise import tasks as steps
+from napari_drm.core.guidance.corrections import MAX_LABEL
 
 PARTS = ("agreement", "volume", "workers")
 IN_MEMORY_VOXELS = 1 << 26

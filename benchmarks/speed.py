@@ -20,9 +20,9 @@ from speed_tools import PEERS
 from speed_trial import trial
 
 import napari_drm
-from napari_drm.core.layout import find_layout
-from napari_drm.core.memory import estimate_bytes
-from napari_drm.core.settings import Settings
+from napari_drm.core.arrays.axes import find_layout
+from napari_drm.core.pipeline.memory import estimate_bytes
+from napari_drm.core.pipeline.settings import Settings
 
 PARTS = ("peers", "live", "growth", "startup", "nng")
 STAGES = ("edges", "fragments", "graph", "merging", "labels")
@@ -154,7 +154,7 @@ def growth(mosaic: np.ndarray, repeats: int) -> None:
 
 def startup() -> None:
     first = "import napari_drm, skimage.data as d; napari_drm.segment(d.coins()).labels"
-    everything = "from napari_drm.core.segment import warm_up; warm_up()"
+    everything = "from napari_drm.core.api.segment import warm_up; warm_up()"
     heavy = "import napari_drm, sys; print(sorted({'napari', 'qtpy'} & set(sys.modules)) or 'no')"
     with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
 

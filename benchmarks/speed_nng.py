@@ -8,10 +8,10 @@ import numba
 import numpy as np
 
 from napari_drm import segment
-from napari_drm.core.graph import Graph, contract
-from napari_drm.core.nng import agglomerate, edge_weights, nearest_neighbours
-from napari_drm.core.paper import RECIPE
-from napari_drm.core.tree import region_table
+from napari_drm.core.merging.graph import Graph, contract
+from napari_drm.core.merging.nng import agglomerate, edge_weights, nearest_neighbours
+from napari_drm.core.merging.tree import region_table
+from napari_drm.core.presets.paper import RECIPE
 from napari_drm.plugin import samples
 
 WEIGHTS = RECIPE.weights

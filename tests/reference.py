@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.measure import label
 
-from napari_drm.core.graph import Graph
+from napari_drm.core.merging.graph import Graph
 
 MASK64 = 2**64 - 1
 

@@ -1,10 +1,10 @@
 from .blockwise.run import segment_blockwise as segment_blockwise
-from .core.corrections import Correction as Correction
-from .core.presets import PRESETS as PRESETS
-from .core.presets import Preset as Preset
-from .core.result import Result as Result
-from .core.segment import segment as segment
-from .core.session import Session as Session
+from .core.api.result import Result as Result
+from .core.api.segment import segment as segment
+from .core.api.session import Session as Session
+from .core.guidance.corrections import Correction as Correction
+from .core.presets.registry import PRESETS as PRESETS
+from .core.presets.registry import Preset as Preset
 from .io.project import load as load
 from .io.project import save as save
-from .plugin.console import segment_layer as segment_layer
+from .plugin.work.segment_layer import segment_layer as segment_layer

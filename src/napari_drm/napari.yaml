@@ -5,7 +5,7 @@ contributions:
   commands:
     - id: napari-drm.widget
       title: Dynamic Region Merging
-      python_name: napari_drm.plugin.widget:DRMWidget
+      python_name: napari_drm.plugin.dock.widget:DRMWidget
     - id: napari-drm.sample_nuclei
       title: Nuclei sample
       python_name: napari_drm.plugin.samples:nuclei
@@ -23,28 +23,28 @@ contributions:
       python_name: napari_drm.plugin.samples:pet
     - id: napari-drm.read
       title: Open a calibrated image or a project
-      python_name: napari_drm.plugin.reader:get_reader
+      python_name: napari_drm.plugin.files.reader:get_reader
     - id: napari-drm.write_project
       title: Save a project
-      python_name: napari_drm.plugin.writers:write_project_layers
+      python_name: napari_drm.plugin.files.writers:write_project_layers
     - id: napari-drm.write_ome_tiff
       title: Save labels as OME-TIFF
-      python_name: napari_drm.plugin.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:write_labels_layer
     - id: napari-drm.write_imagej
       title: Save labels as ImageJ TIFF
-      python_name: napari_drm.plugin.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:write_labels_layer
     - id: napari-drm.write_nifti
       title: Save labels as NIfTI
-      python_name: napari_drm.plugin.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:write_labels_layer
     - id: napari-drm.write_nrrd
       title: Save labels as NRRD
-      python_name: napari_drm.plugin.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:write_labels_layer
     - id: napari-drm.write_mha
       title: Save labels as MetaImage
-      python_name: napari_drm.plugin.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:write_labels_layer
     - id: napari-drm.write_ome_zarr
       title: Save labels as OME-Zarr
-      python_name: napari_drm.plugin.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:write_labels_layer
   readers:
     - command: napari-drm.read
       accepts_directories: true

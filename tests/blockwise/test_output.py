@@ -8,7 +8,7 @@ import zarr
 
 from napari_drm import segment_blockwise
 from napari_drm.blockwise import job, run
-from napari_drm.core.memory import TooLargeError
+from napari_drm.core.pipeline.memory import TooLargeError
 from napari_drm.io.formats import read_image
 from napari_drm.io.geometry import Geometry
 from napari_drm.io.ome_zarr_writer import label_attributes

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from napari_drm import segment_blockwise
-from napari_drm.blockwise import steps
+from napari_drm.blockwise import tasks as steps
 from napari_drm.io.errors import FileError
 from napari_drm.io.formats import read_image
 

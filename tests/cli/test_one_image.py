@@ -14,7 +14,7 @@ from generated_files import two_halves, write_nifti
 from PIL import Image
 
 import napari_drm
-from napari_drm.core.settings import Settings
+from napari_drm.core.pipeline.settings import Settings
 from napari_drm.io.formats import read_image
 from napari_drm.io.settings import write_settings
 

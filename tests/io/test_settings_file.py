@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from napari_drm.core.presets import PRESETS
-from napari_drm.core.settings import Settings
+from napari_drm.core.pipeline.settings import Settings
+from napari_drm.core.presets.registry import PRESETS
 from napari_drm.io.settings import read_settings, write_settings
 
 

@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ..core.cues import tile_boxes
-from ..core.intensity import sample_positions
-from ..core.source import Estimate, Pixels
+from ..core.arrays.intensity import sample_positions
+from ..core.pipeline.frames import Estimate, Pixels
+from ..core.presets.recipe import tile_boxes
 from .grid import compact_shape, usual_voxels
 from .job import Job, box_between
 from .schedule import Runner

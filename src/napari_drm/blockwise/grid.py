@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.layout import Box, Layout
-from ..core.memory import estimate_bytes
-from ..core.presets import require_integer
+from ..core.arrays.axes import Box, Layout
+from ..core.pipeline.memory import estimate_bytes
+from ..core.presets.registry import require_integer
 
 _BLOCK_BYTES = 700e6
 _BLOCK_VOXELS = 1 << 24

@@ -6,9 +6,9 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..core.layout import Layout
-from ..core.settings import Settings
-from ..core.source import open_source
+from ..core.arrays.axes import Layout
+from ..core.pipeline.frames import open_source
+from ..core.pipeline.settings import Settings
 from ..io.formats import read_image
 from ..io.geometry import AXES, Geometry
 from .grid import make_grid

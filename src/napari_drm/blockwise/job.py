@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
-from ..core.layout import Box, Layout, as_array
-from ..core.seeds import Seeds, read_seeds
-from ..core.source import Estimate, Source
+from ..core.arrays.axes import Box, Layout, as_array
+from ..core.guidance.seeds import Seeds, read_seeds
+from ..core.pipeline.frames import Estimate, Source
 from .grid import Grid
 
 

@@ -13,8 +13,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..core.layout import Layout
-from ..core.tree import look_up
+from ..core.arrays.axes import Layout
+from ..core.merging.tree import look_up
 from ..io.atomic import atomic_write, check_target, is_zarr
 from ..io.errors import require
 from ..io.formats import label_extension
@@ -22,7 +22,7 @@ from ..io.geometry import Geometry
 from ..io.ome_zarr_writer import create_ome_zarr, is_label_store, parent_image, register_labels
 from .job import Job
 from .schedule import Runner
-from .steps import Numbered, final_tables
+from .tasks import Numbered, final_tables
 from .workspace import require_shared
 
 FRAGMENTS = "fragments"

@@ -11,21 +11,21 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..core.hierarchy import Progress
-from ..core.intensity import Scaling
-from ..core.memory import TooLargeError, available_bytes
-from ..core.source import Estimate
+from ..core.arrays.intensity import Scaling
+from ..core.pipeline.frames import Estimate
+from ..core.pipeline.hierarchy import Progress
+from ..core.pipeline.memory import TooLargeError, available_bytes
 from ..io.atomic import PathLike
 from ..io.geometry import Geometry
+from .block import halo
 from .estimates import estimate_frames
 from .grid import Group, bytes_per_voxel
 from .inputs import read_arguments
 from .job import Job
 from .output import FRAGMENTS, check_output, create_draft, fill_draft, open_levels
-from .pieces import halo
 from .schedule import Runner, open_runner
-from .steps import Numbered, Tally, hand_down, merge_group
 from .survey import plan_frames, take_survey
+from .tasks import Numbered, Tally, hand_down, merge_group
 from .workspace import Workspace, open_workspace
 
 # Contraction changes the order of merges, which matters where a merge makes a neighbouring one

@@ -11,8 +11,8 @@ import dask.threaded
 from dask.task_spec import DataNode, Task
 from tqdm.auto import tqdm
 
-from ..core.compiled import thread_count
-from ..core.hierarchy import Progress
+from ..core.arrays.compiled import thread_count
+from ..core.pipeline.hierarchy import Progress
 from ..io.errors import MissingExtraError
 
 R = TypeVar("R")

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.fragments import whole_numbers
-from ..core.intensity import sample_positions
-from ..core.layout import name_points
-from ..core.source import Estimate
+from ..core.arrays.axes import name_points
+from ..core.arrays.intensity import sample_positions
+from ..core.fragments.oversegment import whole_numbers
+from ..core.pipeline.frames import Estimate
 from .grid import Group
 from .job import Frame, Job, corners
 from .schedule import Runner

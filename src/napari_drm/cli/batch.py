@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 from tqdm import tqdm
 
-from ..core.settings import Settings
+from ..core.pipeline.settings import Settings
 from ..io.atomic import check_target
 from ..io.errors import library_message
 from ..io.tables import write_table

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.result import Result
-from ..core.segment import segment
-from ..core.settings import Settings
+from ..core.api.result import Result
+from ..core.api.segment import segment
+from ..core.pipeline.settings import Settings
 from ..io.formats import read_image, write_labels
 from ..io.image import ImageFile
 from ..io.overlay import write_overlay

@@ -6,8 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..core.presets import PRESETS
-from ..core.settings import Settings
+from ..core.pipeline.settings import Settings
+from ..core.presets.registry import PRESETS
 from ..io.formats import label_extension, read_image
 from ..io.image import ImageFile
 from ..io.settings import read_settings

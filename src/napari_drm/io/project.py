@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.result import Result
+from ..core.api.result import Result
 from .atomic import PathLike, atomic_write
 from .errors import FileError, check_fits, damaged, reading
 from .formats import read_image

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..core.settings import Settings
+from ..core.pipeline.settings import Settings
 from .atomic import PathLike, atomic_write
 from .errors import FileError
 from .text import read_text

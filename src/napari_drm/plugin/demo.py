@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ..core.segment import segment
+from ..core.api.segment import segment
 from ..io.formats import write_labels
 from ..io.geometry import Geometry
 from ..io.overlay import write_overlay

@@ -1,0 +1,1 @@
+"""What users call: ``segment``, its ``Result``, and the ``Session`` that edits one."""

@@ -1,0 +1,221 @@
+"""Work in progress on one image: live settings, seeds, corrections and their history."""
+
+from collections.abc import Callable, Sequence
+from itertools import count
+from threading import RLock
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..guidance.corrections import Correction
+from ..guidance.seedlist import SeedList
+from . import edits as clicks
+from .result import Result
+from .script import write_script
+from .segment import segment
+
+LIVE_SETTINGS = ("strength", "lambda1", "fill", "min_size", "refine")
+
+
+class _Edits(NamedTuple):
+    seeds: SeedList
+    corrections: tuple[Correction, ...]
+
+
+class Session:
+    """Edit a segmentation step by step, as the widget does.
+
+    Seeds and corrections can be undone, and they outlast changes of the settings and reruns.
+    Points are pixel coordinates in the axes of ``result.labels``. A call that raises changes
+    nothing. Every method may be called from any thread.
+
+    Parameters
+    ----------
+    result : Result
+        Where to start: what `segment` or `load` returned.
+
+    Examples
+    --------
+    >>> import napari_drm, skimage.data
+    >>> session = napari_drm.Session(napari_drm.segment(skimage.data.coins()))
+    >>> session.update(strength=0.4)
+    >>> session.background((50, 45))
+    >>> int(session.result.labels[50, 45])
+    0
+    >>> session.undo()
+    True
+    """
+
+    def __init__(self, result: Result) -> None:
+        self._lock = RLock()
+        self._result = result
+        self._seeds = SeedList.of(result)
+        self._seed_notes = self._seeds.usable(result)[1]
+        self._past: list[_Edits] = []
+        self._future: list[_Edits] = []
+        self._runs = count(1)
+        self._newest_run = 0
+
+    @property
+    def result(self) -> Result:
+        """The current segmentation."""
+        return self._result
+
+    @property
+    def seeds(self) -> tuple[np.ndarray, np.ndarray]:
+        """The coordinates and ids of all seeds, also those that cannot be used."""
+        seeds = self._seeds
+        return seeds.points.copy(), seeds.ids.copy()
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on the seeds that are not used and the corrections that are overruled."""
+        with self._lock:
+            return (*self._seed_notes, *self._result.notes)
+
+    @property
+    def can_undo(self) -> bool:
+        return bool(self._past)
+
+    @property
+    def can_redo(self) -> bool:
+        return bool(self._future)
+
+    def update(self, **settings: Any) -> None:
+        """Change `strength`, `lambda1`, `fill`, `min_size` or `refine`."""
+        if others := sorted(set(settings) - set(LIVE_SETTINGS)):
+            raise TypeError(
+                f"update() takes {', '.join(LIVE_SETTINGS)}, not {others[0]}. Use rerun() for that."
+            )
+        with self._lock:
+            self._result = self._result.remerge(**settings)
+
+    def set_seeds(self, seeds: Any, seed_ids: Any = None, *, undoable: bool = True) -> None:
+        """Replace the seeds by points with ids, a label array, or None.
+
+        Points outside the image or the mask are kept, and named in `notes`. With
+        ``undoable=False`` no undo or redo brings earlier seeds back.
+        """
+        with self._lock:
+            new = SeedList.create(seeds, seed_ids, self._result.oversegmentation.shape)
+            if not new.same_as(self._seeds):
+                before = self._edits()
+                self._load(self._result, before._replace(seeds=new))
+                if undoable:
+                    self._remember(before)
+            if not undoable:
+                self._past = self._with_current_seeds(self._past)
+                self._future = self._with_current_seeds(self._future)
+
+    def join(self, first: Sequence[float], second: Sequence[float]) -> None:
+        """Give the regions at two points one label."""
+        self._correct(clicks.join, first, second)
+
+    def split(self, first: Sequence[float], second: Sequence[float] | None = None) -> None:
+        """Split the region at a point at its last merge, or between two points."""
+        self._correct(clicks.split, first, second)
+
+    def background(self, point: Sequence[float]) -> None:
+        """Send the region at a point to label 0."""
+        self._correct(clicks.background, point)
+
+    def paint(self, points: Any, value: Any) -> None:
+        """Set the pixels at (N, ndim) integer `points` to one value, or to one value each."""
+        if len(points):
+            self._correct(clicks.paint, points, value)
+
+    def clear_corrections(self) -> None:
+        """Drop every correction, as one step that can be undone."""
+        if self._result.corrections:
+            self._correct(lambda result: result.remerge(corrections=()))
+
+    def undo(self) -> bool:
+        """Take back the last change of seeds or corrections. False if there is none."""
+        return self._travel(backwards=True)
+
+    def redo(self) -> bool:
+        """Repeat what `undo` took back. False if there is nothing."""
+        return self._travel(backwards=False)
+
+    def rerun(self, image: Any = None, **changes: Any) -> bool:
+        """Segment again with changed arguments of `segment`, keeping seeds and corrections.
+
+        Editing may go on from other threads meanwhile. Returns False, and changes nothing,
+        if a rerun that started later has already finished.
+        """
+        if edits := sorted({"seeds", "seed_ids", "corrections"} & set(changes)):
+            raise TypeError(f"rerun() keeps the session's {edits[0]}. Change them separately.")
+        with self._lock:
+            run, start = next(self._runs), self._result
+        arguments = start.settings.as_kwargs() | {"mask": start.mask}
+        if start.given_fragments is not None:
+            arguments["oversegmentation"] = start.given_fragments
+        if "lambda1" not in changes and {"strength", "preset"} & set(changes):
+            arguments["lambda1"] = None
+        fresh = segment(start.image if image is None else image, **arguments | changes)
+        if fresh.oversegmentation.shape != start.oversegmentation.shape:
+            raise ValueError(
+                f"The labels would change shape from {start.oversegmentation.shape} to "
+                f"{fresh.oversegmentation.shape}. Start a new Session for that."
+            )
+        with self._lock:
+            if run < self._newest_run:
+                return False
+            now = self._result
+            moved = {
+                name: getattr(now.settings, name)
+                for name in LIVE_SETTINGS
+                if getattr(now.settings, name) != getattr(start.settings, name)
+            }
+            fresh.metadata.update(now.metadata)
+            self._load(fresh, self._edits(), **moved)
+            self._newest_run = run
+            return True
+
+    def script(self) -> str:
+        """Python code that turns the array `image` into exactly the current labels."""
+        return write_script(self._result)
+
+    def _edits(self) -> _Edits:
+        return _Edits(self._seeds, self._result.corrections)
+
+    def _load(self, result: Result, edits: _Edits, **settings: Any) -> None:
+        usable, notes = edits.seeds.usable(result)
+        if result is not self._result or edits.seeds is not self._seeds:
+            settings |= usable.as_arguments(result.oversegmentation.shape)
+        result = result.remerge(corrections=edits.corrections, **settings)
+        result.metadata.pop("points", None)
+        if notes and not edits.seeds.painted:
+            points = np.nan_to_num(edits.seeds.points, nan=-1).tolist()
+            result.metadata["points"] = {"coordinates": points, "ids": edits.seeds.ids.tolist()}
+        self._result, self._seeds, self._seed_notes = result, edits.seeds, notes
+
+    def _correct(self, click: Callable[..., Result], *arguments: Any) -> None:
+        with self._lock:
+            before = self._edits()
+            self._result = click(self._result, *arguments)
+            self._remember(before)
+
+    def _remember(self, before: _Edits) -> None:
+        self._past.append(before)
+        self._future.clear()
+
+    def _travel(self, backwards: bool) -> bool:
+        with self._lock:
+            source, target = (self._past, self._future) if backwards else (self._future, self._past)
+            if not source:
+                return False
+            before = self._edits()
+            self._load(self._result, source[-1])
+            source.pop()
+            target.append(before)
+            return True
+
+    def _with_current_seeds(self, steps: list[_Edits]) -> list[_Edits]:
+        """Keep the steps that change corrections, and give them the current seeds."""
+        keys = [step.corrections for step in [*steps, self._edits()]]
+        return [
+            step._replace(seeds=self._seeds)
+            for i, step in enumerate(steps)
+            if keys[i] != keys[i + 1]
+        ]

@@ -1,0 +1,1 @@
+"""Axes, filters and other tools for arrays, which know nothing of segmentation."""

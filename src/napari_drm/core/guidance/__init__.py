@@ -1,0 +1,1 @@
+"""How seeds and corrections change the fragments and the tree."""

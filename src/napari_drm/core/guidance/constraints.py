@@ -1,0 +1,136 @@
+"""The merge tree under seeds, joins and splits.
+
+Subtrees without a conflict stay as they were built. Where a merge would unite what must differ,
+its region is shared out: the same boundaries go in the same order, except those that must stay.
+So results remain nested in strength, and a seed changes only the region that it lies in.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.compiled import helper, kernel
+from ..merging.graph import Graph, contract
+from ..merging.nng import Weights, edge_weights
+from ..merging.tree import NEVER, Tree, first_joined, make_tree, region_table
+
+FREE, MIXED = -1, -2
+
+
+class Marks(NamedTuple):
+    """Groups of fragments that must be one region, and the groups that must differ."""
+
+    group: np.ndarray  # (nodes,) int32: a group, or FREE
+    seed_id: np.ndarray  # (groups,) int64: an id, or FREE; groups with ids all differ
+    apart: np.ndarray  # (k, 2) int32: further pairs of groups that differ
+    overruled: list[str]
+
+
+def mark_fragments(
+    nodes: int, seeded: np.ndarray, ids: np.ndarray, splits: np.ndarray, joins: list[np.ndarray]
+) -> Marks:
+    """Combine the constraints, all given as fragments. Seeds outrank splits, and splits joins."""
+    seed_id, groups = np.unique(ids[seeded > 0], return_inverse=True)
+    group = np.full(nodes, FREE, np.int32)
+    group[seeded[seeded > 0]] = groups
+    others = np.unique(np.concatenate([splits.ravel(), *joins]))
+    others = others[(others > 0) & (group[others] == FREE)]
+    group[others] = len(seed_id) + np.arange(len(others))
+    seed_id = np.concatenate([seed_id, np.full(len(others), FREE)])
+
+    apart = group[splits[(splits > 0).all(axis=1)]]
+    same = apart[:, 0] == apart[:, 1]
+    overruled = ["A split has no effect: seeds with one id hold both sides."] * int(same.sum())
+    apart, leader = apart[~same], np.arange(len(seed_id), dtype=np.int32)
+    for join in joins:
+        for members in (join, join[:2]):
+            united = np.unique(leader[group[members[members > 0]]])
+            separated = np.isin(leader[apart], united).all(axis=1).any()
+            if np.count_nonzero(seed_id[united] != FREE) <= 1 and not separated:
+                leader[np.isin(leader, united)] = united[:1]
+                break
+        else:
+            overruled.append("A join has no effect: seeds or a split keep its regions apart.")
+        if not join[:2].all():
+            overruled.append("A join has a point on the background, which stays background.")
+    group[group != FREE] = leader[group[group != FREE]]
+    return Marks(group, seed_id, leader[apart], overruled)
+
+
+def constrain(
+    tree: Tree, graph: Graph, origin: np.ndarray, marks: Marks, erased: np.ndarray, weights: Weights
+) -> Tree:
+    """The tree over ``graph``, whose nodes are pieces of the ``origin`` leaves of ``tree``.
+
+    The ``erased`` nodes merge with nothing.
+    """
+    marked = np.flatnonzero(marks.group != FREE)
+    if not len(marked) and not len(erased) and len(origin) == tree.nodes:
+        return tree
+    state = marks.group[: tree.nodes].copy()
+    state[origin[tree.nodes :]] = state[origin[erased]] = MIXED
+    origin = origin.copy()
+    origin[erased] = 0
+    clean = np.empty(len(tree.level), np.bool_)
+    _find_clean(tree.regions, state, clean)
+
+    subtree = region_table(tree.regions.compress(clean, axis=0), len(origin))
+    is_root = subtree == np.arange(len(origin))
+    part = (np.cumsum(is_root, dtype=np.int32) - 1)[subtree]
+    reduced, source = contract(graph, part)
+    pairs = graph.ends[source]
+    turn = first_joined(tree, origin[pairs])
+    turn[(origin[pairs] == 0).any(axis=1)] = NEVER
+    order = np.lexsort((edge_weights(reduced, weights), turn))
+    order = order[turn[order] != NEVER]
+
+    # Parts that hold one group start out united, as one node numbered after all the parts.
+    parts = len(reduced.size)
+    parent = np.arange(parts + len(marks.seed_id), dtype=np.int32)
+    parent[part[marked]] = parts + marks.group[marked]
+    has_id = np.concatenate([np.zeros(parts, bool), marks.seed_id != FREE])
+    allowed = np.zeros(len(order), np.bool_)
+    _unite_allowed(reduced.ends[order], parent, has_id, parts + marks.apart, allowed)
+    order = order[allowed]
+
+    leader = np.zeros(len(marks.seed_id), np.int64)
+    leader[marks.group[marked]] = marked
+    bonds = np.column_stack([marked, leader[marks.group[marked]]]).astype(np.int32)
+    levels = np.concatenate([tree.level[:1] if len(tree.level) else [0.0], tree.level])
+    return make_tree(
+        np.concatenate([bonds, tree.pairs.compress(clean, axis=0), pairs[order]]),
+        np.concatenate([np.full(len(bonds), -np.inf), tree.level[clean], levels[turn[order] + 1]]),
+        graph.size,
+    )
+
+
+@kernel
+def _find_clean(regions: np.ndarray, state: np.ndarray, clean: np.ndarray) -> None:
+    for merge in range(len(regions)):
+        a, b = state[regions[merge, 0]], state[regions[merge, 1]]
+        clean[merge] = min(a, b) == FREE or (a == b and a != MIXED)
+        state[regions[merge, 0]] = max(a, b) if clean[merge] else MIXED
+
+
+@helper
+def _find(parent: np.ndarray, node: int) -> int:
+    while parent[node] != node:
+        above = parent[parent[node]]
+        parent[node] = above
+        node = above
+    return node
+
+
+@kernel
+def _unite_allowed(
+    ends: np.ndarray, parent: np.ndarray, has_id: np.ndarray, apart: np.ndarray, allowed: np.ndarray
+) -> None:
+    for edge in range(len(ends)):
+        a, b = _find(parent, ends[edge, 0]), _find(parent, ends[edge, 1])
+        free = a != b and not (has_id[a] and has_id[b])
+        for k in range(len(apart) if free else 0):
+            c, d = _find(parent, apart[k, 0]), _find(parent, apart[k, 1])
+            free = free and not (min(c, d) == min(a, b) and max(c, d) == max(a, b))
+        if free:
+            allowed[edge], parent[min(a, b)] = True, max(a, b)
+            has_id[max(a, b)] = has_id[a] or has_id[b]

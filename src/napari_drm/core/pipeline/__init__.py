@@ -1,0 +1,1 @@
+"""The slow part of a run: settings, frames, cues, fragments, graph and tree."""

@@ -1,0 +1,84 @@
+"""Refusing an input that cannot fit, before anything is read or allocated."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from ..arrays.axes import Layout, find_layout
+from ..arrays.intensity import MAX_CHANNELS
+from ..guidance.corrections import MAX_LABEL
+from ..presets.registry import Preset, as_preset
+from .settings import Settings
+
+# Peak bytes per voxel of a frame, for one channel (benchmarks/speed.py checks these) and for each
+# further one; and what each finished frame keeps (fragments, labels, graph and tree).
+_PEAK = {"general": (26, 4), "nuclei": (33, 4), "membranes": (22, 4), "paper": (21, 7)}
+_KEPT = 10
+_FRAGMENTS = {"watershed": 0, "labels": 20, "meanshift": 120}  # further bytes, by their kind
+_REMEDY = (
+    "Crop it, use a coarser level, or run it block by block with napari_drm.segment_blockwise "
+    "or `napari-drm segment --blockwise`."
+)
+
+
+class TooLargeError(ValueError, MemoryError):
+    """The image needs more memory, or more ids, than there are."""
+
+
+def estimate_bytes(
+    layout: Layout, preset: str, lazy_itemsize: int = 0, fragments: str = "watershed"
+) -> int:
+    """The peak memory of a run, above the input; a lazy input is loaded a frame at a time."""
+    grey, further = _PEAK[preset]
+    per_voxel = grey + _FRAGMENTS[fragments] + further * (min(layout.channels, MAX_CHANNELS) - 1)
+    per_voxel += lazy_itemsize * layout.channels + _KEPT * (layout.frames - 1)
+    return per_voxel * math.prod(layout.volume)
+
+
+def available_bytes() -> int:
+    """Free memory, or what a container's limit leaves if that is less."""
+    available = int(psutil.virtual_memory().available)
+    try:
+        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
+    except (OSError, ValueError):
+        return available
+    return min(available, limit - int(psutil.Process().memory_info().rss))
+
+
+def require_ids(count: int, noun: str) -> None:
+    """Raise if 32-bit ids cannot number ``count`` things."""
+    if count >= MAX_LABEL // 2:
+        raise TooLargeError(
+            f"The image is too large: {count:,} {noun} are more than its 32-bit ids allow "
+            f"({MAX_LABEL // 2:,}). {_REMEDY}"
+        )
+
+
+def require_room(layout: Layout, settings: Settings, lazy_itemsize: int = 0) -> None:
+    """Raise TooLargeError unless the run fits."""
+    needed = estimate_bytes(layout, settings.preset.name, lazy_itemsize, settings.oversegmentation)
+    available = available_bytes()
+    if needed > available:
+        raise TooLargeError(
+            f"The image of shape {layout.image_shape} is too large: it needs about "
+            f"{needed / 1e9:,.1f} GB of memory, and {available / 1e9:,.1f} GB are free. {_REMEDY}"
+        )
+    require_ids(math.prod(layout.volume), "voxels in one frame")
+
+
+def check_size(
+    shape: tuple[int, ...],
+    dtype: Any,
+    *,
+    preset: Preset | str = "general",
+    channel_axis: int | str | None = "auto",
+    time_axis: int | None = None,
+    lazy: bool = False,
+) -> None:
+    """Raise TooLargeError if ``segment`` would refuse such an image."""
+    settings = Settings(as_preset(preset), channel_axis=channel_axis, time_axis=time_axis)
+    layout = find_layout(tuple(shape), settings)
+    require_room(layout, settings, np.dtype(dtype).itemsize * lazy)

@@ -1,0 +1,113 @@
+"""The ``general`` preset: regions that differ in colour, brightness or texture.
+
+An edge counts by how far it stands out from the edges around it, so a faint outline in a calm
+area can outweigh strong strokes inside a texture.
+"""
+
+import numpy as np
+
+from ..arrays.colour import to_lab
+from ..arrays.filters import (
+    TRUNCATE,
+    Spacing,
+    add_squared_gradient,
+    gaussian,
+    gradient_magnitude,
+    median,
+)
+from ..merging.nng import Weights
+from .detail import detail_scale, sample_planes
+from .recipe import Cues, Numbers, Picture, Recipe, sample_tiles
+from .registry import Preset
+
+DIAMETER = 64.0  # the region size, in pixels, for which the lengths below are meant
+DETAIL = 1.3  # images with finer detail than this are sharp
+ZOOM_RANGE = (0.6, 4.0)
+SMALL_ZOOM = 0.75  # below this, the median filter is one step narrower
+CHROMA = 3.0
+COARSE_SIGMA, COARSE_WEIGHT, COARSE_CHROMA = 2.5, 2.2, 0.55
+TEXTURE_SIGMA, TEXTURE_WEIGHT, TEXTURE_CUE = 3.5, 3.5, 5.0
+SURROUND_SIGMA, SURROUND_FLOOR = 7.0, 0.025
+CREST_SIGMA = 2.5
+
+
+def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
+    """Regions are taken to grow with the finest detail, but a small image holds no large ones."""
+    if diameter is None:
+        room = np.sqrt(np.prod(pictures[0].frame_shape[1:])) / (4 * DIAMETER)
+        zoom = np.sqrt(room)
+        if room > 1:
+            planes = sample_planes([tile for picture in pictures for tile in sample_tiles(picture)])
+            zoom = np.clip(detail_scale(planes, finest=True) / DETAIL, 1, room)
+        diameter = DIAMETER * np.clip(zoom, *ZOOM_RANGE)
+    return {"diameter": diameter}
+
+
+def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
+    """Gradients at two scales and of texture, divided by the gradient's level in the surround."""
+    spacing, zoom = picture.spacing, numbers["diameter"] / DIAMETER
+    channels = to_lab(picture.channels, CHROMA) if picture.colour else picture.channels
+    grey = channels[:1] if picture.colour else channels
+
+    roughness = gradient_magnitude(channels, preset.smoothing * zoom, spacing)
+    roughness *= zoom
+    edges = np.square(roughness)
+    np.sqrt(roughness, out=roughness)
+    for number, channel in enumerate(channels):
+        weight = COARSE_WEIGHT * zoom * (1 if number < len(grey) else COARSE_CHROMA)
+        coarse = gaussian(channel, COARSE_SIGMA * preset.smoothing * zoom, spacing)
+        add_squared_gradient(edges, coarse, spacing, weight**2)
+        del coarse
+    texture = gradient_magnitude(grey, (zoom - 1) / 2 if zoom > 1 else 0, spacing)
+    texture = gaussian(np.sqrt(texture, out=texture), TEXTURE_SIGMA * zoom, spacing)
+    add_squared_gradient(edges, texture, spacing, TEXTURE_WEIGHT**2 * zoom**3)
+    del texture
+
+    surround = gaussian(roughness, SURROUND_SIGMA * zoom, spacing)
+    np.square(surround, out=surround)
+    surround += SURROUND_FLOOR
+    np.sqrt(edges, out=edges)
+    edges /= surround
+    del surround
+    roughness *= TEXTURE_CUE
+    window = preset.median_size - 2 * (zoom < SMALL_ZOOM)
+    crests = _crests(edges, CREST_SIGMA * zoom, spacing)
+    return Cues([*channels, roughness], crests, median(edges, max(window, 1), spacing), textures=1)
+
+
+def _crests(edges: np.ndarray, sigma: float, spacing: Spacing) -> np.ndarray:
+    """Edges with their flanks lowered, as fourth roots, which the weights raise again.
+
+    Both keep a boundary that merely ends on a strong edge from borrowing its strength.
+    """
+    share = gaussian(edges, sigma, spacing)
+    share += 1e-6
+    np.minimum(np.divide(edges, share, out=share), 1, out=share)
+    crests = np.multiply(edges, share)
+    crests *= np.square(share, out=share)
+    return np.sqrt(np.sqrt(crests, out=crests), out=crests)
+
+
+def reach(numbers: Numbers, preset: Preset) -> float:
+    sigma = max(COARSE_SIGMA * preset.smoothing, preset.smoothing + SURROUND_SIGMA)
+    return (
+        TRUNCATE * (sigma + CREST_SIGMA) * numbers["diameter"] / DIAMETER + preset.median_size + 3
+    )
+
+
+RECIPE = Recipe(
+    estimate,
+    cues,
+    reach,
+    Weights(edge=4.0, contrast=0.22, floor=0.05, size=0.2, length=0.14),
+    centre=0.0,
+    width=0.35,
+    fill_weights=Weights(edge=4.0, contrast=0.5, floor=0.05, size=0.1, length=0.22),
+    # Thin shells form along surfaces, and only a larger size term clears them early.
+    in_volumes={
+        "weights": Weights(edge=4.0, contrast=0.3, floor=0.05, size=0.4, length=0.2),
+        "centre": -0.98,
+        "width": 0.45,
+        "fill_weights": Weights(edge=4.0, contrast=0.5, floor=0.05, size=0.5, length=0.6),
+    },
+)

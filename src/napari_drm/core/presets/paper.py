@@ -1,0 +1,46 @@
+"""The ``paper`` preset: the method as published, with Eq. 1 and the likelihoods of Eq. 4.
+
+The paper leaves the weight of an edge open. Here it is the distance of two fragments' mean
+colours times a power of the gradient along their boundary.
+"""
+
+from ..arrays.colour import to_lab
+from ..arrays.filters import TRUNCATE, gaussian, gradient_magnitude, median_with_crests
+from ..merging.nng import Weights
+from .general import DIAMETER
+from .recipe import Cues, Numbers, Picture, Recipe
+from .registry import Preset
+
+CHROMA = 1.5
+EDGE_SIGMA = 1.4  # times the preset's smoothing
+
+
+def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
+    """The paper has no notion of object size; a given one scales the smoothing."""
+    return {"diameter": diameter or DIAMETER}
+
+
+def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
+    spacing, sigma = picture.spacing, preset.smoothing * numbers["diameter"] / DIAMETER
+    channels = to_lab(picture.channels, CHROMA) if picture.colour else picture.channels
+    flood = median_with_crests(
+        gradient_magnitude(channels, sigma, spacing), preset.median_size, spacing
+    )
+    edges = gradient_magnitude(channels, EDGE_SIGMA * sigma, spacing)
+    return Cues([gaussian(channel, sigma, spacing) for channel in channels], edges, flood)
+
+
+def reach(numbers: Numbers, preset: Preset) -> float:
+    sigma = EDGE_SIGMA * preset.smoothing * numbers["diameter"] / DIAMETER
+    return TRUNCATE * sigma + preset.median_size + 2
+
+
+RECIPE = Recipe(
+    estimate,
+    cues,
+    reach,
+    Weights(edge=1.5, contrast=1.0, floor=1e-6, minimum=True),
+    centre=1.1,
+    width=0.45,
+    covariance_floor=5e-3,
+)

@@ -1,0 +1,1 @@
+"""The reader and the writers behind napari's File menu."""

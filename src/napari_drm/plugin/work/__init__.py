@@ -1,0 +1,1 @@
+"""Running segmentations for a viewer, and keeping its layers up to date."""

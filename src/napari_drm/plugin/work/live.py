@@ -1,0 +1,285 @@
+"""Keeps the layers in step with a session while the user works.
+
+Every change goes through one queue and one worker at a time, so results reach the screen in the
+order they were asked for, and the GUI thread only hands finished arrays to napari.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from psygnal import Signal
+from qtpy.QtCore import QTimer
+
+from ...core.api.result import Result
+from ...core.api.session import Session
+from ..dock.controls import Timer
+from .layer_run import Work
+from .threads import Task
+
+Action = Callable[[Session], Any]
+
+_PAUSE_BEFORE_MEASURING_MS = 200
+_PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
+
+
+@dataclass
+class _Frame:
+    """All that one redraw needs."""
+
+    result: Result
+    labels: np.ndarray
+    notes: tuple[str, ...]
+    errors: list[Exception] = field(default_factory=list)
+    means: np.ndarray | None = None
+    boundaries: np.ndarray | None = None
+    replay: np.ndarray | None = None
+
+
+class Live:
+    drawn = Signal()
+    measured = Signal(pd.DataFrame)
+    failed = Signal(Exception)
+    seeds_restored = Signal()
+    recoloured = Signal()
+    rescaled = Signal()
+    replaced = Signal()  # someone else put another result on the merged layer
+
+    def __init__(self, work: Work) -> None:
+        self.work, self.session, self.outputs = work, work.session, work.outputs
+        self.result: Result = self.outputs.merged.metadata["drm_result"]
+        self.notes = self.session.notes
+        self._when_settled: list[Callable[[], None]] = []
+        self.table: pd.DataFrame | None = None
+        self.boundaries = "boundary strength" in self.outputs.layers
+        self.replay: float | None = None  # the share of the merges to show
+        self._queue: list[tuple[str, Action]] = []
+        self._worker: Task | None = None
+        self._measuring: Task | None = None
+        self._travelled = False
+        self._mouse_down = False
+        self._held: _Frame | None = None
+        self._pause = Timer(_PAUSE_BEFORE_MEASURING_MS, self._measure)
+        # napari announces a stroke before it writes the pixels.
+        self._after_stroke = Timer(0, self.collect_paint)
+        merged = self.outputs.merged
+        moves = self.outputs.source.layer.events
+        self._events = [
+            (merged.events.paint, self._on_paint),
+            (merged.events.data, self._on_data),
+            (merged.events.colormap, self._on_colormap),
+            *((moves[name], self._on_moved) for name in _PLACEMENT),
+        ]
+        for event, callback in self._events:
+            event.connect(callback)
+        merged.mouse_drag_callbacks.append(self._hold_during_stroke)
+        self._pause.start()
+        self.refresh()
+
+    @property
+    def busy(self) -> bool:
+        return self._worker is not None or self._after_stroke.isActive()
+
+    @property
+    def is_rescaled(self) -> bool:
+        """Whether the image's voxel size is no longer the one that was used."""
+        now, used = self.outputs.source.arguments()["spacing"], self.result.settings.spacing
+        return not np.allclose(now or 1, used or 1, rtol=1e-4, atol=0)
+
+    def close(self) -> None:
+        for task in filter(None, [self._worker, self._measuring]):
+            task.cancel()
+        self._pause.stop()
+        self._after_stroke.stop()
+        for event, callback in self._events:
+            event.disconnect(callback)
+        self.outputs.merged.mouse_drag_callbacks.remove(self._hold_during_stroke)
+
+    def post(self, action: Action, kind: str = "") -> None:
+        """Queue a change. One that is still waiting gives way to the next of the same `kind`."""
+        if kind and self._queue and self._queue[-1][0] == kind:
+            self._queue.pop()
+        self._queue.append((kind, action))
+        self._pause.stop()
+        self._start()
+
+    def edit(self, action: Action) -> None:
+        """Queue a change that must come after everything that has been painted."""
+        self.collect_paint()
+        self.post(action)
+
+    def refresh(self) -> None:
+        self.post(lambda session: None, "refresh")
+
+    def when_settled(self, callback: Callable[[], None]) -> None:
+        """Call back as soon as the layers show every change made so far."""
+        self.collect_paint()
+        if self._worker is None:
+            callback()
+        else:
+            self._when_settled.append(callback)
+
+    def send_seeds(self, seeds: Any, ids: Any, layer: Any, undoable: bool) -> None:
+        name = getattr(layer, "name", None)
+
+        def action(session: Session) -> None:
+            session.set_seeds(seeds, ids, undoable=undoable)
+            metadata = session.result.metadata
+            metadata["widget"] = metadata.get("widget", {}) | {"seeds": name}
+
+        self.edit(action)
+
+    def rename(self, names: dict[str, str]) -> None:
+        """Keep the result's record of the layers that it came from in step with their names."""
+
+        def action(session: Session) -> None:
+            record = dict(session.result.metadata.get("widget", {}))
+            for role in record.keys() & {"mask", "fragments", "seeds"}:
+                record[role] = names.get(record[role], record[role])
+            if "layers" in record:
+                record["layers"] = [names.get(name, name) for name in record["layers"]]
+                session.result.metadata["widget"] = record
+
+        self.post(action)
+
+    def travel(self, action: Action) -> None:
+        """Queue an undo or redo."""
+        self.edit(action)
+        self._travelled = True
+
+    def collect_paint(self) -> bool:
+        self._after_stroke.stop()
+        if self._mouse_down or self.outputs.merged.metadata.get("drm_result") is not self.result:
+            return False
+        if painted := self.outputs.take_painted():
+            self._queue.append(("paint", lambda session: session.paint(*painted)))
+            self._start()
+        return painted is not None
+
+    def _start(self) -> None:
+        if self._worker is None and self._queue:
+            actions, self._queue = [action for _, action in self._queue], []
+            wanted = (self.outputs.view == "mean colour", self.boundaries, self.replay)
+            work = partial(_compute, self.session, actions, *wanted)
+            self._worker = Task(work, self._arrive, self._fail)
+
+    def _fail(self, error: Exception) -> None:
+        self._worker = None
+        self._start()
+        self.failed.emit(error)
+
+    def _arrive(self, frame: _Frame) -> None:
+        if self._mouse_down:
+            self._held = frame
+            return
+        self.collect_paint()
+        # A frame from before a stroke would wipe it off the screen until the next one.
+        stale = any(kind == "paint" for kind, _ in self._queue)
+        self._worker = None
+        self._start()
+        if not stale:
+            self._draw(frame)
+        for error in frame.errors:
+            self.failed.emit(error)
+
+    def _draw(self, frame: _Frame) -> None:
+        outputs, self.notes = self.outputs, frame.notes
+        if frame.result is not self.result:
+            self.result, self.table = frame.result, None
+            outputs.show(frame.result, frame.labels)
+        if frame.means is not None and outputs.view == "mean colour":
+            outputs.show_means(frame.result, frame.means)
+        outputs.show_boundaries(frame.boundaries)
+        if frame.replay is not None or "replay" in outputs.layers:
+            outputs.show_replay(frame.replay)
+            outputs.apply_view()
+        if self._worker is None:
+            if self._travelled:
+                self._travelled = False
+                self.seeds_restored.emit()
+            self._pause.start()
+            while self._when_settled:
+                self._when_settled.pop()()
+        self.drawn.emit()
+
+    def _measure(self) -> None:
+        if self.table is None and self._measuring is None:
+            result = self.result
+            done = partial(self._show_table, result)
+            self._measuring = Task(lambda _: result.measure(), done, self._fail_measuring)
+
+    def _show_table(self, result: Result, table: pd.DataFrame) -> None:
+        self._measuring = None
+        if result is self.result:
+            self.table = self.outputs.show_table(table)
+            self.measured.emit(self.table)
+        else:
+            self._pause.start()
+
+    def _fail_measuring(self, error: Exception) -> None:
+        self._measuring = None
+        self.failed.emit(error)
+
+    def _on_paint(self) -> None:
+        self._after_stroke.start()
+
+    def _on_moved(self) -> None:
+        self.outputs.follow_image()
+        if self.is_rescaled:
+            self.rescaled.emit()
+
+    def _on_colormap(self) -> None:
+        self.recoloured.emit()
+
+    def _on_data(self) -> None:
+        if self.outputs.merged.metadata.get("drm_result") is not self.result:
+            self.replaced.emit()
+
+    def _hold_during_stroke(self, layer: Any, event: Any) -> Iterator[None]:
+        if layer.mode not in ("paint", "erase", "fill"):
+            return
+        self._mouse_down = True
+        try:
+            yield
+            while event.type == "mouse_move":
+                yield
+        finally:
+            self._mouse_down = False
+            QTimer.singleShot(0, self._release)
+
+    def _release(self) -> None:
+        frame, self._held = self._held, None
+        if frame is not None:
+            self._arrive(frame)
+
+
+def _compute(
+    session: Session,
+    actions: list[Action],
+    means: bool,
+    boundaries: bool,
+    replay: float | None,
+    progress: Any,
+) -> _Frame:
+    errors = []
+    for action in actions:
+        try:
+            action(session)
+        except Exception as error:  # the changes queued behind it must not be lost
+            errors.append(error)
+    result, notes = session.result, session.notes
+    _ = result.n_regions  # counted here, not on the GUI thread
+    return _Frame(
+        result,
+        result.labels.copy(),
+        notes,
+        errors,
+        result.mean_colour() if means else None,
+        result.boundary_strength() if boundaries else None,
+        None if replay is None else result.replay(round(replay * result.n_merges)),
+    )
