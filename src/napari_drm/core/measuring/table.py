@@ -1,12 +1,13 @@
 """Measurements of regions, in physical units and the image's original values."""
 
 import math
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..arrays.axes import Layout
 from ..arrays.boxes import positions
-from ..pipeline.frames import Source
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,18 +34,34 @@ def _means(rows: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return means, counts, np.where(finite, values, means[rows]) if not finite.all() else values
 
 
-def measure(source: Source, labels: np.ndarray, fragments: np.ndarray) -> "pd.DataFrame":
+def measure(source: Any, labels: np.ndarray, fragments: np.ndarray) -> "pd.DataFrame":
+    return measure_regions(source.image, source.layout, labels, fragments)
+
+
+def mean_colour(source: Any, labels: np.ndarray) -> np.ndarray:
+    return paint_means(source.image, source.layout, labels)
+
+
+def measure_regions(
+    image: Any,
+    layout: Layout,
+    labels: np.ndarray,
+    fragments: np.ndarray,
+    *,
+    nuclei: np.ndarray | None = None,
+    names: Mapping[str, str] | None = None,
+    columns: Iterable[str] | None = None,
+) -> "pd.DataFrame":
     """One row for each region of each frame of (t, z, y, x) labels."""
     import pandas as pd
 
-    frames = [_measure_frame(source, t, labels[t], fragments[t]) for t in range(len(labels))]
+    frames = [_measure_frame(image, layout, t, labels[t], fragments[t]) for t in range(len(labels))]
     return pd.DataFrame({name: np.concatenate([f[name][1:] for f in frames]) for name in frames[0]})
 
 
 def _measure_frame(
-    source: Source, frame: int, labels: np.ndarray, fragments: np.ndarray
+    image: Any, layout: Layout, frame: int, labels: np.ndarray, fragments: np.ndarray
 ) -> dict[str, Any]:
-    layout = source.layout
     values, index = _compact(labels)
     rows = index.ravel().astype(np.intp)
     pixels = np.bincount(rows, minlength=len(values))
@@ -63,7 +80,7 @@ def _measure_frame(
         for name, axis, _ in axes:
             columns[f"bbox_{side}_{name}"] = boxes[:, corner, axis].astype(np.int64)
 
-    for number, channel in enumerate(layout.read(source.image, frame)):
+    for number, channel in enumerate(layout.read(image, frame)):
         means, counts, data = _means(rows, channel)
         data -= means[rows]
         with np.errstate(invalid="ignore"):
@@ -82,13 +99,13 @@ def _count_fragments(rows: np.ndarray, fragments: np.ndarray, count: int) -> np.
     return np.bincount(touched, minlength=count)
 
 
-def mean_colour(source: Source, labels: np.ndarray) -> np.ndarray:
+def paint_means(image: Any, layout: Layout, labels: np.ndarray) -> np.ndarray:
     """The image, in its own type, with each region and the background painted with its mean."""
-    layout, dtype = source.layout, np.dtype(source.image.dtype).newbyteorder("=")
+    dtype = np.dtype(image.dtype).newbyteorder("=")
     out = np.empty((layout.channels, *labels.shape), np.float32 if dtype.kind == "b" else dtype)
     for frame, frame_labels in enumerate(labels):
         rows = _compact(frame_labels)[1].ravel().astype(np.intp)
-        for painted, channel in zip(out, layout.read(source.image, frame), strict=True):
+        for painted, channel in zip(out, layout.read(image, frame), strict=True):
             means = _means(rows, channel)[0]
             means = np.rint(np.nan_to_num(means)) if dtype.kind in "iu" else means
             painted[frame] = means.astype(out.dtype)[rows].reshape(layout.volume)
