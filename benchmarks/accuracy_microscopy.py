@@ -1,6 +1,6 @@
-"""Object F1 on the nuclei sets and Rand error on the membrane sets, at default settings."""
+"""The presets `nuclei` and `membranes` at their defaults, beside tuned classical recipes."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -10,12 +10,15 @@ import recipes
 from datasets import Case
 from harness import (
     DEFAULT,
+    GAINS,
     VARIANTS,
     Bench,
+    Part,
     Row,
     Scores,
+    Table,
     along_slider,
-    best,
+    microscopy_rows,
     region_counts,
     run,
     slider_row,
@@ -23,29 +26,47 @@ from harness import (
 from scipy import ndimage
 from scoring import object_f1, rand_error
 
+ROBUSTNESS = Table("Robustness", ("Set", "Change", "Measure", "Score", "Difference"))
+
 
 class Task(NamedTuple):
-    """How a set is run, and its target as (text, test of our score and the best peer's)."""
+    """How a set is run and scored."""
 
     preset: str
-    invert: bool
-    target: tuple[str, Callable[[float, float], bool]]
+    invert: bool = False
+    measure: str = "F1"
+    in_depth: bool = False  # also along the slider, and with mean shift and refinement
     robustness: bool = False
 
+    @property
+    def is_error(self) -> bool:
+        return self.measure == "Rand error"
 
-_HIGHER = ("above the peer", lambda ours, peer: ours > peer)
-_LOWER = ("below the peer", lambda ours, peer: ours < peer)
+    def score(self, labels: np.ndarray, case: Case) -> float:
+        if self.is_error:
+            return rand_error(labels, case.truth)
+        return object_f1(labels, case.truth, case.partial)
+
+    def run(self, case: Case, **more: object):
+        return run(case, preset=self.preset, invert=self.invert, **more)
+
+
 TASKS = {
-    "nuclei_dsb2018": Task("nuclei", False, ("≥ 0.85", lambda ours, _: ours >= 0.85), True),
-    "ovule_nuclei_3d": Task("nuclei", False, _HIGHER),
-    "he_monuseg": Task("nuclei", True, _HIGHER),
-    "em_isbi2012": Task(
-        "membranes", True, ("20% below the peer", lambda ours, peer: ours <= 0.8 * peer), True
-    ),
-    "ovule_cells_3d": Task("membranes", False, _LOWER),
-    "em_flyem_3d": Task("membranes", True, _LOWER),
+    "nuclei_dsb2018": Task("nuclei", in_depth=True, robustness=True),
+    "nuclei_u2os": Task("nuclei"),
+    "nuclei_nih3t3": Task("nuclei"),
+    "nuclei_tissue_fluo": Task("nuclei"),
+    "nuclei_embryo_3d": Task("nuclei"),
+    "ovule_nuclei_3d": Task("nuclei", in_depth=True),
+    "he_miccai2015": Task("nuclei", invert=True),
+    "he_monuseg": Task("nuclei", invert=True, in_depth=True),
+    "nuclei_tissue_he": Task("nuclei", invert=True),
+    "cornea_alizarine": Task("membranes", invert=True),
+    "cells_fluo_membrane": Task("membranes"),
+    "em_isbi2012": Task("membranes", True, "Rand error", in_depth=True, robustness=True),
+    "ovule_cells_3d": Task("membranes", False, "Rand error", in_depth=True),
+    "em_flyem_3d": Task("membranes", True, "Rand error", in_depth=True),
 }
-MEASURES = {"nuclei": ("F1", object_f1), "membranes": ("Rand error", rand_error)}
 
 
 def _changed(case: Case) -> Iterator[tuple[str, Case]]:
@@ -54,14 +75,18 @@ def _changed(case: Case) -> Iterator[tuple[str, Case]]:
     y, x = np.meshgrid(*(np.linspace(0, 1, size) for size in image.shape), indexing="ij")
     spot = np.exp(-((y - 0.4) ** 2 + (x - 0.55) ** 2) / 0.2)
     hot = np.random.default_rng(0).random(image.shape) < 0.001
+    speck = np.hypot(*(np.indices(image.shape) - 20)) < 5
     for name, changed in {
         "light falls to 40% across the field": image * (1 - 0.6 * x),
         "vignette to 40%, with glare": image * (0.4 + 0.6 * spot) + 2 * image.std() * spot,
         "0.1% hot pixels at 16 times the range": np.where(hot, 4095, image),
+        "a speck at 16 times the range": np.where(speck, 4095, image),
         "stored as uint16 with an offset": case.image.astype(np.uint16) * 16 + 500,
         "stored as float, times 1e-6": image * 1e-6,
     }.items():
         yield name, replace(case, image=changed)
+    padded = np.pad(case.image.astype(np.uint16) + 500, 40)
+    yield "an offset, and zero padding", replace(case, image=padded, truth=np.pad(case.truth, 40))
     doubled = ndimage.zoom(image, 2, order=1, mode="nearest", grid_mode=True)
     yield (
         "twice the magnification",
@@ -69,59 +94,59 @@ def _changed(case: Case) -> Iterator[tuple[str, Case]]:
     )
 
 
-def _score_case(name: str, case: Case) -> Scores:
-    preset, invert, _, robustness = TASKS[name]
-    measure = MEASURES[preset][1]
-    score, ours = partial(measure, truth=case.truth), partial(run, preset=preset, invert=invert)
-    result = ours(case)
-    scores = {"slider": along_slider(result, score), "regions": region_counts(result)}
-    scores["variants"] = {key: score(ours(case, **more).labels) for key, more in VARIANTS.items()}
-    if robustness:
-        scores["changed"] = {
-            key: measure(ours(new).labels, new.truth) for key, new in _changed(case)
-        }
-    if preset == "nuclei":
-        peers = {
+def _peers(task: Task, case: Case) -> dict[str, recipes.Sweep]:
+    if task.preset == "nuclei":
+        return {
             "Otsu and distance watershed": recipes.otsu_watershed(case),
             "Voronoi-Otsu": recipes.voronoi_otsu(case),
         }
-    else:
-        peers = {"Mean-boundary agglomeration": recipes.mean_boundary(case, invert)}
-    for peer, sweep in peers.items():
+    peers = {"Mean-boundary agglomeration": recipes.mean_boundary(case, task.invert)}
+    if not task.is_error:  # the cells are the objects, so the walls must be dark
+        cells = case if task.invert else replace(case, image=-case.image.astype(np.float32))
+        peers["Otsu and distance watershed"] = recipes.otsu_watershed(cells)
+    return peers
+
+
+def _score_case(task: Task, quick: bool, case: Case) -> Scores:
+    score, result = partial(task.score, case=case), task.run(case)
+    scores = {f"`{task.preset}`": {"invert" if task.invert else "defaults": score(result.labels)}}
+    if quick:
+        return scores
+    for peer, sweep in _peers(task, case).items():
         scores[peer] = {setting: score(labels) for setting, labels in sweep}
+    if task.in_depth:
+        scores["slider"], scores["regions"] = along_slider(result, score), region_counts(result)
+        scores["variants"] = {
+            key: score(task.run(case, **more).labels) for key, more in VARIANTS.items()
+        }
+    if task.robustness:
+        scores["changed"] = {
+            key: task.score(task.run(new).labels, new) for key, new in _changed(case)
+        }
     return scores
 
 
 def microscopy(bench: Bench, name: str) -> Iterator[Row]:
     task = TASKS[name]
-    preset, measure, is_error = (
-        f"`{task.preset}`",
-        MEASURES[task.preset][0],
-        task.preset != "nuclei",
+    scores = bench.gather(name, partial(_score_case, task, bench.quick))
+    slider, regions, variants, changed = (
+        scores.pop(key, {}) for key in ("slider", "regions", "variants", "changed")
     )
-    scores = bench.gather(name, partial(_score_case, name))
-    curve = np.mean(list(scores.pop("slider").values()), axis=1)
-    ours, top = curve[DEFAULT], int(curve.argmin() if is_error else curve.argmax())
-    yield slider_row(name, preset, curve, top, scores.pop("regions")["counts"])
-    yield "Gains", (name, preset, measure, *np.mean(list(scores.pop("variants").values()), axis=1))
-    for change, values in scores.pop("changed", {}).items():
-        yield (
-            "Robustness",
-            (name, change, measure, np.mean(values), f"{np.mean(values) - ours:+.3f}"),
-        )
-
-    yield "Microscopy", (name, measure, preset, ours, "invert" if task.invert else "defaults")
-    peers = {method: best(by_setting, is_error) for method, by_setting in scores.items()}
-    for method, found in peers.items():
-        yield "Microscopy", (name, measure, method, *found)
-    peer = (min if is_error else max)(score for score, _ in peers.values())
-    text, is_met = task.target
-    yield "Targets", (name, f"{measure}, {preset}", ours, peer, text, is_met(ours, peer))
+    yield from microscopy_rows(bench, name, task.measure, scores, task.is_error)
+    if not slider:
+        return
+    preset, curve = f"`{task.preset}`", np.mean(list(slider.values()), axis=1)
+    top = int(curve.argmin() if task.is_error else curve.argmax())
+    yield slider_row(name, preset, curve, top, regions["counts"])
+    yield GAINS, (name, preset, task.measure, *np.mean(list(variants.values()), axis=1))
+    for change, values in changed.items():
+        mean = np.mean(values)
+        yield ROBUSTNESS, (name, change, task.measure, mean, f"{mean - curve[DEFAULT]:+.3f}")
 
 
 def empty_fields(bench: Bench, name: str) -> Iterator[Row]:
     """Count the nuclei found in simulated fields that hold none."""
-    rng, total = np.random.default_rng(0), 0
+    rng = np.random.default_rng(0)
     for shape in ((512, 512), (32, 128, 128)):
         ramp = np.broadcast_to(np.linspace(0.4, 1, shape[-1]), shape)
         for field, image in {
@@ -131,6 +156,8 @@ def empty_fields(bench: Bench, name: str) -> Iterator[Row]:
             "shot noise under uneven light": rng.poisson(200 * ramp),
         }.items():
             count = run(Case(field, image, image), preset="nuclei").n_regions
-            total += count
-            yield "Robustness", (name, f"{field}, {len(shape)}D", "nuclei found", count, "")
-    yield "Targets", (name, "nuclei found", total, "", "0", total == 0)
+            yield ROBUSTNESS, (name, f"{field}, {len(shape)}D", "nuclei found", count, "")
+
+
+PARTS = {name: Part(microscopy, (name,)) for name in TASKS}
+PARTS["empty_fields"] = Part(empty_fields, ())

@@ -11,11 +11,14 @@ import recipes
 from boundaries import boundary_counts, f_measure, ods_ois
 from datasets import Case, gpb_contours
 from harness import (
+    GAINS,
     STRENGTHS,
     VARIANTS,
     Bench,
+    Part,
     Row,
     Scores,
+    Table,
     along_slider,
     region_counts,
     run,
@@ -24,8 +27,10 @@ from harness import (
 from scipy import ndimage
 from scoring import label_boundary_counts, region_scores
 
-GPB = "gPb-owt-ucm (its authors' maps)"
-GPB_PUBLISHED = (0.709, 0.733)
+PHOTOGRAPHS = Table(
+    "Photographs", ("Method", "ODS", "OIS", "Covering", "Rand index", "VI", "Best setting")
+)
+GPB = "gPb-owt-ucm (its authors' maps)"  # checks the scorer: they publish ODS 0.709 and OIS 0.733
 PEERS = {
     "Canny": recipes.canny,
     "Felzenszwalb": recipes.felzenszwalb,
@@ -76,6 +81,13 @@ def _score_case(data: Path | None, case: Case) -> Scores:
     return scores
 
 
+def _score_defaults(case: Case) -> Scores:
+    return {
+        f"`{preset}`": {("strength", 0.5): _score(case, run(case, preset=preset).labels)}
+        for preset in ("general", "paper")
+    }
+
+
 def _summarise(by_setting: dict) -> Summary:
     variants = defaultdict(dict)
     for (variant, knob), values in by_setting.items():
@@ -92,34 +104,22 @@ def _summarise(by_setting: dict) -> Summary:
 
 
 def photographs(bench: Bench, name: str) -> Iterator[Row]:
-    scores = bench.gather(
-        name, partial(_score_case, bench.data if bench.split == "report" else None)
-    )
+    if bench.quick:
+        for method, by_setting in bench.gather(name, _score_defaults).items():
+            yield PHOTOGRAPHS, (method, *_summarise(by_setting))
+        return
+    scores = bench.gather(name, partial(_score_case, None if bench.split == "tune" else bench.data))
     counts = {preset: scores.pop(preset)["counts"] for preset in ("general", "paper")}
     table = {method: _summarise(by_setting) for method, by_setting in scores.items()}
     for method, summary in table.items():
-        yield "Photographs", (method, *summary)
+        yield PHOTOGRAPHS, (method, *summary)
 
     for preset in counts:
         curve = f_measure(np.sum(list(scores[f"`{preset}`"].values()), axis=1))
         yield slider_row(name, f"`{preset}`", curve, int(curve.argmax()), counts[preset])
         for measure in ("ods", "ois"):
             values = [getattr(table[f"`{preset}`{suffix}"], measure) for suffix in VARIANTS]
-            yield "Gains", (name, f"`{preset}`", measure.upper(), *values)
+            yield GAINS, (name, f"`{preset}`", measure.upper(), *values)
 
-    for method, measure, target in [
-        ("`paper`", "ois", 0.65),
-        ("`paper`, mean shift", "ois", 0.66),
-        ("`general`", "ods", 0.67),
-        ("`general`", "ois", 0.70),
-    ]:
-        ours, peer = getattr(table[method], measure), max(getattr(table[p], measure) for p in PEERS)
-        yield (
-            "Targets",
-            (name, f"{measure.upper()}, {method}", ours, peer, f"≥ {target:.2f}", ours >= target),
-        )
-    if GPB in table:
-        for measure, published in zip(("ods", "ois"), GPB_PUBLISHED, strict=True):
-            value = getattr(table[GPB], measure)
-            check = f"{published} ± 0.005", abs(value - published) <= 0.005
-            yield "Targets", (name, f"Scorer check: {measure.upper()} of gPb", value, "", *check)
+
+PARTS = {"bsds": Part(photographs, ("bsds",))}

@@ -9,10 +9,17 @@ import numpy as np
 import tifffile
 from scipy.io import loadmat
 
-SPLITS = ("tune", "report")
+SPLITS = ("all", "tune", "report")
 
-# Voxel sizes in (z, y, x); only their ratios matter here.
-_SPACINGS = {"ovule_nuclei_3d": (0.284, 0.127, 0.127), "ovule_cells_3d": (0.235, 0.15, 0.15)}
+# Voxel sizes in (z, y, x) that the files do not hold.
+_SPACINGS = {
+    "mri_heart_acdc": (10.0, 1.5, 1.5),
+    "nuclei_embryo_3d": (2.18, 1.0, 1.0),
+    "ovule_cells_3d": (0.235, 0.15, 0.15),
+    "ovule_nuclei_3d": (0.284, 0.127, 0.127),
+}
+_CHANNELS_FIRST = {"cells_fluo_2ch", "phase_plus_nuclei"}  # the cells, then their nuclei
+_PARTIAL_TRUTH = {"cornea_alizarine"}
 
 
 @dataclass(frozen=True)
@@ -25,14 +32,17 @@ class Case:
     spacing: tuple[float, ...] | None = None
     segmentations: tuple[np.ndarray, ...] = ()
     boundaries: tuple[np.ndarray, ...] = ()
+    channel_axis: int | str = "auto"
+    partial: bool = False  # truth 0 means "not annotated", not "background"
+    untouched: bool = True  # it belongs to the half that nothing is tuned on
 
 
 def load(data: Path | str, name: str, split: str, limit: int | None = None) -> Iterator[Case]:
-    """Yield up to `limit` cases of a set, spread evenly over the split "tune" or "report".
+    """Yield up to `limit` cases of a set, spread evenly over the split "all", "tune" or "report".
 
     `name` is a folder of `data`; "sarcoma_ct_mr_pet/PET" (or /MR_T1, /CT) picks one modality.
-    BSDS tunes on train and reports on val. Other sets tune on the first half of their files,
-    rounded down, and a single volume on the first half of its y axis.
+    The first, third, fifth... files are for tuning, and the others for reporting. A set of one
+    volume is cut in two along y. BSDS tunes on train; its other splits are both val.
     """
     if split not in SPLITS:
         raise ValueError(f"split must be one of {SPLITS}, not {split!r}")
@@ -43,15 +53,17 @@ def load(data: Path | str, name: str, split: str, limit: int | None = None) -> I
     paths = sorted((folder / "images").glob(f"*{modality}.*"))
     if not paths:
         raise FileNotFoundError(f"No images in {folder / 'images'}; see docs/accuracy.md.")
-    if name != "bsds" and len(paths) == 1:
+    halves = {"all": (False, True), "tune": (False,), "report": (True,)}[split]
+    if name == "bsds":
+        for path in _spread(paths, limit):
+            yield replace(_read_bsds(path), untouched=split != "tune")
+    elif len(paths) == 1:
         case = _read_case(paths[0], name)
-        rows = np.s_[..., _half(case.image.shape[-2], split), :]
-        yield replace(case, image=case.image[rows].copy(), truth=case.truth[rows].copy())
-        return
-    if name != "bsds":
-        paths = paths[_half(len(paths), split)]
-    for path in paths[:: max(len(paths) // limit, 1) if limit else 1][:limit]:
-        yield _read_bsds(path) if name == "bsds" else _read_case(path, name)
+        for untouched in halves:
+            yield _half(case, untouched)
+    else:
+        for k in _spread([k for k in range(len(paths)) if k % 2 in halves], limit):
+            yield replace(_read_case(paths[k], name), untouched=k % 2 == 1)
 
 
 def gpb_contours(data: Path | str, case: Case) -> np.ndarray:
@@ -59,8 +71,15 @@ def gpb_contours(data: Path | str, case: Case) -> np.ndarray:
     return loadmat(Path(data) / "bsds" / "val" / "gpb_ucm" / f"{case.name}.mat")["ucm2"]
 
 
-def _half(length: int, split: str) -> slice:
-    return slice(length // 2) if split == "tune" else slice(length // 2, None)
+def _spread(items: list, limit: int | None) -> list:
+    return items[:: max(len(items) // limit, 1) if limit else 1][:limit]
+
+
+def _half(case: Case, second: bool) -> Case:
+    middle = case.truth.shape[-2] // 2
+    rows = np.s_[..., middle:, :] if second else np.s_[..., :middle, :]
+    image, truth = case.image[rows].copy(), case.truth[rows].copy()
+    return replace(case, image=image, truth=truth, untouched=second)
 
 
 def _read_bsds(path: Path) -> Case:
@@ -76,7 +95,12 @@ def _read_case(path: Path, name: str) -> Case:
     image, spacing = _read(path)
     truth, _ = _read(path.parents[1] / "truth" / path.name)
     return Case(
-        path.name.split(".")[0], image, truth.astype(np.int32), _SPACINGS.get(name, spacing)
+        path.name.split(".")[0],
+        image,
+        truth.astype(np.int32),
+        _SPACINGS.get(name, spacing),
+        channel_axis=0 if name in _CHANNELS_FIRST else "auto",
+        partial=name in _PARTIAL_TRUTH,
     )
 
 

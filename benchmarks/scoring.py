@@ -38,11 +38,17 @@ def region_scores(labels: np.ndarray, humans: Sequence[np.ndarray]) -> np.ndarra
     return np.mean(scores, axis=0)
 
 
-def object_f1(labels: np.ndarray, truth: np.ndarray) -> float:
-    """F1 of objects matched at IoU > 0.5, a match that is always one to one. 0 is background."""
+def object_f1(labels: np.ndarray, truth: np.ndarray, partial: bool = False) -> float:
+    """F1 of objects matched at IoU > 0.5, a match that is always one to one. 0 is background.
+
+    With `partial`, truth 0 is not annotated, and regions that lie mostly on it do not count.
+    """
     t, s, shared, t_size, s_size = _overlaps(truth, labels)
     matched = (t > 0) & (s > 0) & (2 * shared > t_size[t] + s_size[s] - shared)
-    n_objects = np.count_nonzero(t_size[1:]) + np.count_nonzero(s_size[1:])
+    counted = s_size > 0
+    if partial:
+        counted[s[(t == 0) & (2 * shared > s_size[s])]] = False
+    n_objects = np.count_nonzero(t_size[1:]) + np.count_nonzero(counted[1:])
     return 2 * np.count_nonzero(matched) / n_objects if n_objects else 1.0
 
 

@@ -98,5 +98,14 @@ def test_splits_share_out_every_pixel_once(tmp_path, files):
         (tmp_path / "set" / folder).mkdir(parents=True)
         for number, image in enumerate(images):
             iio.imwrite(tmp_path / "set" / folder / f"{number}.png", image)
-    cases = [*load(tmp_path, "set", "tune"), *load(tmp_path, "set", "report")]
-    np.testing.assert_array_equal(np.concatenate([c.image.ravel() for c in cases]), images.ravel())
+    tune, report, every = (list(load(tmp_path, "set", s)) for s in ("tune", "report", "all"))
+    np.testing.assert_array_equal(np.concatenate([c.image.ravel() for c in every]), images.ravel())
+    for half, cases in enumerate((tune, report)):
+        assert [c.image.tolist() for c in cases] == [c.image.tolist() for c in every[half::2]]
+        assert {c.untouched for c in (*cases, *every[half::2])} == {bool(half)}
+
+
+def test_partial_truth_ignores_regions_that_lie_mostly_outside_it():
+    truth, labels = np.array([1, 1, 1, 2, 2, 0, 0, 0]), np.array([5, 5, 5, 6, 7, 7, 7, 8])
+    assert scoring.object_f1(labels, truth) == 2 / 6
+    assert scoring.object_f1(labels, truth, partial=True) == 2 / 4
