@@ -2,36 +2,24 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays.axes import Layout
+from ..arrays.axes import Layout, dimensions
 from ..arrays.boxes import positions
+from .columns import INTENSITY, chosen_columns, parts_of
+from .ellipses import fit_ellipses
+from .hulls import measure_hulls
+from .intensities import paint_means, read_channels, statistics
+from .numbering import compact
+from .perimeter import boundary_sizes
 
 if TYPE_CHECKING:
     import pandas as pd
 
-
-def _compact(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The values present, 0 always first, and each pixel's index into them."""
-    if labels.max() > 4 * labels.size + 65536:
-        values = np.union1d(labels, np.int32(0))
-        return values, np.searchsorted(values, labels).astype(np.int32)
-    present = np.zeros(labels.max() + 1, bool)
-    present[labels] = present[0] = True
-    return np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(labels)
-
-
-def _means(rows: np.ndarray, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Per row the mean of its finite values and their count, and the values themselves."""
-    values = channel.astype(np.float64).ravel()
-    finite = np.isfinite(values)
-    values[~finite] = 0
-    counts = np.bincount(rows) if finite.all() else np.bincount(rows, finite)
-    with np.errstate(invalid="ignore"):
-        means = np.bincount(rows, values) / counts
-    return means, counts, np.where(finite, values, means[rows]) if not finite.all() else values
+__all__ = ["measure_regions", "paint_means"]
 
 
 def measure(source: Any, labels: np.ndarray, fragments: np.ndarray) -> "pd.DataFrame":
@@ -46,68 +34,184 @@ def measure_regions(
     image: Any,
     layout: Layout,
     labels: np.ndarray,
-    fragments: np.ndarray,
+    fragments: np.ndarray | None,
     *,
     nuclei: np.ndarray | None = None,
-    names: Mapping[str, str] | None = None,
+    names: Mapping[Any, Any] | None = None,
     columns: Iterable[str] | None = None,
 ) -> "pd.DataFrame":
-    """One row for each region of each frame of (t, z, y, x) labels."""
+    """One row for each region of each frame. Only the chosen columns are computed.
+
+    Parameters
+    ----------
+    image : array
+        Where the intensities come from. It is not read unless a column needs it.
+    layout : Layout
+        Of `image`.
+    labels, fragments, nuclei : (t, z, y, x) arrays of int
+        Without fragments there is no `n_fragments`. Nuclei have the values of their cells.
+    names : mapping, optional
+        From a label, or its text, to what the `name` column holds.
+    columns : iterable of str, optional
+        As `chosen_columns` takes them.
+
+    Returns
+    -------
+    pandas.DataFrame
+    """
     import pandas as pd
 
-    frames = [_measure_frame(image, layout, t, labels[t], fragments[t]) for t in range(len(labels))]
-    return pd.DataFrame({name: np.concatenate([f[name][1:] for f in frames]) for name in frames[0]})
+    chosen = chosen_columns(columns, layout, nuclei is not None)
+    chosen = [name for name in chosen if name != "n_fragments" or fragments is not None]
+    parts: dict[str, list[np.ndarray]] = {}
+    for frame in range(len(labels)):
+        regions = _Regions(image, layout, frame, labels[frame], fragments, nuclei)
+        for name in ["label", *["frame"] * (layout.time_axis is not None), *chosen]:
+            parts.setdefault(name, []).append(regions.column(name)[1:])
+    table = pd.DataFrame({name: np.concatenate(part) for name, part in parts.items()})
+    if isinstance(names, Mapping) and names:
+        texts = {str(label): str(name) for label, name in names.items()}
+        named = [texts.get(str(label), "") for label in table["label"].tolist()]
+        table.insert(1 + ("frame" in table), "name", named)
+    return table
 
 
-def _measure_frame(
-    image: Any, layout: Layout, frame: int, labels: np.ndarray, fragments: np.ndarray
-) -> dict[str, Any]:
-    values, index = _compact(labels)
-    rows = index.ravel().astype(np.intp)
-    pixels = np.bincount(rows, minlength=len(values))
-    columns: dict[str, Any] = {"label": values.astype(np.int64)}
-    if layout.time_axis is not None:
-        columns["frame"] = np.full(len(values), frame)
-    columns["size"], columns["n_pixels"] = pixels * math.prod(layout.spacing), pixels
-    columns["n_fragments"] = _count_fragments(index.ravel(), fragments.ravel(), len(values))
+class _Regions:
+    """One frame's regions, the background first. Columns share what they are computed from."""
 
-    shape = [1, 1, *(layout.image_shape[axis] for axis in layout.space_axes)]
-    boxes, sums = positions(index.reshape(shape[-4:]), len(values))
-    axes = list(zip("xyz", (3, 2, 1), reversed(layout.spacing), strict=False))[::-1]
-    for name, axis, step in axes:
-        columns[f"centroid_{name}"] = sums[:, axis] / pixels.clip(1) * step
-    for side, corner in (("min", 0), ("max", 1)):
-        for name, axis, _ in axes:
-            columns[f"bbox_{side}_{name}"] = boxes[:, corner, axis].astype(np.int64)
+    def __init__(
+        self,
+        image: Any,
+        layout: Layout,
+        frame: int,
+        labels: np.ndarray,
+        fragments: np.ndarray | None,
+        nuclei: np.ndarray | None,
+    ) -> None:
+        self.image, self.layout, self.frame, self.labels = image, layout, frame, labels
+        self.fragments: Any = None if fragments is None else fragments[frame]
+        self.nuclei: Any = None if nuclei is None else nuclei[frame]
+        self.values, index = compact(labels)
+        self.index, self.count = np.ascontiguousarray(index), len(self.values)
+        self.voxel = math.prod(layout.spacing)
+        # Where each of the image's spatial axes is in `index`, which has axes of length 1 first.
+        lengths = [layout.image_shape[axis] for axis in layout.space_axes]
+        order = sorted(range(len(lengths)), key=lambda a: len(lengths) == 3 and lengths[a] > 1)
+        self.places = {"zyx"[a - len(order)]: k - len(order) for k, a in enumerate(order)}
+        self.steps = tuple(layout.spacing[a] for a in order)
+        self.shape_spacing = self.steps[-dimensions(layout.volume) :]
+        self._statistics: dict[tuple[int, bool], dict[str, np.ndarray]] = {}
 
-    for number, channel in enumerate(layout.read(image, frame)):
-        means, counts, data = _means(rows, channel)
-        data -= means[rows]
-        with np.errstate(invalid="ignore"):
-            deviations = np.sqrt(np.bincount(rows, data * data) / counts)
-        columns[f"mean_{number}"], columns[f"std_{number}"] = means, deviations
-    return columns
+    def column(self, name: str) -> np.ndarray:
+        compartment, family, channel = parts_of(name)
+        if compartment is not None:
+            side = slice(compartment == "nucleus", None, 2)
+            if channel is None:
+                return _count(self.compartments, 2 * self.count)[side] * self.voxel
+            return self.intensities(channel, True)[family][side]
+        if family in INTENSITY and channel is not None:
+            return self.intensities(channel, False)[family]
+        if family in ("centroid", "bbox"):
+            return self._position(name)
+        return self._plain(name)
+
+    def _position(self, name: str) -> np.ndarray:
+        (boxes, sums), axis = self.positions, self.places[name[-1]]
+        if name.startswith("centroid"):
+            return sums[:, axis] / self.pixels.clip(1) * self.steps[axis]
+        return boxes[:, int(name.startswith("bbox_max")), axis].astype(np.int64)
+
+    def _plain(self, name: str) -> np.ndarray:
+        match name:
+            case "label":
+                return self.values.astype(np.int64)
+            case "frame":
+                return np.full(self.count, self.frame)
+            case "size":
+                return self.pixels * self.voxel
+            case "n_pixels":
+                return self.pixels
+            case "n_fragments":
+                return _count_fragments(self.index.ravel(), self.fragments.ravel(), self.count)
+            case "perimeter" | "surface":
+                return self.boundary
+            case "equivalent_diameter_area":
+                return self.diameter
+            case "circularity" | "sphericity":
+                return self._roundness()
+            case "extent":
+                return self.pixels / np.diff(self.boxes, axis=1)[:, 0].prod(axis=1, dtype=float)
+            case "solidity":
+                return self.pixels / self.hulls[0]
+            case "feret_diameter_max":
+                return self.hulls[1]
+        return self.ellipses[name]
+
+    def _roundness(self) -> np.ndarray:
+        ndim = len(self.shape_spacing)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ratio = math.pi * self.diameter ** (ndim - 1) / self.boundary
+        # The outline of a few pixels can come out shorter than that of a disc of their size.
+        return np.minimum(ratio**2 if ndim == 2 else ratio, 1)
+
+    def intensities(self, channel: int, by_compartment: bool) -> dict[str, np.ndarray]:
+        if (key := (channel, by_compartment)) not in self._statistics:
+            index = self.compartments if by_compartment else self.index
+            count = self.count * (1 + by_compartment)
+            self._statistics[key] = statistics(index, count, self.channels[channel])
+        return self._statistics[key]
+
+    @cached_property
+    def channels(self) -> np.ndarray:
+        return read_channels(self.image, self.layout, self.frame)
+
+    @cached_property
+    def compartments(self) -> np.ndarray:
+        """Twice the index for the cytoplasm, and one more for the nucleus."""
+        return np.ascontiguousarray(2 * self.index + (self.nuclei == self.labels))
+
+    @cached_property
+    def pixels(self) -> np.ndarray:
+        return _count(self.index, self.count)
+
+    @cached_property
+    def positions(self) -> tuple[np.ndarray, np.ndarray]:
+        return positions(self.index[None], self.count)
+
+    @property
+    def boxes(self) -> np.ndarray:
+        return self.positions[0][..., 1:]
+
+    @cached_property
+    def diameter(self) -> np.ndarray:
+        ndim = len(self.shape_spacing)
+        return (2 * ndim * self.pixels * math.prod(self.shape_spacing) / math.pi) ** (1 / ndim)
+
+    @cached_property
+    def boundary(self) -> np.ndarray:
+        return boundary_sizes(self.index, self.pixels, self.shape_spacing)
+
+    @cached_property
+    def ellipses(self) -> dict[str, np.ndarray]:
+        return fit_ellipses(self.index, self.pixels, self.boxes[:, 0], self.shape_spacing)
+
+    @cached_property
+    def hulls(self) -> tuple[np.ndarray, np.ndarray]:
+        return measure_hulls(self.index, self.boxes, self.shape_spacing)
+
+
+def _count(index: np.ndarray, count: int) -> np.ndarray:
+    """`np.bincount`, without its int64 copy of a whole volume."""
+    counts = np.zeros(count, np.int64)
+    np.add.at(counts, index.ravel(), 1)
+    return counts
 
 
 def _count_fragments(rows: np.ndarray, fragments: np.ndarray, count: int) -> np.ndarray:
     """How many fragments each row touches; only paint lets a fragment lie in several."""
     usual = np.zeros(fragments.max() + 1, np.int32)
     usual[fragments] = rows
-    other = np.flatnonzero(usual.take(fragments) != rows)
+    other = np.flatnonzero(usual[fragments] != rows)
     extra = np.unique(fragments[other].astype(np.int64) << 32 | rows[other])
     touched = np.concatenate([usual[1:], extra[extra >> 32 > 0] & (1 << 32) - 1])
     return np.bincount(touched, minlength=count)
-
-
-def paint_means(image: Any, layout: Layout, labels: np.ndarray) -> np.ndarray:
-    """The image, in its own type, with each region and the background painted with its mean."""
-    dtype = np.dtype(image.dtype).newbyteorder("=")
-    out = np.empty((layout.channels, *labels.shape), np.float32 if dtype.kind == "b" else dtype)
-    for frame, frame_labels in enumerate(labels):
-        rows = _compact(frame_labels)[1].ravel().astype(np.intp)
-        for painted, channel in zip(out, layout.read(image, frame), strict=True):
-            means = _means(rows, channel)[0]
-            means = np.rint(np.nan_to_num(means)) if dtype.kind in "iu" else means
-            painted[frame] = means.astype(out.dtype)[rows].reshape(layout.volume)
-    channels = [layout.from_engine(painted) for painted in out]
-    return channels[0] if layout.channel_axis is None else np.stack(channels, layout.channel_axis)
