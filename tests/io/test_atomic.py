@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from generated_files import full_disk
 
-from napari_drm.io.atomic import atomic_write
+from napari_drm.io.atomic import atomic_write, extended_length
 from napari_drm.io.formats import read_image, write_labels
 
 
@@ -55,3 +55,29 @@ def test_full_disk_leaves_the_previous_labels(tmp_path, extension):
     write_labels(path, new, overwrite=True)
     np.testing.assert_array_equal(read_image(path).data, new)
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_draft_is_made_with_the_permissions_of_its_folder(tmp_path):
+    (tmp_path / "plain").mkdir()
+    with atomic_write(tmp_path / "a.txt") as draft:
+        draft.write_text("new")
+        assert draft.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode
+
+
+@pytest.mark.parametrize(
+    ("path", "extended"),
+    [
+        (r"C:\data\a.tif", r"\\?\C:\data\a.tif"),
+        (r"\\server\share\a.tif", r"\\?\UNC\server\share\a.tif"),
+        (r"\\?\C:\a.tif", r"\\?\C:\a.tif"),
+    ],
+)
+def test_long_windows_paths_get_their_prefix(path, extended):
+    assert extended_length(path) == extended
+
+
+def test_a_store_with_the_longest_name_can_be_replaced(tmp_path):
+    path = tmp_path / f"{'n' * 246}.ome.zarr"
+    for value in (1, 2):
+        write_labels(path, np.full((4, 4), value), overwrite=True)
+    assert read_image(path).data.max() == 2

@@ -1,13 +1,32 @@
 """Writes that either finish or leave the previous file whole."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
+
+# Windows takes 259 characters in an ordinary path. This leaves room for the draft's folder and
+# for the files inside a Zarr store.
+_LONGEST_PLAIN_PATH = 180
+
+
+def long_path(path: PathLike) -> Path:
+    """The path in a form that Windows accepts at any length; short ones stay as they are."""
+    if os.name != "nt" or len(absolute := os.path.abspath(path)) <= _LONGEST_PLAIN_PATH:
+        return Path(path)
+    return Path(extended_length(absolute))
+
+
+def extended_length(absolute: str) -> str:
+    """An absolute Windows path with the prefix that lifts the limit on its length."""
+    if absolute.startswith(("\\\\?\\", "\\\\.\\")):
+        return absolute
+    is_share = absolute.startswith("\\\\")
+    return "\\\\?\\" + (f"UNC{absolute[1:]}" if is_share else absolute)
 
 
 def is_zarr(path: Path) -> bool:
@@ -17,7 +36,7 @@ def is_zarr(path: Path) -> bool:
 
 def check_target(path: PathLike, overwrite: bool) -> None:
     """Raise if writing `path` would destroy something without leave."""
-    path = Path(path)
+    path = long_path(path)
     if path.is_dir() and not is_zarr(path):
         raise IsADirectoryError(f"{path} is a folder. Choose another name for the output.")
     if path.exists() and not (path.is_file() or path.is_dir()):
@@ -35,12 +54,12 @@ def atomic_write(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
 
     The draft has the same name as `path`, as libraries choose the format by extension.
     """
-    target = Path(os.path.realpath(path))
+    target = long_path(os.path.realpath(path))
     check_target(path, overwrite)
     scratch = None
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = Path(tempfile.mkdtemp(prefix=".drm-partial-", dir=target.parent))
+        scratch = _new_folder(target.parent)
         draft = scratch / Path(path).name
         yield draft
         _flush(draft)
@@ -53,6 +72,14 @@ def atomic_write(path: PathLike, *, overwrite: bool = False) -> Iterator[Path]:
     finally:
         if scratch is not None:
             shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _new_folder(parent: Path) -> Path:
+    # Not tempfile.mkdtemp: on Windows, what is made in its folders stays private to the owner
+    # after it is moved out, and it tries without end where the parent cannot be written.
+    folder = parent / f".drm-partial-{secrets.token_hex(4)}"
+    folder.mkdir()
+    return folder
 
 
 def _flush(draft: Path) -> None:
@@ -72,7 +99,7 @@ def _move(draft: Path, target: Path) -> None:
         raise IsADirectoryError(f"{target} is a folder. Choose another name for the output.")
     # No portable call swaps two folders. A process killed between the two renames
     # leaves the previous store whole, under a name that the user can see.
-    previous = target.with_name(f"{target.name}.previous-{draft.parent.name[-8:]}")
+    previous = target.with_name(f"{target.name[:50]}.previous-{draft.parent.name[-8:]}")
     target.rename(previous)
     try:
         draft.rename(target)
