@@ -9,7 +9,7 @@ import numpy as np
 
 from napari_drm import segment
 from napari_drm.core.merging.graph import Graph, contract
-from napari_drm.core.merging.nng import agglomerate, edge_weights, nearest_neighbours
+from napari_drm.core.merging.nng import agglomerate, edge_weights
 from napari_drm.core.merging.tree import region_table
 from napari_drm.core.presets.paper import RECIPE
 from napari_drm.plugin import samples
@@ -75,9 +75,7 @@ def tables(plots: Path | None) -> Iterator[tuple[str, list[str], list[list[str]]
     degrees = {name: np.bincount(graph.ends.ravel())[1:] for name, graph in graphs.items()}
     rows = []
     for name, graph in graphs.items():
-        target = nearest_neighbours(graph, WEIGHTS)
-        cycles = np.count_nonzero(target[target][1:] == np.arange(1, len(target))) // 2
-        degree = degrees[name]
+        cycles, degree = counts[name][0, 1], degrees[name]
         numbers = (f"{count:,}" for count in (len(degree), len(graph.ends), cycles))
         rows.append([name, *numbers, f"{degree.mean():.1f}", f"{np.mean(degree < 15):.1%}"])
     header = ["sample", "fragments", "RAG edges", "NNG cycles", "mean degree", "degree below 15"]

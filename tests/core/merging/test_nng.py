@@ -4,20 +4,25 @@ import reference as ref
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from napari_drm.core.merging import cycles as kernels
+from napari_drm.core.merging import nng
+from napari_drm.core.merging.cycles import FROZEN_MARGIN, HUB_DEGREE, HUB_GROWTH
 from napari_drm.core.merging.graph import contract
-from napari_drm.core.merging.nng import (
-    HUB_DEGREE,
-    Weights,
-    agglomerate,
-    edge_weights,
-    nearest_neighbours,
-)
+from napari_drm.core.merging.nng import Weights, agglomerate, edge_weights
 from napari_drm.core.merging.tree import region_table
 
 EQUATION_1 = Weights(edge=1, contrast=1, floor=1e-6, minimum=True)
 TUNED = Weights(edge=1, contrast=0.3, floor=0.05, size=0.3, length=0.15)
 quick = settings(max_examples=20)
 seeds = st.integers(0, 10**6)
+
+
+def nearest_neighbours(graph, weights):
+    """The NNG that merging starts from: each node's nearest neighbour, or itself if it has none."""
+    target = np.arange(len(graph.size))
+    for a, b in graph.ends[np.argsort(edge_weights(graph, weights), kind="stable")[::-1]]:
+        target[a], target[b] = b, a
+    return target
 
 
 def merged_pairs(graph, merges):
@@ -99,3 +104,36 @@ def test_a_background_with_100_000_neighbours_merges_to_the_end():
     regions = agglomerate(graph, TUNED).regions
     assert (regions[:-1, 0] == 1).all()
     assert len(regions) == count
+
+
+def test_a_hubs_weights_are_never_far_out_of_date():
+    graph = ref.random_graph(0, nodes=4 * HUB_DEGREE, hubs=1)[0]
+    weights = Weights(size=1.0)
+    merges = agglomerate(graph, weights)
+    size, stale = graph.size.astype(float), []
+    for (a, b), weight, (length, total, _) in zip(*merges[1:], strict=True):
+        stale.append(np.log(total / length / (1 / size[a] + 1 / size[b])) - weight)
+        size[a] += size[b]
+    assert 1e-3 < max(stale) < HUB_GROWTH
+
+
+@pytest.mark.parametrize(("gap", "merges"), [(0.5, 0), (1.5, 1)])
+def test_a_cycle_waits_if_a_frozen_region_is_nearly_as_close(gap, merges):
+    graph = ref.graph_of([np.ones((3, 1))] * 3, [(1, 2), (2, 3)], np.random.default_rng(0))
+    graph.boundary[:] = [[1, 1, 1], [1, np.exp(gap * FROZEN_MARGIN), 1]]
+    frozen = np.array([False, False, False, True])
+    assert len(agglomerate(graph, Weights(), frozen=frozen).edge) == merges
+
+
+def test_a_heap_that_runs_short_is_enlarged(monkeypatch):
+    graph = ref.random_graph(1)[0]
+    expected = agglomerate(graph, TUNED).edge
+    merge_cycles, calls = kernels.merge_cycles, []
+
+    def cramped(net, heap, *rest):
+        calls.append(len(heap))
+        return merge_cycles(net, heap[: rest[-1][0] + 8] if len(calls) == 1 else heap, *rest)
+
+    monkeypatch.setattr(nng.cycles, "merge_cycles", cramped)
+    assert np.array_equal(agglomerate(graph, TUNED).edge, expected)
+    assert len(calls) == 2

@@ -6,8 +6,13 @@ Kernels are serial and release the GIL; a thread pool runs them on pieces of an 
 
 A kernel calls only kernels of its own file, because numba's cache does not notice changes in
 other files.
+
+The first run after installing waits for the compiler. It is quickest with a ``lean_kernel`` that
+is handed its working arrays, and with ``lesser`` and ``greater`` in place of ``min`` and ``max``,
+which numba compiles as functions of their own, once for each pair of types.
 """
 
+import operator
 import os
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -15,6 +20,7 @@ from functools import cache, partial
 from typing import Any, TypeVar
 
 import numba
+from numba.extending import intrinsic
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -23,12 +29,17 @@ PIECE_PIXELS = 1 << 17
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], **options: Any) -> Any:
     """Compile on first use, and keep the code on disk where a cache folder is writable."""
     try:
-        return _njit(function, cache=True)
+        return _njit(function, cache=True, **options)
     except RuntimeError:
-        return _njit(function)
+        return _njit(function, **options)
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that allocates nothing, and so compiles and runs without reference counts."""
+    return kernel(function, _nrt=False)
 
 
 def helper(function: Callable[..., Any]) -> Any:
@@ -38,6 +49,24 @@ def helper(function: Callable[..., Any]) -> Any:
     to compile and to run.
     """
     return _njit(function, no_cpython_wrapper=True, _nrt=False, forceinline=True)
+
+
+def _chooser(prefers: Callable[[Any, Any], bool]) -> Any:
+    """A function of two numbers, for kernels only: ``b if prefers(b, a) else a``."""
+
+    def choose(typing: Any, a: Any, b: Any) -> Any:
+        common = typing.unify_types(a, b)
+
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            compare = context.get_function(prefers, numba.boolean(common, common))
+            return builder.select(compare(builder, values[::-1]), values[1], values[0])
+
+        return common(common, common), generate
+
+    return intrinsic(choose)
+
+
+lesser, greater = _chooser(operator.lt), _chooser(operator.gt)
 
 
 def thread_count() -> int:

@@ -10,9 +10,13 @@ import numpy as np
 from .graph import LENGTH, TOTAL, Graph, contract
 from .nng import mean_cues
 
-ROUNDS = 4
+ROUNDS = 4  # a rim moves by at most one fragment a round; more rounds take longer
+# The log likelihood that a pixel of boundary costs where there is no edge. Higher keeps outlines
+# short and on edges; lower lets them follow the regions' statistics.
 BOUNDARY_PRICE = 20.0
+# Added to each region's variance, as a share of their mean, so that flat regions can gain too.
 VARIANCE_FLOOR = 0.1
+_TINY = 1e-12  # keeps a flat image from dividing by zero
 
 
 def refine(
@@ -21,13 +25,15 @@ def refine(
     """A new table from fragment to region; the ``fixed`` fragments do not move."""
     if not len(graph.ends):
         return region
+    # A region goes by the id of one of its fragments. That one stays, so the region does too.
     movable = region != np.arange(len(region))
     movable[fixed] = False
     source, target = np.concatenate([graph.ends, graph.ends[:, ::-1]]).T
     length = graph.boundary[:, LENGTH].astype(np.float64)
     strength = (graph.boundary[:, TOTAL] / length) ** edge_power
-    bond = np.tile(BOUNDARY_PRICE * length * np.exp(-strength / (strength.mean() + 1e-12)), 2)
+    bond = np.tile(BOUNDARY_PRICE * length * np.exp(-strength / (strength.mean() + _TINY)), 2)
     for _ in range(ROUNDS):
+        # A fragment on a rim has one option for each region that it touches, its own included.
         on_rim = np.zeros(len(region), bool)
         on_rim[source[region[source] != region[target]]] = True
         near = (on_rim & movable)[source]
@@ -55,7 +61,7 @@ def _misfit(
     whole = contract(graph._replace(ends=graph.ends[:0], boundary=graph.boundary[:0]), region)[0]
     mean = mean_cues(whole).astype(np.float64)
     variance = (whole.products[:, :cues] / whole.size.clip(1)[:, None] - mean**2).clip(0)
-    variance += VARIANCE_FLOOR * np.average(variance[1:], axis=0, weights=whole.size[1:]) + 1e-12
+    variance += VARIANCE_FLOOR * np.average(variance[1:], axis=0, weights=whole.size[1:]) + _TINY
     mean, variance, size = mean[candidate], variance[candidate], graph.size[fragment, None]
     squares = graph.products[fragment, :cues] - 2 * mean * graph.sums[fragment] + size * mean**2
     return 0.5 * (squares / variance + size * np.log(variance)).mean(axis=1)

@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.compiled import helper, in_parallel, kernel, spans
+from .cycles import EDGE_FLOOR
 from .graph import LENGTH, SQUARES, TOTAL, Graph
-from .nng import EDGE_FLOOR, Merges, Weights
+from .nng import Merges, Weights
 
 # Tuned presets: a trial's log dissimilarity is normal with this deviation, about a mean that lies
 # half a deviation below the threshold if the regions are consistent, and half above if not.
