@@ -30,7 +30,7 @@ def settle(widget, seconds: float = 0.5) -> None:
 def save(widget, name: str) -> None:
     settle(widget)
     widget.viewer.window.screenshot(str(IMAGES / name), canvas_only=False, flash=False)
-    print(f"{name}: {widget.panels.status.text()}")
+    print(f"{name}: {widget.panels.status.summary.text()}")
 
 
 def correct_nuclei(widget) -> None:
@@ -46,8 +46,8 @@ def correct_nuclei(widget) -> None:
     widget.seeds.layer.value.size = widget.seeds.layer.value.current_size = 5
     widget.seeds.layer.value.add(clump)
     widget.seeds.layer.value.selected_data = set()
-    widget.tools.toggle("join")
-    widget.panels.measurements.show_body()
+    widget.tools.buttons["join"].native.click()
+    widget.panels.measurements.fold.show_body()
     viewer.scene.camera.center = viewer.layers[0].data_to_world(clump.mean(axis=0))
     viewer.scene.camera.zoom *= 3.2
 
@@ -62,11 +62,11 @@ def outline_tumour(widget) -> None:
     viewer.reset_view()
     widget.run()
     settle(widget)
-    widget.cycle_view()
+    widget.controller.cycle_view()
     widget.seeds.add_points()
     points = widget.seeds.layer.value
     points.add((z, y, x))
-    widget.seeds.set_mark("background")
+    widget.controller.seeds.set_mark("background")
     points.add([(z, y - 18, x + 2), (z, 28, 58), (z, y, 102), (z, y + 2, x - 17)])
     points.selected_data = set()
     widget.settings.fill.value = True

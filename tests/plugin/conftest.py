@@ -48,7 +48,6 @@ def open_widget(qtbot, model):
     yield open_one
     for widget in opened:
         widget.close()
-        widget.native.close()
 
 
 @pytest.fixture

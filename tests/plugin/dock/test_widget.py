@@ -52,7 +52,7 @@ def test_a_rerun_updates_the_two_layers_and_keeps_corrections(ran, model, settle
 
 
 def test_every_control_has_a_tooltip_and_the_default_view_fits_a_laptop(ran):
-    parts = [ran.inputs, ran.settings, ran.seeds, ran.runner, ran.large, ran.panels, ran.tools]
+    parts = ran.panels.all
     values = [value for part in parts for value in vars(part).values()]
     values += [item for value in values if isinstance(value, dict) for item in value.values()]
     controls = [value for value in values if isinstance(value, Widget) and value is not ran]
@@ -66,7 +66,6 @@ def test_every_control_has_a_tooltip_and_the_default_view_fits_a_laptop(ran):
     [
         (lambda m, w: m.layers.clear(), "Open an image first"),
         (lambda m, w: setattr(w.inputs.mask, "value", m.add_labels(quarters()[:9])), r"(9, 48)"),
-        (lambda m, w: setattr(w.settings.advanced["median_size"], "value", 4), "odd"),
         (
             lambda m, w: setattr(w.seeds.layer, "value", m.add_points([A], features={"id": ["x"]})),
             "has the id 'x'",
@@ -99,9 +98,11 @@ def test_an_error_inside_the_worker_is_shown(widget, model, settle, monkeypatch)
 def test_a_run_that_is_stopped_adds_nothing(widget, model, held, qtbot, stop):
     model.add_image(tiles(), name="tiles")
     widget.run()
-    task = widget.runner.task
+    task = widget.controller.job.task
     assert widget.runner.cancel_button.visible
-    {"cancel": widget.runner.cancel, "remove": model.layers.clear, "close": widget.close}[stop]()
+    {"cancel": widget.controller.job.cancel, "remove": model.layers.clear, "close": widget.close}[
+        stop
+    ]()
     held.set()
     qtbot.waitUntil(lambda: not task._thread.is_alive(), timeout=600_000)
     qtbot.wait(20)
@@ -189,7 +190,7 @@ def test_a_reopened_project_carries_on(ran, model, settle, tmp_path):
     settle(ran)
     assert ran.settings.strength.value == pytest.approx(0.05)
     assert len(ran.seeds.layer.value.data) == 2
-    assert "outside the image" in ran.panels.notes.text()
+    assert "outside the image" in ran.panels.status.notes.text()
     count = len(model.layers)
     ran.run()
     settle(ran)
@@ -202,12 +203,12 @@ def test_settings_go_to_a_file_and_back(widget, model, tmp_path):
     widget.settings.preset.value = "nuclei"
     widget.settings.invert.value = True
     widget.settings.advanced["smoothing"].value = 2.5
-    chosen = widget.settings.values()
+    chosen = widget.controller.settings
     widget.files.export_settings(tmp_path / "s.json")
     assert read_settings(tmp_path / "s.json").spacing == (2, 3)
     widget.settings.preset.value = "paper"
     widget.files.load_settings(tmp_path / "s.json")
-    assert widget.settings.values() == chosen
+    assert widget.controller.settings == chosen
     widget.files.load_settings(tmp_path / "missing.json")
     assert "missing.json" in widget.panels.error.text()
 
@@ -287,10 +288,10 @@ def test_a_changed_scale_is_pointed_out_until_the_next_run(ran, model, settle, o
     widget = open_widget()
     settle(widget)
     assert widget.runner.button.text == "Run again to apply"
-    assert "scale has changed" in widget.panels.notes.text()
+    assert "scale has changed" in widget.panels.status.notes.text()
     widget.run()
     settle(widget)
-    assert widget.panels.notes.text() == ""
+    assert widget.panels.status.notes.text() == ""
 
 
 def test_renamed_inputs_are_found_again(ran, model, settle, open_widget):

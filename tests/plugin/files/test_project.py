@@ -62,7 +62,7 @@ def test_every_arrangement_of_axes_reopens(tmp_path, shape, options, n_images):
         viewer, layers = reopen(merged, tmp_path / name)
         np.testing.assert_array_equal(layers["merged"].data.squeeze(), merged.data.squeeze())
         assert len(viewer.layers) == n_images + 2
-        source = resume(viewer, layers[None]).outputs.source
+        source = resume(viewer, layers[None]).outputs.selection
         np.testing.assert_array_equal(source.read(), before.image)
         merged = layers["merged"]
 

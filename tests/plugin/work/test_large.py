@@ -27,7 +27,7 @@ def test_run_is_refused_with_the_estimate_and_the_ways_out(widget, image):
     widget.run()
     assert "GB" in widget.large.note.text()
     assert widget.panels.error.text()
-    assert widget.runner.task is None
+    assert widget.controller.job.task is None
 
 
 def test_the_visible_area_is_previewed_in_place(widget, model, image, settle):
@@ -40,13 +40,13 @@ def test_the_visible_area_is_previewed_in_place(widget, model, image, settle):
     assert (top + height / 2, left + width / 2) == pytest.approx((100, 100), abs=1)
     crop = PICTURE[top : top + height, left : left + width]
     np.testing.assert_array_equal(merged.data, segment(crop, spacing=(2, 2)).labels)
-    assert widget.panels.status.text().startswith("Preview")
+    assert widget.panels.status.summary.text().startswith("Preview")
 
 
 def test_a_view_of_everything_shrinks_to_what_fits(widget, model, image):
     model.reset_view()
-    part = large.visible_part(widget.inputs.source(), model, "general")
-    assert not large.too_large(part, "general")
+    part = large.visible_part(widget.controller.selection(), model, "general")
+    assert not part.too_large("general")
     assert all(start < 96 < stop for start, stop in part.box)
 
 

@@ -24,7 +24,7 @@ def test_the_last_of_many_slider_moves_is_what_shows(ran, merged, settle):
     settle(ran, measured=True)
     expected = segment(tiles(), strength=0.7)
     np.testing.assert_array_equal(merged.data, expected.labels)
-    assert ran.panels.status.text().startswith(f"{expected.n_regions} region")
+    assert ran.panels.status.summary.text().startswith(f"{expected.n_regions} region")
     assert merged.features["index"].tolist() == np.unique(expected.labels).tolist()
 
 
@@ -32,7 +32,7 @@ def test_points_get_ids_and_colours_and_can_be_undone(ran, merged, settle):
     ran.seeds.add_points()
     points = ran.seeds.layer.value
     for mark, point in [("new", A), ("new", B), ("same", C), ("background", middle(1, 1))]:
-        ran.seeds.set_mark(mark)
+        ran.controller.seeds.set_mark(mark)
         points.add(point)
         settle(ran)
     assert points.features["id"].tolist() == [1, 2, 2, 0]
@@ -90,10 +90,10 @@ def test_painted_strokes_are_seeds(ran, merged, settle):
 def test_seeds_from_fiji_need_their_units_when_both_fit(widget, model, settle, tmp_path):
     model.add_image(tiles(), scale=(2, 2), units=("um", "um"))
     (tmp_path / "Results.csv").write_text(" ,X,Y\n1,41,17\n")
-    widget.files.load_seeds(tmp_path / "Results.csv")
+    widget.seeds.load(tmp_path / "Results.csv")
     assert "both fit" in widget.panels.error.text()
     widget.seeds.units.value = "calibrated"
-    widget.files.load_seeds(tmp_path / "Results.csv")
+    widget.seeds.load(tmp_path / "Results.csv")
     widget.run()
     settle(widget)
     assert widget.live.result.seeds.tolist() == [[8, 20]]
@@ -117,7 +117,7 @@ def test_the_brush_is_never_overwritten_and_napari_cannot_undo_to_stale_labels(r
 def test_one_toggle_cycles_the_views(ran, model, settle):
     seen = []
     for _ in range(4):
-        ran.panels.view.native.click()
+        ran.tools.view.native.click()
         settle(ran)
         seen.append([x.name.removeprefix("tiles ") for x in model.layers[1:] if x.visible])
     assert seen == [["merged"], ["fragments"], ["mean colour"], ["merged", "fragments"]]
@@ -125,13 +125,16 @@ def test_one_toggle_cycles_the_views(ran, model, settle):
 
 def test_replay_and_boundary_strength_have_layers_of_their_own(ran, model, merged, settle):
     ran.settings.strength.value = 0.6
-    ran.panels.replay.value, ran.panels.boundaries.value = 0, True
+    ran.panels.replay.slider.value, ran.panels.replay.boundaries.value = 0, True
     settle(ran)
     result = ran.live.result
     assert len(np.unique(model.layers["tiles replay"].data)) == result.n_fragments
     np.testing.assert_array_equal(merged.data, result.labels)
     assert model.layers["tiles boundary strength"].data.max() > 0
-    ran.panels.replay.value, ran.panels.boundaries.value = ran.panels.replay.max, False
+    ran.panels.replay.slider.value, ran.panels.replay.boundaries.value = (
+        ran.panels.replay.slider.max,
+        False,
+    )
     settle(ran)
     assert len(model.layers) == 3
     assert merged.visible
@@ -146,12 +149,12 @@ def test_the_layers_follow_an_image_that_is_calibrated_later(ran, model, merged,
 
 def test_a_row_finds_its_region_and_the_table_exports(ran, model, merged, settle, tmp_path):
     settle(ran, measured=True)
-    table, view = ran.live.table, ran.panels.table
+    table, view = ran.live.table, ran.panels.measurements.table
     view.sortByColumn(list(table).index("mean_0"), Qt.SortOrder.DescendingOrder)
     view.clicked.emit(view.model().index(0, 0))
     assert table["mean_0"].max() == table.set_index("label")["mean_0"][merged.selected_label]
     assert np.abs(np.subtract(model.scene.camera.center[-2:], middle(1, 2))).max() <= 8
-    ran.files.export_table(tmp_path / "t.csv")
+    ran.panels.measurements.export(tmp_path / "t.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "t.csv"), table, check_dtype=False)
 
 
@@ -168,7 +171,7 @@ def test_copy_as_python_gives_the_labels_on_screen(ran, model, merged, settle):
     ran.seeds.layer.value = model.add_points([B, (-5, 2)])
     ran.live.edit(lambda session: session.join(A, C))
     merged.paint(middle(1, 1), 999)
-    ran.panels.copy.native.click()
+    ran.files.copy.native.click()
     settle(ran)
     names = {"viewer": model}
     exec(QApplication.clipboard().text(), names)
@@ -189,11 +192,11 @@ def test_a_mask_that_is_shown_elsewhere_is_pointed_out(ran, model, settle):
     mask = ran.inputs.mask.value = model.add_labels(np.ones(tiles().shape, int), translate=(9, 0))
     ran.run()
     settle(ran)
-    assert "pixel by pixel" in ran.panels.notes.text()
+    assert "pixel by pixel" in ran.panels.status.notes.text()
     mask.translate = (0, 0)
     ran.run()
     settle(ran)
-    assert ran.panels.notes.text() == ""
+    assert ran.panels.status.notes.text() == ""
 
 
 def test_seeds_from_a_file_are_added_to_those_placed(ran, merged, settle, tmp_path):
@@ -201,7 +204,7 @@ def test_seeds_from_a_file_are_added_to_those_placed(ran, merged, settle, tmp_pa
     ran.seeds.layer.value.add(A)
     settle(ran)
     (tmp_path / "s.csv").write_text("axis-0,axis-1,id\n{},{},1\n{},{},0\n".format(*B, *C))
-    ran.files.load_seeds(tmp_path / "s.csv")
+    ran.seeds.load(tmp_path / "s.csv")
     settle(ran)
     assert (merged.data[A], merged.data[B], merged.data[C]) == (1, 2, 0)
     assert "raised by 1" in ran.panels.message.text()

@@ -10,7 +10,7 @@ from napari.layers import Image, Labels, Points
 from patchwork import middle, quarters, tiles
 
 from napari_drm import segment, segment_layer
-from napari_drm.plugin.layers.selection import Source
+from napari_drm.plugin.layers.selection import LayerSelection
 
 A, B, C = middle(0, 0), middle(0, 1), middle(2, 2)
 
@@ -118,7 +118,9 @@ def test_pixels_points_and_the_script_agree_for_any_arrangement_of_axes(data):
     pixels = np.arange(np.prod(shape)).reshape(shape)
     layer = Image(pixels, rgb=False, name="x", scale=np.arange(len(shape)) + 1.5)
     channel_axis = data.draw(st.none() | st.integers(0, len(shape) - 1))
-    source = Source.create([layer], data.draw(st.sampled_from(["volume", "slices"])), channel_axis)
+    source = LayerSelection.create(
+        [layer], data.draw(st.sampled_from(["volume", "slices"])), channel_axis
+    )
     image = source.read()
     names = {"np": np, "viewer": type("Viewer", (), {"layers": {"x": layer}})}
     exec("\n".join(source.code()), names)

@@ -1,12 +1,10 @@
 """Small pieces that the panels of the widget are built from."""
 
 from collections.abc import Callable, Iterable
-from contextlib import suppress
-from functools import wraps
 from typing import Any
 
-from magicgui.widgets import ComboBox, PushButton, Widget
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer, Signal
+from magicgui.widgets import ComboBox, ProgressBar, PushButton, Widget
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import (
     QComboBox,
     QFormLayout,
@@ -19,17 +17,34 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from ..work.job import Job
+
 BLUE, AMBER, RED = "#0a6fc2", "#e3b617", "#e5534b"
 _CHECKED = f"QPushButton:checked {{ background-color: {BLUE}; color: white; }}"
 
 
 def native(control: Widget | QWidget) -> QWidget:
-    return control.native if isinstance(control, Widget) else control
+    """The Qt widget of a control."""
+    if not isinstance(control, Widget):
+        return control
+    # magicgui gives each control a Qt object without a parent, which the garbage collector would
+    # destroy in whichever thread it runs.
+    if (helper := getattr(control._widget, "_event_filter", None)) is not None:
+        helper.setParent(control.native)
+    return control.native
+
+
+def show_value(control: Any, value: Any) -> None:
+    """Set the value of a magicgui control without calling its listeners."""
+    if control.value != value:
+        with control.changed.blocked():
+            control.value = value
 
 
 def button(
     text: str, tooltip: str, action: Callable[[], Any], checkable: bool = False
 ) -> PushButton:
+    """A button that calls `action` without arguments."""
     control = PushButton(text=text, tooltip=tooltip)
     control.native.setCheckable(checkable)
     control.native.setStyleSheet(_CHECKED)
@@ -49,7 +64,15 @@ class Menu(ComboBox):
         self.native.setMinimumContentsLength(6)
         self.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
+    def show_choice(self, value: Any) -> None:
+        """List the choices anew and show one of them, without calling the listeners."""
+        with self.changed.blocked():
+            self.reset_choices()
+            if value in self.choices:
+                self.value = value
+
     def reset_choices(self, *_: Any) -> None:
+        """List the choices anew."""
         before = self.value
         with self.changed.blocked():
             super().reset_choices()
@@ -60,10 +83,12 @@ class Menu(ComboBox):
 
 
 def row(*controls: Widget | QWidget) -> QWidget:
+    """Controls side by side."""
     return _box(QHBoxLayout, controls, 4)
 
 
 def column(*controls: Widget | QWidget) -> QWidget:
+    """Controls above one another."""
     return _box(QVBoxLayout, controls, 6)
 
 
@@ -77,11 +102,12 @@ class Fold(QWidget):
         self._heading.native.setStyleSheet("text-align: left; background: transparent;")
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self._heading.native)
+        layout.addWidget(native(self._heading))
         layout.addWidget(self._body)
         self.show_body(False)
 
     def show_body(self, visible: bool = True) -> None:
+        """Unfold, or fold."""
         self._body.setVisible(visible)
         self._heading.text = f"{'▾' if visible else '▸'}  {self._title}"
 
@@ -126,6 +152,7 @@ class CheckList(QListWidget):
 
     @property
     def value(self) -> list[Any]:
+        """The things that are ticked."""
         return [x for x, item in self._items() if item.checkState() == Qt.CheckState.Checked]
 
     @value.setter
@@ -135,13 +162,17 @@ class CheckList(QListWidget):
                 Qt.CheckState.Checked if thing in ticked else Qt.CheckState.Unchecked
             )
 
-    def reset_choices(self) -> None:
-        ticked, named = self.value, self._named()
-        self.clear()
-        self.choices = [thing for _, thing in named]
-        for name, _ in named:
-            self.addItem(QListWidgetItem(name))
+    def show_choice(self, ticked: list[Any]) -> None:
+        """List the choices anew and tick some of them, without calling the listeners."""
+        named = self._named()
+        self.blockSignals(True)
+        if named != [(item.text(), thing) for thing, item in self._items()]:
+            self.clear()
+            self.choices = [thing for _, thing in named]
+            for name, _ in named:
+                self.addItem(QListWidgetItem(name))
         self.value = ticked
+        self.blockSignals(False)
         self.setFixedHeight(min(len(named), 3) * self.sizeHintForRow(0) + 8)
 
     def _items(self) -> list[tuple[Any, Any]]:
@@ -163,50 +194,29 @@ class Text(QLabel):
         self.hide()
 
     def say(self, text: str) -> None:
+        """Show a text, or nothing."""
         self.setText(text)
         self.setVisible(bool(text))
 
 
-def reporting(method: Callable[..., None]) -> Callable[..., None]:
-    """Let a method clear its owner's last error, and report its own through ``owner.report``."""
+class JobBar(QWidget):
+    """The progress of a job and its Cancel button, shown only while it runs."""
 
-    @wraps(method)
-    def guarded(owner: Any, *arguments: Any) -> None:
-        owner.report()
-        try:
-            method(owner, *arguments)
-        except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-            owner.report(error)
-
-    return guarded
-
-
-class Timer(QTimer):
-    """Fires once after each start."""
-
-    def __init__(self, milliseconds: int, callback: Callable[[], Any]) -> None:
+    def __init__(self, job: Job) -> None:
         super().__init__()
-        self.setSingleShot(True)
-        self.setInterval(milliseconds)
-        self.timeout.connect(callback)
+        self._job = job
+        self.progress = ProgressBar(min=0, max=100, tooltip="How far the work has come.")
+        self.cancel_button = button("Cancel", "Stop, and keep what is on screen.", job.cancel)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(row(self.progress, self.cancel_button))
+        job.changed.connect(self._follow)
+        self._follow()
 
-    def stop(self) -> None:
-        with suppress(RuntimeError):  # at exit Qt may delete the timer before its owner
-            super().stop()
-
-
-def on_undocked(widget: QWidget, callback: Callable[[], None]) -> None:
-    """Closing a dock sends no close event: napari only takes the widget's parent away."""
-
-    class Watcher(QObject):
-        def eventFilter(self, watched: Any, event: Any) -> bool:
-            if event.type() == QEvent.Type.ParentChange and watched.parent() is None:
-                callback()
-            return False
-
-    watcher: Any = Watcher()
-    watcher.setParent(widget)
-    widget.installEventFilter(watcher)
+    def _follow(self) -> None:
+        self.setVisible(self._job.running)
+        self.progress.native.setFormat(self._job.stage)
+        self.progress.value = round(100 * self._job.fraction)
 
 
 def _box(kind: Any, controls: Iterable[Widget | QWidget], spacing: int) -> QWidget:

@@ -1,20 +1,20 @@
 """What the widget offers when a layer does not fit in memory."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..work import large
-from .controls import AMBER, Text, button, column, reporting, row
+from ..work.controller import Controller
+from .controls import AMBER, Text, button, column, row
+from .dialogs import ask_save
+from .panel import Panel, reporting
 
-if TYPE_CHECKING:
-    from .widget import DRMWidget
 
+class LargePanel(Panel):
+    """Previews of a part, and the full run to disk."""
 
-class LargePanel:
-    def __init__(self, widget: DRMWidget) -> None:
-        self._widget, self.report = widget, widget.report
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self.note = Text(AMBER)
         self.visible_button = button(
             "Preview visible area",
@@ -35,50 +35,46 @@ class LargePanel:
         self.native = column(
             self.note, row(self.visible_button, self.coarse_button), self.disk_button
         )
-        self.native.hide()
 
-    def refresh(self) -> None:
+    def follow_inputs(self) -> None:
         """Appear only while the chosen pixels are too many."""
-        inputs = self._widget.inputs
-        try:
-            reason = large.too_large(inputs.source(), self._preset())
-        except (TypeError, ValueError):
-            reason = ""  # Run will say what is wrong
+        reason = self.controller.too_large()
         self.native.setVisible(bool(reason))
         self.note.say(f"{reason.split('. ')[0]}. Tune on a preview, then run it all to disk.")
-        self.coarse_button.visible = getattr(inputs.image.value, "multiscale", False)
+        self.coarse_button.visible = getattr(self.controller.image, "multiscale", False)
 
     @reporting
     def preview_visible(self) -> None:
-        widget = self._widget
-        widget.run_on(large.visible_part(widget.inputs.source(), widget.viewer, self._preset()))
+        """Segment what the canvas shows."""
+        selection, preset = self.controller.selection(), self.controller.settings.preset
+        self.controller.run_on(large.visible_part(selection, self.viewer, preset))
 
     @reporting
     def preview_coarse(self) -> None:
-        self._widget.run_on(large.coarser_level(self._widget.inputs.source(), self._preset()))
+        """Segment a smaller level of the pyramid."""
+        selection, preset = self.controller.selection(), self.controller.settings.preset
+        self.controller.run_on(large.coarser_level(selection, preset))
 
     @reporting
     def run_to_disk(self, path: str | Path | None = None) -> None:
-        widget = self._widget
-        source, mask = widget.inputs.source(), widget.inputs.mask.value
-        settings = widget.settings.values() | {"oversegmentation": widget.inputs.fragments.value}
-        path = path or widget.files.ask_save("Write labels to", [" labels.ome.zarr"], confirm=False)
+        """Segment everything in blocks. Asks where to write unless it is given a path."""
+        controller, inputs = self.controller, self.controller.inputs
+        selection, kinds = controller.selection(), {"OME-Zarr": [".ome.zarr", ".zarr"]}
+        arguments = controller.arguments(selection) | {"oversegmentation": inputs.fragments}
+        path = path or ask_save(self, "Write labels to", "labels", kinds, confirm=False)
         if not path:
             return
         work, note = large.prepare_full_run(
-            source, settings, mask, widget.seeds.layer.value, Path(path)
+            selection, arguments, inputs.mask, controller.seeds.layer, Path(path)
         )
 
         def finish(result: Any) -> None:
-            preview = widget.live
+            preview = controller.live
             for layer in preview.outputs.layers.values() if preview else ():
                 layer.visible = False
-            large.add_full_result(widget.viewer, source, result)
+            large.add_full_result(self.viewer, selection, result)
             corrected = preview and preview.result.corrections
             left = "Corrections stay in the preview only." if corrected else ""
-            widget.tell(f"Wrote {result.n_regions:,} regions to {result.path}. {note} {left}")
+            controller.tell(f"Wrote {result.n_regions:,} regions to {result.path}. {note} {left}")
 
-        widget.runner.start(work, finish)
-
-    def _preset(self) -> str:
-        return self._widget.settings.preset.value
+        controller.job.start(work, finish)

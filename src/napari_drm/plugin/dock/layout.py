@@ -1,140 +1,87 @@
-"""The widget's layout, and the controls that belong to no form."""
+"""The panels, from top to bottom in the order of the work."""
 
-from __future__ import annotations
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
-
-from magicgui.widgets import CheckBox, Slider
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea
 
-from ..work.live import Live
-from .controls import AMBER, BLUE, RED, Fold, Form, Text, button, column, row
-from .table_panel import Table
+from ..work.controller import Controller
+from .controls import Fold, Form, column, native
+from .files_panel import FilesPanel
+from .folder_panel import FolderPanel
+from .inputs_panel import InputsPanel
+from .large_panel import LargePanel
+from .nuclei_panel import NucleiPanel
+from .panel import Panel
+from .pick_panel import PickPanel
+from .replay_panel import ReplayPanel
+from .run_panel import RunPanel
+from .seeds_panel import SeedsPanel
+from .settings_panel import SettingsPanel
+from .status_panel import StatusPanel
+from .table_panel import TablePanel
+from .teach_panel import TeachPanel
+from .tools_panel import ToolsPanel
+from .window_panel import WindowPanel
 
-if TYPE_CHECKING:
-    from .widget import DRMWidget
-
-REPLAY_STEPS = 1000
-_WELCOME = "Open an image, or try File > Open Sample > napari-drm."
-_WIDTH = 345
+_WIDTH = 345  # the least at which no button cuts its text
 
 
 class Panels(QScrollArea):
-    """Newcomers see the image, preset, strength, seeds and Run; the rest appears as needed."""
+    """Newcomers see the image, what to find, Run and the strength; the rest appears as needed."""
 
-    def __init__(self, widget: DRMWidget) -> None:
+    def __init__(self, controller: Controller) -> None:
         super().__init__()
-        inputs, settings, seeds, files = widget.inputs, widget.settings, widget.seeds, widget.files
-        self.status, self.message = Text(), Text(BLUE)
-        self.notes, self.error = Text(AMBER), Text(RED)
+        self.inputs, self.settings = InputsPanel(controller), SettingsPanel(controller)
+        self.nuclei, self.window_range = NucleiPanel(controller), WindowPanel(controller)
+        self.teach, self.large = TeachPanel(controller), LargePanel(controller)
+        self.runner, self.status = RunPanel(controller), StatusPanel(controller)
+        self.pick, self.seeds = PickPanel(controller), SeedsPanel(controller)
+        self.tools, self.replay = ToolsPanel(controller), ReplayPanel(controller)
+        self.measurements, self.folder = TablePanel(controller), FolderPanel(controller)
+        self.files = FilesPanel(controller)
+        self.error, self.message = self.status.error, self.status.message
+        self.all = [part for part in vars(self).values() if isinstance(part, Panel)]
 
-        self.undo = button(
-            "Undo", "Take back the last seed, correction or stroke. Ctrl+Z", widget.undo
-        )
-        self.redo = button("Redo", "Repeat what was taken back. Ctrl+Shift+Z", widget.redo)
-        self.view = button(
-            "View: both", "Cycle: both, merged, fragments, mean colour. Key: W", widget.cycle_view
-        )
-        self.table = Table(widget.find)
-        self.replay = Slider(
-            min=0,
-            max=REPLAY_STEPS,
-            value=REPLAY_STEPS,
-            readout=False,
-            tooltip="Step through the merges, from the fragments (left) to the result (right).",
-        )
-        self.boundaries = CheckBox(
-            text="Show boundary strength",
-            tooltip="Add a layer with the strength at which each boundary disappears.",
-        )
-        self.clear = button(
-            "Clear corrections",
-            "Drop all corrections and strokes. Undo brings them back.",
-            widget.clear_corrections,
-        )
-        self.copy = button(
-            "Copy as Python", "Copy a script that gives exactly these labels.", files.copy_script
-        )
-        self.measurements = Fold(
-            "Measurements",
-            "Size, position and intensity of each region.",
-            self.table,
-            button("Export table…", "Write the table as CSV.", files.export_table),
-        )
-        self.inspect = Fold(
-            "Replay and reproduce",
-            "See how the result came about, and get it as a script.",
-            Form(("replay", self.replay)),
-            self.boundaries,
-            row(self.copy, self.clear),
-        )
-        self.corrections = column(widget.tools.native, row(self.undo, self.redo, self.view))
-        self.after_run = column(self.measurements, self.inspect)
-
+        inputs, settings = self.inputs, self.settings
         self.options = Fold(
             "More options",
-            "Mask, object size, other kinds of seeds, and settings files.",
+            "Mask, object size, other kinds of seeds, settings files and the script.",
             Form(
                 ("mask", inputs.mask),
                 ("channel axis", inputs.channel_axis),
                 ("diameter", settings.diameter),
                 ("min pixels", settings.min_size),
-                (
-                    "CSV seeds",
-                    row(
-                        seeds.units,
-                        button("Load…", "Read seeds saved by napari or Fiji.", files.load_seeds),
-                    ),
-                ),
             ),
-            button(
-                "Paint seeds", "Make a Labels layer whose strokes are seeds.", seeds.add_strokes
-            ),
-            row(
-                button(
-                    "Export settings…",
-                    "Write a file for `napari-drm segment --settings`.",
-                    files.export_settings,
-                ),
-                button(
-                    "Load settings…", "Read a file that was exported here.", files.load_settings
-                ),
-            ),
+            self.seeds.more,
+            self.files.native,
         )
         self.advanced = Fold(
             "Advanced",
-            "How fragments are made, and the sequential test.",
+            "How fragments are made, the sequential test, and a replay of the merges.",
             Form(
                 ("fragments", inputs.fragments),
                 *((name.replace("_", " "), box) for name, box in settings.advanced.items()),
                 ("random state", settings.random_state),
                 ("", settings.refine),
             ),
+            self.replay.native,
         )
-        basics = Form(
-            ("image", inputs.image),
-            ("stack", inputs.stack),
-            ("also use", inputs.channels),
-            ("preset", settings.preset),
-            ("", settings.invert),
-            ("strength", settings.strength),
-            ("seeds", seeds.chooser),
-        )
-        basics.layout().addRow(seeds.options)  # type: ignore[union-attr]
-        seeds.id_row.layout().addWidget(settings.fill.native)  # type: ignore[union-attr]
+        self.seeds.id_row.layout().addWidget(native(settings.fill))  # type: ignore[union-attr]
         content = column(
-            basics,
-            widget.large.native,
-            widget.runner.native,
-            self.status,
-            self.corrections,  # above all text that comes and goes, so that no button moves
-            widget.tools.prompt,
-            self.error,
-            self.notes,
-            self.message,
-            self.after_run,
+            inputs.native,
+            settings.native,
+            self.nuclei.native,
+            self.window_range.native,
+            self.teach.native,
+            self.large.native,
+            self.runner.native,
+            self.status.summary,
+            Form(("strength", settings.strength)),
+            self.pick.native,
+            self.seeds.native,
+            self.tools.native,  # above all text that comes and goes, so that no button moves
+            self.status.native,
+            self.measurements.native,
+            self.folder.native,
             self.options,
             self.advanced,
         )
@@ -145,47 +92,3 @@ class Panels(QScrollArea):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumWidth(_WIDTH)
-
-    def show_work(self, live: Live | None, has_image: bool, used: Sequence[Any]) -> None:
-        """`used` holds the choices of mask, fragments and seeds."""
-        self.corrections.setVisible(live is not None)
-        self.after_run.setVisible(live is not None)
-        self.status.say(_summary(live) if live else "" if has_image else _WELCOME)
-        self.notes.say("\n".join(_notes(live, used)) if live else "")
-        if live:
-            self.undo.enabled, self.redo.enabled = live.session.can_undo, live.session.can_redo
-            self.clear.enabled = bool(live.result.corrections)
-            self.view.text = f"View: {live.outputs.view}"
-
-    def show_inspection(self, live: Live | None) -> None:
-        with self.replay.changed.blocked(), self.boundaries.changed.blocked():
-            share = live.replay if live and live.replay is not None else 1
-            self.replay.value = round(share * REPLAY_STEPS)
-            self.boundaries.value = bool(live and live.boundaries)
-
-
-def _summary(live: Live) -> str:
-    result = live.result
-    if live.replay is not None:
-        return f"Replay: merge {round(live.replay * result.n_merges):,} of {result.n_merges:,}"
-    text = f"{_count(result.n_regions, 'region')} from {_count(result.n_fragments, 'fragment')}"
-    if result.corrections:
-        text += f", {_count(len(result.corrections), 'correction')}"
-    return f"Preview: {text}" if live.outputs.source.is_preview else text
-
-
-def _notes(live: Live, used: Sequence[Any]) -> list[str]:
-    notes, result = list(dict.fromkeys(live.notes)), live.result
-    notes += live.outputs.source.misplaced(*used)
-    if live.is_rescaled:
-        notes.append("The image's scale has changed. Run again to update the measurements.")
-    if result.settings.fill and result.seeds is not None and result.n_regions <= 1:
-        ids = set(live.session.seeds[1].tolist())
-        if len(ids) == 1:
-            missing = "an object" if 0 in ids else "the background or another object"
-            notes.append(f"All seeds have one id. Now mark {missing}.")
-    return notes
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"

@@ -1,16 +1,17 @@
 """The controls that stand for the settings of `segment`."""
 
-import dataclasses
-import math
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSlider, FloatSpinBox, SpinBox
-from psygnal import Signal
 
-from ...core.pipeline.settings import Settings
-from ...core.presets.registry import PRESETS, Preset
-from .controls import Menu
+from ...core.presets.registry import PRESETS
+from ..work.controller import Controller
+from .controls import Form, Menu, show_row, show_value
+from .panel import Panel, reporting
 
+_PLAIN = ("invert", "fill", "min_size", "refine", "random_state")
 _PRESET_HELP = """What is in the image.
 general: tissue, organs, photographs: regions of even colour or texture
 nuclei: compact objects on a background, also when they touch
@@ -32,11 +33,11 @@ def _real(tooltip: str, high: float, step: float, zero: str = "") -> FloatSpinBo
     return box
 
 
-class SettingsForm:
-    live_changed = Signal(str, object)  # a setting that needs no new run, and its value
-    run_needed = Signal()
+class SettingsPanel(Panel):
+    """What to find. The layout places the other controls."""
 
-    def __init__(self) -> None:
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
         self.preset = Menu(lambda: PRESETS, _PRESET_HELP)
         self.invert = CheckBox(
             text="Dark on a light background",
@@ -67,55 +68,27 @@ class SettingsForm:
             "lambda2": _real("Preset paper: weight of the evidence against merging.", 1e6, 0.1),
             "max_trials": _whole("Limit of the test; 0 derives it from alpha and beta.", 0, 1000),
         }
-        self.load(Settings())
-        self.preset.changed.connect(self._on_preset)
-        self.strength.changed.connect(self._on_strength)
-        for name in ("fill", "min_size", "refine"):
-            getattr(self, name).changed.connect(
-                lambda v, name=name: self.live_changed.emit(name, v)
-            )
-        control: Any
-        for control in (self.invert, self.diameter, self.random_state, *self.advanced.values()):
-            control.changed.connect(lambda: self.run_needed.emit())
-
-    def values(self) -> dict[str, Any]:
-        """Arguments for `segment`. Raises ValueError if the advanced ones make no sense."""
-        changes: dict[str, Any] = {}
+        self.native = Form(("find", self.preset), ("", self.invert))
+        self.preset.changed.connect(lambda name: controller.set(preset=name))
+        self.strength.changed.connect(lambda value: controller.set(strength=round(value, 3)))
+        self.diameter.changed.connect(lambda value: controller.set(diameter=value or None))
+        for name in _PLAIN:
+            getattr(self, name).changed.connect(lambda v, name=name: controller.set(**{name: v}))
         for name, box in self.advanced.items():
-            if not math.isclose(box.value, getattr(self._preset, name) or 0, abs_tol=5e-5):
-                changes[name] = (box.value or None) if name == "max_trials" else box.value
-        return self.live_values() | {
-            "preset": dataclasses.replace(self._preset, **changes),
-            "invert": self.invert.value,
-            "diameter": self.diameter.value or None,
-            "random_state": self.random_state.value,
-        }
+            box.changed.connect(partial(self._tune, name))
 
-    def live_values(self) -> dict[str, Any]:
-        """The arguments that `Session.update` takes too."""
-        plain = {name: getattr(self, name).value for name in ("fill", "min_size", "refine")}
-        return plain | {"strength": self._strength, "lambda1": self._lambda1}
-
-    def load(self, settings: Settings) -> None:
-        """Show `settings` without announcing a change."""
-        with self.live_changed.blocked(), self.run_needed.blocked():
-            self.preset.value = settings.preset.name
-            self._show_preset(settings.preset)
-            self.diameter.value = settings.diameter or 0
-            for name in ("invert", "strength", "fill", "min_size", "refine", "random_state"):
-                getattr(self, name).value = getattr(settings, name)
-        self._strength, self._lambda1 = settings.strength, settings.lambda1
-
-    def _on_strength(self, value: float) -> None:
-        self._strength, self._lambda1 = round(value, 3), None
-        self.live_changed.emit("strength", self._strength)
-
-    def _on_preset(self, name: str) -> None:
-        self._lambda1 = None
-        self._show_preset(PRESETS[name])
-        self.run_needed.emit()
-
-    def _show_preset(self, preset: Preset) -> None:
-        self._preset = preset
+    def refresh(self) -> None:
+        """Show the settings."""
+        settings = self.controller.settings
+        show_value(self.preset, settings.preset.name)
+        show_value(self.diameter, settings.diameter or 0)
+        for name in ("strength", *_PLAIN):
+            show_value(getattr(self, name), getattr(settings, name))
         for name, box in self.advanced.items():
-            box.value = getattr(preset, name) or 0
+            show_value(box, getattr(settings.preset, name) or 0)
+        show_row(self.invert, settings.preset.name in ("nuclei", "membranes") or settings.invert)
+
+    @reporting
+    def _tune(self, name: str, value: Any) -> None:
+        changes = {name: (value or None) if name == "max_trials" else value}
+        self.controller.set(preset=replace(self.controller.settings.preset, **changes))

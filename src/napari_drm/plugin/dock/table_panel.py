@@ -1,23 +1,84 @@
 """The table of measurements. It reads from arrays, so its size does not matter."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt, QTimer
+from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
+from ...io.tables import write_table
+from ..layers.inspect import camera_of, canvas_size
 from ..layers.outputs import Outputs
+from ..work.controller import Controller
+from .controls import Fold, button
+from .dialogs import ask_save
+from .panel import Panel, reporting
 
 _ROOT = QModelIndex()
 _FLASH_MS = 700
 _CONTEXT = 6  # the view spans at most this many diameters of a region that was found
 
 
+class TablePanel(Panel):
+    """The measurements of the chosen image."""
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        self.table = Table(self.find)
+        self.native = self.fold = Fold(
+            "Measurements",
+            "Size, position and intensity of each region.",
+            self.table,
+            button("Export table…", "Write the table as CSV.", self.export),
+        )
+        self._alone: Any = None
+        self._after_flash = self.scope.timer(_FLASH_MS, self._show_all)
+        self.scope.on_close(self._show_all)
+        self.scope.connect(controller.measured, self._show_table)
+
+    def refresh(self) -> None:
+        """Appear once there is a result."""
+        self.native.setVisible(self.controller.live is not None)
+
+    def find(self, row: dict[str, Any]) -> None:
+        """Go to the region of a row, and show it alone for a moment."""
+        live = self.controller.live
+        if live and live.table is not None:
+            find_region(self.viewer, live.outputs, row)
+            if not live.outputs.merged.show_selected_label:
+                self._show_all()
+                self._alone, live.outputs.merged.show_selected_label = live.outputs.merged, True
+                self._after_flash.start()
+
+    @reporting
+    def export(self, path: str | Path | None = None) -> None:
+        """Write the table. Asks for a file unless it is given one."""
+        live, kinds = self.controller.live, {"Table": [".csv", ".tsv"]}
+        if live and (path := path or ask_save(self, "Export table", "table", kinds)):
+            table = live.table
+            if table is None:
+                table = live.outputs.show_table(live.result.measure())
+            write_table(path, table, overwrite=True)
+            self.controller.tell(f"Wrote {len(table):,} rows to {path}.")
+
+    def _show_all(self) -> None:
+        if self._alone is not None:
+            self._alone.show_selected_label, self._alone = False, None
+
+    def _show_table(self) -> None:
+        live = self.controller.live
+        if live and live.table is not None:
+            self.table.load(live.table, live.outputs.selection.unit)
+        else:
+            self.table.load(pd.DataFrame())
+
+
 class _Model(QAbstractTableModel):
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, parent: QTableView) -> None:
+        super().__init__(parent)
         self.names: list[str] = []
         self.headings: list[str] = []
         self.columns: list[np.ndarray] = []
@@ -68,7 +129,7 @@ class _Model(QAbstractTableModel):
 class Table(QTableView):
     def __init__(self, on_row: Callable[[dict[str, Any]], None]) -> None:
         super().__init__()
-        self._rows, self._on_row = _Model(), on_row
+        self._rows, self._on_row = _Model(self), on_row
         self.setModel(self._rows)
         self.setToolTip("Click a heading to sort, and a row to find its region.")
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
@@ -98,12 +159,12 @@ class Table(QTableView):
 
 
 def find_region(viewer: Any, outputs: Outputs, row: dict[str, Any]) -> None:
-    """Bring the region of a row to the middle of the canvas, and show it alone for a moment."""
-    source, layer, label = outputs.source, outputs.merged, int(row["label"])
-    axes = "zyx"[-len(source.space) :]
+    """Bring the region of a row to the middle of the canvas, and select its label."""
+    selection, layer, label = outputs.selection, outputs.merged, int(row["label"])
+    axes = "zyx"[-len(selection.space) :]
     box = [slice(int(row[f"bbox_min_{a}"]), int(row[f"bbox_max_{a}"])) for a in axes]
     if "frame" in row:
-        frame = int(row["frame"]) - source.first_frame
+        frame = int(row["frame"]) - selection.first_frame
         box.insert(0, slice(frame, frame + 1))
     inside = layer.metadata["drm_result"].labels[tuple(box)] == label
     if not inside.any():
@@ -114,16 +175,13 @@ def find_region(viewer: Any, outputs: Outputs, row: dict[str, Any]) -> None:
         others = tuple(a for a in range(inside.ndim) if a != axis)
         middle[axis] = box[axis].start + inside.sum(axis=others).argmax()
     corners = [[part.start for part in box], [part.stop for part in box]]
-    points = source.points_to(np.array([middle, *corners]))
+    points = selection.points_to(np.array([middle, *corners]))
     centre, low, high = (np.array(layer.data_to_world(point)) for point in points)
 
-    offset, camera = viewer.dims.ndim - layer.ndim, viewer.scene.camera
+    offset, camera = viewer.dims.ndim - layer.ndim, camera_of(viewer)
     viewer.dims.set_point(range(offset, viewer.dims.ndim), centre.tolist())
     camera.center = tuple(viewer.dims.point[axis] for axis in viewer.dims.displayed)
     diameter = np.linalg.norm((high - low)[-len(axes) :])
-    fitting = min(viewer.canvas.size) / diameter
+    fitting = min(canvas_size(viewer)) / diameter
     camera.zoom = float(np.clip(camera.zoom, fitting / _CONTEXT, fitting))
     layer.selected_label = label
-    if not layer.show_selected_label:
-        layer.show_selected_label = True
-        QTimer.singleShot(_FLASH_MS, lambda: setattr(layer, "show_selected_label", False))

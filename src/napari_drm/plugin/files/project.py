@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,40 +17,27 @@ from ...core.guidance.seedlist import SeedList
 from ...io.errors import reading
 from ...io.geometry import Geometry
 from ...io.project import load, save
+from ..layers.inspect import role_of
 from ..layers.placement import LayerData, channel_look, labels_of, layer_placement, transform_of
+from ..layers.record import LayerName, LayerState, Record
 from ..layers.seeds import seed_look
-from ..layers.selection import Source
+from ..layers.selection import LayerSelection
 
 
 def write_project(path: Path, layers: list[LayerData], image_files: dict[str, Path]) -> None:
     """Save the result of the one merged layer among `layers`, as that layer shows it."""
     merged = [(data, state) for data, state, _ in layers if "drm_result" in state["metadata"]]
+    carried = {layer.name for _, state in merged for layer in _stored_layers(state).values()}
+    merged = [(data, state) for data, state in merged if state["name"] not in carried]
     if len(merged) != 1:
         raise ValueError(
             f"A project holds one segmentation, and {len(merged)} are selected. Select one "
             "'merged' layer made by napari-drm, or save other labels as .ome.tif."
         )
     ((data, state),) = merged
-    result, shown = state["metadata"]["drm_result"], np.asarray(labels_of(data, state))
-    space = _space_in_layer(result, state)
-    source = _arrangement(shown.shape, space) if max(space) < shown.ndim else None
-    if source is None or source.labels_shape != result.labels.shape:
-        raise ValueError(
-            f"{state['name']!r} no longer has the shape of its segmentation. Run again, or save "
-            "it as .ome.tif."
-        )
-    strokes = _strokes(result, source.from_output(shown))
-    result = result.remerge(corrections=[*result.corrections, *strokes])
-    # The widget's record has layer names, which come from file names and may name a patient.
-    result.metadata.pop("widget", None)
-    result.metadata["layer"] = {
-        "shape": list(shown.shape),
-        "space": space,
-        "transform": transform_of(state),
-    }
     image_path = image_files.get(state["metadata"].get("drm_source"))
-    save(path, result, overwrite=True, image_path=image_path)
-    if names := _left_out(layers, state):
+    save(path, project_of(data, state), overwrite=True, image_path=image_path)
+    if names := [x["name"] for _, x, _ in layers if x["name"] not in _held(layers, state)]:
         warnings.warn(
             f"A project holds one segmentation and its inputs, so {path.name} is without "
             f"{', '.join(map(repr, names))}. Save each of those on its own.",
@@ -57,25 +45,87 @@ def write_project(path: Path, layers: list[LayerData], image_files: dict[str, Pa
         )
 
 
-def _left_out(layers: list[LayerData], merged: dict[str, Any]) -> list[str]:
-    """The names of the layers that are neither inputs nor renderings of a merged layer."""
-    image, result = merged["metadata"].get("drm_source"), merged["metadata"]["drm_result"]
-    used = result.metadata.get("widget", {})
-    kept = {merged["name"], image, *used.get("layers", ())}
-    kept |= {used.get(role) for role in ("mask", "fragments", "seeds")}
+def project_of(data: Any, state: dict[str, Any]) -> Result:
+    """The result to save for a merged layer, with its latest strokes and what panels store."""
+    result, shown = state["metadata"]["drm_result"], np.asarray(labels_of(data, state))
+    space = _space_in_layer(result, state)
+    selection = _arrangement(shown.shape, space) if max(space) < shown.ndim else None
+    if selection is None or selection.labels_shape != result.labels.shape:
+        raise ValueError(
+            f"{state['name']!r} no longer has the shape of its segmentation. Run again, or save "
+            "it as .ome.tif."
+        )
+    record, layers = Record.of(result), _stored_layers(state)
+    strokes = _strokes(result, selection.from_output(shown))
+    result = result.remerge(corrections=[*result.corrections, *strokes])
+    # The widget's record has layer names, which come from file names and may name a patient.
+    result.metadata.pop("widget", None)
+    result.metadata |= {
+        "layer": {"shape": list(shown.shape), "space": space, "transform": transform_of(state)},
+        "stored": {key: value for key, value in _stored(state).items() if key not in layers},
+        "stored_layers": {key: _pack(layer, record) for key, layer in layers.items()},
+    }
+    return result
+
+
+def read_project(path: Path) -> list[LayerData]:
+    """The image or its channels, the mask, fragments, merged labels, seeds and stored layers."""
+    result = load(path)
+    with reading(path, "a napari-drm project"):
+        layers = _layers(result, _unused_name(path.stem))
+    return sorted(layers, key=lambda layer: layer[2] != "image")
+
+
+def _stored(state: dict[str, Any]) -> dict[str, Any]:
+    stored = state["metadata"].get("drm_state", LayerState()).stored
+    return {key: value for key, value in stored.items() if not isinstance(value, LayerName)}
+
+
+def _stored_layers(state: dict[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in _stored(state).items() if isinstance(v, napari.layers.Layer)}
+
+
+def _pack(layer: Any, owner: Record) -> dict[str, Any]:
+    """A stored layer as values and arrays. Another result is kept whole, to be corrected on."""
+    data, state, _ = layer.as_layer_data_tuple()
+    if role_of(layer) != "merged" or "drm_result" not in layer.metadata:
+        return {"labels": np.array(labels_of(data, state)), "transform": transform_of(state)}
+    result = project_of(data, state)
+    info, arrays = result.to_state()
+    names = Record.of(layer.metadata["drm_result"]).layers
+    shared = len(names) == 1 and names[0] in owner.layers[1:]
+    channel = owner.layers.index(names[0]) if shared else None
+    return {"info": info, "arrays": arrays, "image": np.asarray(result.image), "channel": channel}
+
+
+def _unpack(packed: dict[str, Any], name: str, images: list[str]) -> tuple[list[LayerData], str]:
+    """The layers of a stored layer, and the name of the one that stands for it."""
+    if "labels" in packed:
+        return [(packed["labels"], packed["transform"] | {"name": name}, "labels")], name
+    result = Result.from_state(packed["image"], packed["info"], packed["arrays"])
+    if packed["channel"] is not None:
+        name = images[packed["channel"]]
+    layers = _layers(result, name)
+    if packed["channel"] is not None:
+        del layers[0]
+    elif not layers[0][1]["rgb"]:
+        layers[0][1].update(colormap="cyan", blending="additive")
+    return layers, next(x["name"] for _, x, _ in layers if "drm_result" in x["metadata"])
+
+
+def _held(layers: list[LayerData], merged: dict[str, Any]) -> set[str | None]:
+    """The names of the layers that the project of a merged layer holds, or can draw again."""
+    image, result = merged["metadata"].get("drm_source"), merged["metadata"].get("drm_result")
+    record = Record() if result is None else Record.of(result)
+    held = {merged["name"], image, *record.layers, record.mask, record.fragments, record.seeds}
     for data, state, kind in layers:
         role = state["metadata"].get("drm_role")
         rendering = role not in (None, "seeds") and state["metadata"].get("drm_source") == image
         if rendering or (kind == "points" and not len(data)):
-            kept.add(state["name"])
-    return [state["name"] for _, state, _ in layers if state["name"] not in kept]
-
-
-def read_project(path: Path) -> list[LayerData]:
-    """The image or its channels, the mask, fragments, merged labels and seeds."""
-    result = load(path)
-    with reading(path, "a napari-drm project"):
-        return _layers(result, _unused_name(path.stem))
+            held.add(state["name"])
+    for layer in _stored_layers(merged).values():
+        held |= _held(layers, layer.as_layer_data_tuple()[1])
+    return held
 
 
 def _layers(result: Result, name: str) -> list[LayerData]:
@@ -83,7 +133,7 @@ def _layers(result: Result, name: str) -> list[LayerData]:
     record = result.metadata.get("layer")
     if record is None or np.prod(record["shape"]) != result.labels.size:
         record = _default_record(result, layout)
-    source = _arrangement(record["shape"], record["space"])
+    selection = _arrangement(record["shape"], record["space"])
     shared = {"drm_geometry": result.metadata["geometry"]} if "geometry" in result.metadata else {}
 
     def layer(data: Any, kind: str, title: str, **settings: Any) -> LayerData:
@@ -91,34 +141,26 @@ def _layers(result: Result, name: str) -> list[LayerData]:
         return data, copy.deepcopy(record["transform"]) | settings, kind
 
     images = [
-        layer(source.to_output(pixels), "image", name + ending, **look)
+        layer(selection.to_output(pixels), "image", name + ending, **look)
         for ending, pixels, look in _channels(result, layout)
     ]
     first = images[0][1]["name"]
 
     def output(data: Any, role: str, kind: str = "labels", **settings: Any) -> LayerData:
         if kind == "labels":
-            data = source.to_output(np.array(data, np.int32))
+            data = selection.to_output(np.array(data, np.int32))
         marks = {"drm_role": role, "drm_source": first}
         return layer(data, kind, f"{first} {role}", metadata=marks, **settings)
 
-    widget: dict[str, Any] = {
-        "layers": [settings["name"] for _, settings, _ in images],
-        "shape": record["shape"],
-        "space": record["space"],
-        "channel_axis": None,
-        "box": [[0, length] for length in record["shape"]],
-        "level": 0,
-    }
+    names = {}
     inputs = []
     if result.mask is not None:
         inputs.append(output(result.mask, "mask", visible=False))
-        widget["mask"] = inputs[-1][1]["name"]
+        names["mask"] = inputs[-1][1]["name"]
     if result.given_fragments is not None:
-        widget["fragments"] = f"{first} given fragments"
-        given = source.to_output(np.array(result.given_fragments))
-        inputs.append(layer(given, "labels", widget["fragments"], visible=False))
-    result.metadata["widget"] = widget
+        names["fragments"] = f"{first} given fragments"
+        given = selection.to_output(np.array(result.given_fragments))
+        inputs.append(layer(given, "labels", names["fragments"], visible=False))
 
     merged = output(result.labels, "merged", opacity=0.5)
     merged[1]["metadata"]["drm_result"] = result
@@ -127,10 +169,19 @@ def _layers(result: Result, name: str) -> list[LayerData]:
     if seeds.painted:
         layers.append(output(seeds.as_labels(result.labels.shape), "seeds", opacity=1))
     elif len(seeds):
-        points, look = source.points_to(seeds.points, source.layer), seed_look(layout.volume)
+        points, look = selection.points_to(seeds.points, selection.layer), seed_look(layout.volume)
         layers.append(output(points, "seeds", "points", features={"id": seeds.ids}, **look))
     if len(seeds):
-        widget["seeds"] = layers[-1][1]["name"]
+        names["seeds"] = layers[-1][1]["name"]
+    channels = [settings["name"] for _, settings, _ in images]
+    replace(Record.describing(selection), layers=tuple(channels)).store(result, **names)
+
+    state = merged[1]["metadata"]["drm_state"] = LayerState()
+    state.stored.update(result.metadata.pop("stored", {}))
+    for key, packed in result.metadata.pop("stored_layers", {}).items():
+        more, stands_for = _unpack(packed, f"{name} {key}", channels)
+        layers[len(images) : len(images)] = more
+        state.stored[key] = LayerName(stands_for)
     return layers
 
 
@@ -163,16 +214,17 @@ def _default_record(result: Result, layout: Layout) -> dict[str, Any]:
 
 def _space_in_layer(result: Result, state: dict[str, Any]) -> list[int]:
     """The axes of the merged layer, less its channel axis, that were segmented together."""
-    if (widget := result.metadata.get("widget")) is None:
+    record = Record.of(result)
+    if not record.space:
         return _default_record(result, find_layout(result.image.shape, result.settings))["space"]
-    channel = widget["channel_axis"]
-    return [axis - (channel is not None and channel < axis) for axis in widget["space"]]
+    channel = record.channel_axis
+    return [axis - (channel is not None and channel < axis) for axis in record.space]
 
 
-def _arrangement(shape: Any, space: list[int]) -> Source:
+def _arrangement(shape: Any, space: list[int]) -> LayerSelection:
     """Converts between a layer of `shape` and the labels, whose other axes are folded into one."""
     blank = napari.layers.Labels(np.broadcast_to(np.uint8(0), shape))
-    return Source((blank,), tuple(space), None, tuple((0, length) for length in shape))
+    return LayerSelection((blank,), tuple(space), None, tuple((0, length) for length in shape))
 
 
 def _strokes(result: Result, shown: np.ndarray) -> list[Correction]:

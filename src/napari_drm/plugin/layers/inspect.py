@@ -84,3 +84,13 @@ def role_of(layer: Layer) -> str | None:
 def unwrap(thing: Any) -> Any:
     """napari hands plugins a new proxy at each access, which defeats comparing by identity."""
     return getattr(thing, "__wrapped__", thing)
+
+
+def camera_of(viewer: Any) -> Any:
+    """The viewer's camera, which napari 0.9 moved to its scene."""
+    return getattr(viewer, "scene", viewer).camera
+
+
+def canvas_size(viewer: Any) -> tuple[int, int]:
+    """The height and width of the canvas. Before napari 0.9 they had no public name."""
+    return viewer.canvas.size if hasattr(viewer, "canvas") else viewer._canvas_size

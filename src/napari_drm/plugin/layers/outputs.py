@@ -19,7 +19,7 @@ from ...core.api.result import Result
 from ...io.geometry import Geometry
 from .inspect import role_of
 from .placement import layer_geometry
-from .selection import Source
+from .selection import LayerSelection
 
 VIEWS = ("both", "merged", "fragments", "mean colour")
 _OPACITY = 0.4
@@ -36,21 +36,21 @@ def _belonging_to(layers: Iterable[Layer], image_name: str) -> list[Layer]:
     return [x for x in layers if role_of(x) and x.metadata.get("drm_source") == image_name]
 
 
-def output_keywords(source: Source, role: str) -> dict[str, Any]:
-    """The name, metadata and place of a layer that belongs to `source`."""
-    image = source.layer
+def output_keywords(selection: LayerSelection, role: str) -> dict[str, Any]:
+    """The name, metadata and place of a layer that belongs to `selection`."""
+    image = selection.layer
     metadata = {"drm_role": role, "drm_source": image.name}
     if "drm_geometry" in image.metadata:
         metadata["drm_geometry"] = image.metadata["drm_geometry"]
-    return {"name": f"{image.name} {role}", "metadata": metadata, **source.placement()}
+    return {"name": f"{image.name} {role}", "metadata": metadata, **selection.placement()}
 
 
-def geometry_of(source: Source, axes: list[int]) -> Geometry:
+def geometry_of(selection: LayerSelection, axes: list[int]) -> Geometry:
     """The calibration of some axes of the output layers, for reading and writing files."""
-    state, rows = output_keywords(source, ""), [*axes, -1]
+    state, rows = output_keywords(selection, ""), [*axes, -1]
     for name in ("scale", "translate", "units", "axis_labels"):
         state[name] = [state[name][axis] for axis in axes]
-    shear = Affine(shear=state["shear"], ndim=len(source.output_axes)).linear_matrix
+    shear = Affine(shear=state["shear"], ndim=len(selection.output_axes)).linear_matrix
     state["shear"] = shear[np.ix_(axes, axes)][np.triu_indices(len(axes), 1)]
     state["rotate"] = state["rotate"][np.ix_(axes, axes)]
     state["affine"] = state["affine"][np.ix_(rows, rows)]
@@ -95,14 +95,14 @@ def _outline_opacity(fragments: Any) -> float:
 class Outputs:
     """Creates the layers of one image on first use and updates them from then on."""
 
-    def __init__(self, viewer: Any, source: Source) -> None:
-        self.viewer, self.source = viewer, source
+    def __init__(self, viewer: Any, selection: LayerSelection) -> None:
+        self.viewer, self.selection = viewer, selection
         self.view = VIEWS[0]
         self.rearranging = False
         present = viewer.layers if viewer is not None else []
         self.layers: dict[str, Any] = {
             layer.metadata["drm_role"]: layer
-            for layer in reversed(_belonging_to(present, source.layer.name))
+            for layer in reversed(_belonging_to(present, selection.layer.name))
             if role_of(layer) not in ("seeds", "mask")
         }
         self._drawn_fragments: np.ndarray | None = None
@@ -149,11 +149,11 @@ class Outputs:
 
     def follow_image(self) -> None:
         """Stay on an image that was moved or calibrated, and take its seeds along."""
-        placement, name = self.source.placement(), self.source.layer.name
+        placement, name = self.selection.placement(), self.selection.layer.name
         seeds = find_output(self.viewer.layers, name, "seeds") if self.viewer else None
         targets = [(layer, placement) for layer in self.layers.values()]
-        if seeds is not None and seeds.ndim == len(self.source.output_axes):
-            targets.append((seeds, self.source.whole().placement()))
+        if seeds is not None and seeds.ndim == len(self.selection.output_axes):
+            targets.append((seeds, self.selection.whole().placement()))
         for layer, wanted in targets:
             for key, value in wanted.items():
                 now = layer.affine.affine_matrix if key == "affine" else getattr(layer, key)
@@ -164,9 +164,9 @@ class Outputs:
 
     def take_painted(self) -> tuple[np.ndarray, np.ndarray] | None:
         """The pixels of the merged layer that changed since it was drawn, and their values."""
-        if self._baseline is None or self.merged.data.shape != self.source.output_shape:
+        if self._baseline is None or self.merged.data.shape != self.selection.output_shape:
             return None
-        shown = self.source.from_output(np.asarray(self.merged.data))
+        shown = self.selection.from_output(np.asarray(self.merged.data))
         changed = shown != self._baseline
         if not changed.any():
             return None
@@ -178,21 +178,21 @@ class Outputs:
     def show_table(self, table: pd.DataFrame) -> pd.DataFrame:
         """Put the measurements on the merged layer, with frames counted as the image does."""
         if "frame" in table:
-            table = table.assign(frame=table["frame"] + self.source.first_frame)
+            table = table.assign(frame=table["frame"] + self.selection.first_frame)
         self.merged.features = table.assign(index=table["label"])
         return table
 
     def show_means(self, result: Result, means: np.ndarray) -> None:
-        first = self.source.layer
-        if self.source.is_rgb:
+        first = self.selection.layer
+        if self.selection.is_rgb:
             self._put("mean colour", Image, means.astype(first.dtype), rgb=True)
             self.layers["mean colour"].contrast_limits = first.contrast_limits
             return
         channels = [means]
-        if (axis := result.settings.channel_axis) is not None and self.source.n_channels > 1:
+        if (axis := result.settings.channel_axis) is not None and self.selection.n_channels > 1:
             channels = list(np.moveaxis(means, -1 if isinstance(axis, str) else axis, 0))
-        own_looks = isinstance(first, Image) and len(channels) == len(self.source.layers)
-        looks = zip(channels, cycle(self.source.layers), cycle(_CHANNEL_COLOURS), strict=False)
+        own_looks = isinstance(first, Image) and len(channels) == len(self.selection.layers)
+        looks = zip(channels, cycle(self.selection.layers), cycle(_CHANNEL_COLOURS), strict=False)
         for c, (channel, like, colour) in enumerate(looks):
             role = f"mean colour {c + 1}" if c else "mean colour"
             layer = self._put(
@@ -236,14 +236,14 @@ class Outputs:
     def remove(self, role: str) -> None:
         layer = self.layers.pop(role, None)
         if self.viewer is not None and layer is not None and layer in self.viewer.layers:
-            with self._keeping_selection():
+            with self.keeping_selection():
                 self.viewer.layers.remove(layer)
 
     def follow_layers(self) -> None:
         """Keep up with a renamed image, and forget renderings that the user has removed."""
         seeds = find_output(self.viewer.layers, self.merged.metadata["drm_source"], "seeds")
         for layer in filter(None, [seeds, *self.layers.values()]):
-            layer.metadata["drm_source"] = self.source.layer.name
+            layer.metadata["drm_source"] = self.selection.layer.name
         for role, layer in list(self.layers.items()):
             if role != "fragments" and layer not in self.viewer.layers and not self.rearranging:
                 del self.layers[role]
@@ -254,13 +254,13 @@ class Outputs:
             layer.metadata.pop("drm_source", None)
 
     def _put(self, role: str, kind: Any, data: np.ndarray, **look: Any) -> Any:
-        data = self.source.to_output(data)
+        data = self.selection.to_output(data)
         if role in self.layers:
             self.layers[role].data = data
         else:
             if kind is Labels:
                 look.setdefault("colormap", region_colours())
-            self.layers[role] = kind(data, **output_keywords(self.source, role), **look)
+            self.layers[role] = kind(data, **output_keywords(self.selection, role), **look)
             self._insert(self.layers[role])
         return self.layers[role]
 
@@ -269,18 +269,19 @@ class Outputs:
         if self.viewer is None or layer in self.viewer.layers:
             return
         layers = self.viewer.layers
-        ours = [*self.source.layers, *self.layers.values()]
+        ours = [*self.selection.layers, *self.layers.values()]
         above = [i + 1 for i, x in enumerate(layers) if isinstance(x, Image) or x in ours]
-        with self._keeping_selection():
+        with self.keeping_selection():
             layers.insert(max(above, default=len(layers)), layer)
 
     @contextmanager
-    def _keeping_selection(self) -> Iterator[None]:
+    def keeping_selection(self) -> Iterator[None]:
+        """Add or remove layers without changing the active one, or ending a click tool."""
         layers = self.viewer.layers
-        active, self.rearranging = layers.selection.active, True
+        active, before, self.rearranging = layers.selection.active, self.rearranging, True
         try:
             yield
             if active is not None and active in layers:
                 layers.selection.active = active
         finally:
-            self.rearranging = False
+            self.rearranging = before

@@ -10,7 +10,7 @@ import pandas as pd
 from napari.layers import Labels, Points
 
 from .outputs import forget_history, output_keywords, region_colours
-from .selection import Source
+from .selection import LayerSelection
 
 _BACKGROUND = (0.1, 0.1, 0.1, 1.0)
 
@@ -20,20 +20,20 @@ def seed_look(shape: tuple[int, ...]) -> dict[str, Any]:
     return {"size": max(shape[-2:]) / 45, "border_color": "white", "border_width": 0.15}
 
 
-def new_seeds_layer(source: Source, painted: bool = False) -> Points | Labels:
+def new_seeds_layer(selection: LayerSelection, painted: bool = False) -> Points | Labels:
     """An empty layer that lies on the image."""
-    keywords = output_keywords(source, "seeds")
+    keywords = output_keywords(selection, "seeds")
     if painted:
         return Labels(
-            np.zeros(source.output_shape, np.int32),
+            np.zeros(selection.output_shape, np.int32),
             opacity=1,
             colormap=region_colours(),
             **keywords,
         )
     return Points(
-        ndim=len(source.output_shape),
+        ndim=len(selection.output_shape),
         features={"id": np.empty(0, np.int64)},
-        **seed_look(source.labels_shape),
+        **seed_look(selection.labels_shape),
         **keywords,
     )
 
@@ -52,17 +52,19 @@ def ids_of(layer: Points) -> np.ndarray:
     return ids.astype(np.int64)
 
 
-def read_seeds(source: Source, layer: Any) -> tuple[np.ndarray | None, np.ndarray | None]:
+def seeds_from_layer(
+    selection: LayerSelection, layer: Any
+) -> tuple[np.ndarray | None, np.ndarray | None]:
     """The `seeds` and `seed_ids` that a layer stands for."""
     if layer is None:
         return None, None
     if isinstance(layer, Labels):
-        return np.array(source.read_labels(layer, "seeds")), None
+        return np.array(selection.read_labels(layer, "seeds")), None
     if not isinstance(layer, Points):
         raise TypeError(f"Seeds must be a Points or Labels layer, not {type(layer).__name__}.")
     if not len(layer.data):
         return None, None
-    return source.points_from(layer.data, layer), ids_of(layer)
+    return selection.points_from(layer.data, layer), ids_of(layer)
 
 
 class SeedLink:
@@ -124,26 +126,26 @@ class SeedLink:
             self._set_ids(ids)
             self._on_edit()
 
-    def append(self, source: Source, points: np.ndarray, ids: np.ndarray) -> None:
+    def append(self, selection: LayerSelection, points: np.ndarray, ids: np.ndarray) -> None:
         """Add seeds given in the coordinates of the labels."""
         known = ids_of(self.layer)
-        self._quietly(self.layer.add, source.points_to(points, self.layer))
+        self._quietly(self.layer.add, selection.points_to(points, self.layer))
         self._set_ids(np.concatenate([known, ids]))
         self.layer.selected_data = set()
         self._on_edit()
 
-    def restore(self, source: Source, points: np.ndarray, ids: np.ndarray) -> None:
+    def restore(self, selection: LayerSelection, points: np.ndarray, ids: np.ndarray) -> None:
         """Make the layer show these seeds, after an undo. Points that stay keep their features."""
         layer = self.layer
         if isinstance(layer, Labels):
-            self._quietly(self._restore_strokes, source, points, ids)
+            self._quietly(self._restore_strokes, selection, points, ids)
             return
         if len(points) == len(layer.data) == 0:
             return
-        here = source.points_from(layer.data, layer)
+        here = selection.points_from(layer.data, layer)
         if len(points) == len(here):
             data, moved = layer.data.copy(), (here != points).any(axis=1)
-            data[moved] = source.points_to(points[moved], layer)
+            data[moved] = selection.points_to(points[moved], layer)
             if moved.any():
                 self._quietly(setattr, layer, "data", data)
             self._set_ids(ids)
@@ -155,18 +157,20 @@ class SeedLink:
         added = sorted(set(missing) - set(kept))
         self._quietly(layer.remove, [i for i, row in enumerate(found) if row is None])
         if added:
-            self._quietly(layer.add, source.points_to(points[added], layer))
+            self._quietly(layer.add, selection.points_to(points[added], layer))
         layer.selected_data = set()
         self._set_ids(ids[kept + added])
 
-    def _restore_strokes(self, source: Source, points: np.ndarray, ids: np.ndarray) -> None:
-        wanted = np.zeros(source.labels_shape, np.int32)
+    def _restore_strokes(
+        self, selection: LayerSelection, points: np.ndarray, ids: np.ndarray
+    ) -> None:
+        wanted = np.zeros(selection.labels_shape, np.int32)
         wanted[tuple(points.astype(int).T)] = ids
-        changed = np.asarray(source.read_labels(self.layer, "seeds")) != wanted
+        changed = np.asarray(selection.read_labels(self.layer, "seeds")) != wanted
         if changed.any():
-            pixels = np.rint(source.points_to(np.argwhere(changed), source.layer)).astype(int)
-            if source.channel_axis is not None and self.layer.ndim == source.layer.ndim:
-                pixels[:, source.channel_axis] %= self.layer.data.shape[source.channel_axis]
+            pixels = np.rint(selection.points_to(np.argwhere(changed), selection.layer)).astype(int)
+            if selection.channel_axis is not None and self.layer.ndim == selection.layer.ndim:
+                pixels[:, selection.channel_axis] %= self.layer.data.shape[selection.channel_axis]
             self.layer.data[tuple(pixels.T[-self.layer.ndim :])] = wanted[changed]
             forget_history(self.layer)
             self.layer.refresh()

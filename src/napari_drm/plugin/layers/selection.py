@@ -12,7 +12,7 @@ import numpy as np
 from napari.layers import Image, Labels, Layer
 from napari.utils.transforms import Affine
 
-from ...core.pipeline.memory import check_size
+from ...core.pipeline.memory import TooLargeError, check_size
 from .inspect import (
     cover_same_pixels,
     levels,
@@ -28,7 +28,7 @@ STACK_MODES = ("volume", "slices", "current")
 
 
 @dataclass(frozen=True)
-class Source:
+class LayerSelection:
     """A box of pixels from one or more layers, arranged as ([channel,] [frame,] [z,] y, x[, RGB]).
 
     Three sets of coordinates meet here: those of the image layer, those of the *output* layers
@@ -50,7 +50,7 @@ class Source:
         channel_axis: int | None = None,
         time_axis: int | None = None,
         dims: Any = None,
-    ) -> Source:
+    ) -> LayerSelection:
         """`dims` is the viewer's, which knows the current slice."""
         layer = layers[0]
         _check(layers, stack, channel_axis, time_axis)
@@ -134,11 +134,11 @@ class Source:
         shape = shape_of(self.layer)
         return self.level > 0 or any(self.box[axis] != (0, shape[axis]) for axis in self.space)
 
-    def whole(self) -> Source:
+    def whole(self) -> LayerSelection:
         """All pixels of the same layers."""
         return replace(self, box=tuple((0, length) for length in shape_of(self.layer)), level=0)
 
-    def same_pixels(self, other: Source) -> bool:
+    def same_pixels(self, other: LayerSelection) -> bool:
         """Whether coordinates in the labels mean the same for both."""
         mine, theirs = ((s.space, s.channel_axis, s.box, s.level) for s in (self, other))
         return self.layer is other.layer and mine == theirs
@@ -169,6 +169,14 @@ class Source:
             time_axis=axes["time_axis"],
             lazy=not isinstance(data, np.ndarray) or len(self.layers) > 1,
         )
+
+    def too_large(self, preset: Any) -> str:
+        """Why these pixels cannot be segmented in memory; empty if they can."""
+        try:
+            self.check_size(preset)
+        except TooLargeError as error:
+            return str(error)
+        return ""
 
     def read(self, lazy: bool = False) -> Any:
         """The image for `segment`. Lazy data stays lazy."""

@@ -7,15 +7,18 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer, Points
 
 from ...core.api.result import Result
 from ...core.api.segment import segment
 from ...core.api.session import Session
+from ...core.guidance.seedlist import SeedList
 from ...core.pipeline.settings import Settings
 from ..layers.inspect import shape_of, sibling_channels
-from ..layers.outputs import Outputs, find_output
-from ..layers.selection import Source
+from ..layers.outputs import Outputs, find_output, output_keywords
+from ..layers.record import LayerName, Record, state_of
+from ..layers.seeds import new_seeds_layer
+from ..layers.selection import LayerSelection
 
 
 @dataclass(frozen=True)
@@ -27,35 +30,28 @@ class Work:
 
 
 def prepare(
-    source: Source, settings: dict[str, Any], mask: Any = None, fragments: Any = None
+    selection: LayerSelection, settings: dict[str, Any], mask: Any = None, fragments: Any = None
 ) -> Callable[..., Session]:
     """Read the layers now, and return the slow part, which touches no layer.
 
     `mask` and `fragments` are Labels layers or arrays. The function returned takes the session
     to rerun, if any, and a progress callback.
     """
-    source.check_size(settings.get("preset", Settings().preset))
-    image = source.read()
-    arguments: dict[str, Any] = source.arguments() | settings
+    selection.check_size(settings.get("preset", Settings().preset))
+    image = selection.read()
+    arguments: dict[str, Any] = selection.arguments() | settings
     arguments |= {"mask": None}
-    widget: dict[str, Any] = {
-        "layers": [layer.name for layer in source.layers],
-        "shape": list(shape_of(source.layer)),
-        "space": list(source.space),
-        "channel_axis": source.channel_axis,
-        "box": [list(bounds) for bounds in source.box],
-        "level": source.level,
-    }
+    names: dict[str, str] = {}
     for name, role, given in [("mask", "mask", mask), ("oversegmentation", "fragments", fragments)]:
         if isinstance(given, Layer):
-            widget[role] = given.name
-            given = source.read_labels(given, role)
+            names[role] = given.name
+            given = selection.read_labels(given, role)
             given = np.array(given != 0 if role == "mask" else given)
         if given is not None:
             arguments[name] = given
-    metadata = {"widget": widget}
-    if "drm_geometry" in source.layer.metadata:
-        metadata["geometry"] = source.layer.metadata["drm_geometry"]
+    record, metadata = Record.describing(selection), {}
+    if "drm_geometry" in selection.layer.metadata:
+        metadata["geometry"] = selection.layer.metadata["drm_geometry"]
 
     def compute(session: Session | None, progress: Any = None) -> Session:
         if progress:
@@ -66,6 +62,7 @@ def prepare(
         else:
             session.rerun(pixels, progress=progress, **Settings().as_kwargs() | arguments)
         session.result.metadata.update(metadata)
+        record.store(session.result, **names)
         return session
 
     return compute
@@ -77,44 +74,106 @@ def resume(viewer: Any, image: Layer) -> Work | None:
     result = merged.metadata.get("drm_result") if merged is not None else None
     if not isinstance(result, Result):
         return None
-    source = _source_of(result, image, viewer.layers)
-    if source.labels_shape != result.labels.shape or source.output_shape != merged.data.shape:
+    selection = _selection_of(result, image, viewer.layers)
+    if selection.labels_shape != result.labels.shape or selection.output_shape != merged.data.shape:
         return None
-    work = Work(Session(result), Outputs(viewer, source))
+    state = state_of(merged)
+    if state.session is None or state.session.result is not result:
+        state.session = Session(result)
+    for key, value in list(state.stored.items()):
+        if isinstance(value, LayerName) and value.name in viewer.layers:
+            state.stored[key] = viewer.layers[value.name]
+    work = Work(state.session, Outputs(viewer, selection))
     work.outputs.adopt(result)
     if painted := work.outputs.take_painted():
         work.session.paint(*painted)
     return work
 
 
-def make_way(viewer: Any, source: Source, earlier: Work | None) -> tuple[Outputs, str | None]:
+def show_run(
+    viewer: Any, selection: LayerSelection, session: Session, earlier: Work | None
+) -> tuple[Work, str | None]:
+    """Put the session of a finished run on layers. The note names layers that were set aside."""
+    if earlier is not None and earlier.session is session:
+        outputs, note = earlier.outputs, None
+        outputs.selection = selection
+    else:
+        outputs, note = _make_way(viewer, selection, earlier)
+    outputs.show(session.result)
+    outputs.add_to_viewer()
+    outputs.apply_view()
+    state_of(outputs.merged).session = session
+    return Work(session, outputs), note
+
+
+def seeds_layer(viewer: Any, work: Work) -> Layer | None:
+    """The layer that holds the work's seeds. It is made if the viewer has none."""
+    selection, result = work.outputs.selection, work.session.result
+    layer = _recorded_layer(viewer, work, "seeds")
+    layer = layer or find_output(viewer.layers, selection.layer.name, "seeds")
+    seeds = SeedList.of(result)
+    if layer is not None or not len(seeds):
+        return layer
+    layer = new_seeds_layer(selection, seeds.painted)
+    if isinstance(layer, Points):
+        layer.add(selection.points_to(seeds.points, layer))
+        layer.features, layer.selected_data = {"id": seeds.ids}, set()
+    else:
+        layer.data = selection.to_output(seeds.as_labels(selection.labels_shape))
+    return viewer.add_layer(layer)
+
+
+def labels_layer(viewer: Any, work: Work, role: str, array: Any) -> Layer | None:
+    """The layer that holds the work's mask or own fragments, so that a rerun uses them too."""
+    if array is None:
+        return None
+    if (layer := _recorded_layer(viewer, work, role)) is not None:
+        return layer
+    selection, result = work.outputs.selection, work.session.result
+    data = selection.to_output(np.array(np.asarray(array) != 0 if role == "mask" else array))
+    keywords = output_keywords(selection, role if role == "mask" else "own fragments")
+    del keywords["metadata"]["drm_role"]
+    layer = viewer.add_layer(Labels(data, visible=False, **keywords))
+    Record.of(result).store(result, **{role: layer.name})
+    return layer
+
+
+def _recorded_layer(viewer: Any, work: Work, role: str) -> Layer | None:
+    name = getattr(Record.of(work.session.result), role)
+    kinds = Points | Labels if role == "seeds" else Labels
+    return next((x for x in viewer.layers if x.name == name and isinstance(x, kinds)), None)
+
+
+def _make_way(
+    viewer: Any, selection: LayerSelection, earlier: Work | None
+) -> tuple[Outputs, str | None]:
     """Outputs for a run that does not continue `earlier`, and a note if its layers were kept."""
-    outputs = Outputs(viewer, source)
+    outputs = Outputs(viewer, selection)
     if "merged" in outputs.layers and (earlier is None or earlier.session.result.corrections):
         outputs.release()
         for layer in outputs.layers.values():
             layer.name, layer.visible = f"{layer.name} (earlier)", False
         note = f"This run covers other pixels, so {outputs.merged.name!r} was kept as it is."
-        return Outputs(viewer, source), note
+        return Outputs(viewer, selection), note
     for role, layer in list(outputs.layers.items()):
-        if role not in ("merged", "fragments") or layer.ndim != len(source.output_shape):
+        if role not in ("merged", "fragments") or layer.ndim != len(selection.output_shape):
             outputs.remove(role)
     return outputs, None
 
 
-def _source_of(result: Result, image: Layer, layers: Any) -> Source:
+def _selection_of(result: Result, image: Layer, layers: Any) -> LayerSelection:
     siblings = sibling_channels(image, layers)
-    stored = result.metadata.get("widget", {})
-    if stored.get("shape") == list(shape_of(image)) and (stored["level"] == 0 or image.multiscale):
-        others = [x for x in siblings if x.name in stored["layers"][1:] and x is not image]
-        if len(others) == len(stored["layers"]) - 1:
-            box = tuple((start, stop) for start, stop in stored["box"])
-            space = tuple(stored["space"])
-            return Source((image, *others), space, stored["channel_axis"], box, stored["level"])
+    record = Record.of(result)
+    if record.shape == shape_of(image) and (record.level == 0 or image.multiscale):
+        named = {x.name: x for x in siblings if x is not image}
+        if all(name in named for name in record.layers[1:]):
+            chosen = (image, *(named[name] for name in record.layers[1:]))
+            where = (record.space, record.channel_axis, record.box, record.level)
+            return LayerSelection(chosen, *where)
     count = int(np.prod(result.image.shape)) // result.labels.size
     split = isinstance(image, Image) and not image.rgb
     channels = [image, *siblings[siblings.index(image) + 1 :]][: count if split else 1]
     framed = result.settings.time_axis is not None and image.ndim > 2
     axes = tuple(range(image.ndim))
     box = tuple((0, length) for length in shape_of(image))
-    return Source(tuple(channels), axes[framed:], None, box)
+    return LayerSelection(tuple(channels), axes[framed:], None, box)

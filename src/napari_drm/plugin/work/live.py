@@ -14,22 +14,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from psygnal import Signal
-from qtpy.QtCore import QTimer
 
 from ...core.api.result import Result
 from ...core.api.session import Session
-from ..dock.controls import Timer
+from ..layers.record import Record, state_of
 from .layer_run import Work
-from .threads import Task
+from .scope import Scope
+from .threads import Progress, Task
 
 Action = Callable[[Session], Any]
+Measurer = Callable[["Live"], Callable[[Result, Progress], pd.DataFrame]]
 
 _PAUSE_BEFORE_MEASURING_MS = 200
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
 @dataclass
-class _Frame:
+class _Drawing:
     """All that one redraw needs."""
 
     result: Result
@@ -41,7 +42,24 @@ class _Frame:
     replay: np.ndarray | None = None
 
 
+def measure_own_image(live: Live) -> Callable[[Result, Progress], pd.DataFrame]:
+    """The default `Measurer`. A measurer reads layers now, and returns the slow part."""
+    return lambda result, progress: result.measure()
+
+
 class Live:
+    """The work on one image. Change its session only through `post` and `edit`.
+
+    Attributes
+    ----------
+    result : Result
+        What the layers show. The session may be ahead of it.
+    table : DataFrame or None
+        The measurements of `result`; None until they are ready.
+    stored : dict
+        What panels keep in the project. Change it with `store`.
+    """
+
     drawn = Signal()
     measured = Signal(pd.DataFrame)
     failed = Signal(Exception)
@@ -50,10 +68,12 @@ class Live:
     rescaled = Signal()
     replaced = Signal()  # someone else put another result on the merged layer
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Work, measurer: Measurer = measure_own_image) -> None:
         self.work, self.session, self.outputs = work, work.session, work.outputs
         self.result: Result = self.outputs.merged.metadata["drm_result"]
         self.notes = self.session.notes
+        self.stored = state_of(self.outputs.merged).stored
+        self._measurer, self._scope = measurer, Scope()
         self._when_settled: list[Callable[[], None]] = []
         self.table: pd.DataFrame | None = None
         self.boundaries = "boundary strength" in self.outputs.layers
@@ -63,45 +83,47 @@ class Live:
         self._measuring: Task | None = None
         self._travelled = False
         self._mouse_down = False
-        self._held: _Frame | None = None
-        self._pause = Timer(_PAUSE_BEFORE_MEASURING_MS, self._measure)
+        self._held: _Drawing | None = None
+        self._pause = self._scope.timer(_PAUSE_BEFORE_MEASURING_MS, self._measure)
         # napari announces a stroke before it writes the pixels.
-        self._after_stroke = Timer(0, self.collect_paint)
+        self._after_stroke = self._scope.timer(0, self.collect_paint)
+        self._after_release = self._scope.timer(0, self._release)
         merged = self.outputs.merged
-        moves = self.outputs.source.layer.events
-        self._events = [
+        moves = self.outputs.selection.layer.events
+        events = [
             (merged.events.paint, self._on_paint),
             (merged.events.data, self._on_data),
             (merged.events.colormap, self._on_colormap),
             *((moves[name], self._on_moved) for name in _PLACEMENT),
         ]
-        for event, callback in self._events:
-            event.connect(callback)
+        for event, callback in events:
+            self._scope.connect(event, callback)
         merged.mouse_drag_callbacks.append(self._hold_during_stroke)
         self._pause.start()
         self.refresh()
 
     @property
     def busy(self) -> bool:
-        return self._worker is not None or self._after_stroke.isActive()
+        """Whether the layers are still to catch up with the changes."""
+        return self._worker is not None or self._after_stroke.active
 
     @property
     def is_rescaled(self) -> bool:
         """Whether the image's voxel size is no longer the one that was used."""
-        now, used = self.outputs.source.arguments()["spacing"], self.result.settings.spacing
+        now, used = self.outputs.selection.arguments()["spacing"], self.result.settings.spacing
         return not np.allclose(now or 1, used or 1, rtol=1e-4, atol=0)
 
     def close(self) -> None:
+        """Stop following the layers. Nothing calls back afterwards."""
         for task in filter(None, [self._worker, self._measuring]):
             task.cancel()
-        self._pause.stop()
-        self._after_stroke.stop()
-        for event, callback in self._events:
-            event.disconnect(callback)
+        self._scope.close()
         self.outputs.merged.mouse_drag_callbacks.remove(self._hold_during_stroke)
 
     def post(self, action: Action, kind: str = "") -> None:
         """Queue a change. One that is still waiting gives way to the next of the same `kind`."""
+        if self._scope.closed:
+            return
         if kind and self._queue and self._queue[-1][0] == kind:
             self._queue.pop()
         self._queue.append((kind, action))
@@ -113,7 +135,23 @@ class Live:
         self.collect_paint()
         self.post(action)
 
+    def store(self, key: str, value: Any) -> None:
+        """Keep a value in the project: JSON values and arrays, or a Labels layer. None removes."""
+        if value is None:
+            self.stored.pop(key, None)
+        else:
+            self.stored[key] = value
+        self.refresh()
+
+    def remeasure(self) -> None:
+        """Make the table anew, because the measurer would now measure something else."""
+        if self._measuring is not None:
+            self._measuring.cancel()
+        self.table = self._measuring = None
+        self._pause.start()
+
     def refresh(self) -> None:
+        """Draw again."""
         self.post(lambda session: None, "refresh")
 
     def when_settled(self, callback: Callable[[], None]) -> None:
@@ -125,27 +163,18 @@ class Live:
             self._when_settled.append(callback)
 
     def send_seeds(self, seeds: Any, ids: Any, layer: Any, undoable: bool) -> None:
+        """Queue new seeds, and record the layer that they came from."""
         name = getattr(layer, "name", None)
 
         def action(session: Session) -> None:
             session.set_seeds(seeds, ids, undoable=undoable)
-            metadata = session.result.metadata
-            metadata["widget"] = metadata.get("widget", {}) | {"seeds": name}
+            Record.of(session.result).store(session.result, seeds=name)
 
         self.edit(action)
 
     def rename(self, names: dict[str, str]) -> None:
         """Keep the result's record of the layers that it came from in step with their names."""
-
-        def action(session: Session) -> None:
-            record = dict(session.result.metadata.get("widget", {}))
-            for role in record.keys() & {"mask", "fragments", "seeds"}:
-                record[role] = names.get(record[role], record[role])
-            if "layers" in record:
-                record["layers"] = [names.get(name, name) for name in record["layers"]]
-                session.result.metadata["widget"] = record
-
-        self.post(action)
+        self.post(lambda session: Record.of(session.result).renamed(names).store(session.result))
 
     def travel(self, action: Action) -> None:
         """Queue an undo or redo."""
@@ -153,6 +182,7 @@ class Live:
         self._travelled = True
 
     def collect_paint(self) -> bool:
+        """Queue what was painted on the merged layer. Returns whether there was any."""
         self._after_stroke.stop()
         if self._mouse_down or self.outputs.merged.metadata.get("drm_result") is not self.result:
             return False
@@ -173,30 +203,30 @@ class Live:
         self._start()
         self.failed.emit(error)
 
-    def _arrive(self, frame: _Frame) -> None:
+    def _arrive(self, drawing: _Drawing) -> None:
         if self._mouse_down:
-            self._held = frame
+            self._held = drawing
             return
         self.collect_paint()
-        # A frame from before a stroke would wipe it off the screen until the next one.
+        # A drawing from before a stroke would wipe it off the screen until the next one.
         stale = any(kind == "paint" for kind, _ in self._queue)
         self._worker = None
         self._start()
         if not stale:
-            self._draw(frame)
-        for error in frame.errors:
+            self._draw(drawing)
+        for error in drawing.errors:
             self.failed.emit(error)
 
-    def _draw(self, frame: _Frame) -> None:
-        outputs, self.notes = self.outputs, frame.notes
-        if frame.result is not self.result:
-            self.result, self.table = frame.result, None
-            outputs.show(frame.result, frame.labels)
-        if frame.means is not None and outputs.view == "mean colour":
-            outputs.show_means(frame.result, frame.means)
-        outputs.show_boundaries(frame.boundaries)
-        if frame.replay is not None or "replay" in outputs.layers:
-            outputs.show_replay(frame.replay)
+    def _draw(self, drawing: _Drawing) -> None:
+        outputs, self.notes = self.outputs, drawing.notes
+        if drawing.result is not self.result:
+            self.result, self.table = drawing.result, None
+            outputs.show(drawing.result, drawing.labels)
+        if drawing.means is not None and outputs.view == "mean colour":
+            outputs.show_means(drawing.result, drawing.means)
+        outputs.show_boundaries(drawing.boundaries)
+        if drawing.replay is not None or "replay" in outputs.layers:
+            outputs.show_replay(drawing.replay)
             outputs.apply_view()
         if self._worker is None:
             if self._travelled:
@@ -209,9 +239,13 @@ class Live:
 
     def _measure(self) -> None:
         if self.table is None and self._measuring is None:
-            result = self.result
-            done = partial(self._show_table, result)
-            self._measuring = Task(lambda _: result.measure(), done, self._fail_measuring)
+            try:
+                work = partial(self._measurer(self), self.result)
+            except (ValueError, TypeError) as error:
+                self.failed.emit(error)
+                return
+            done = partial(self._show_table, self.result)
+            self._measuring = Task(work, done, self._fail_measuring)
 
     def _show_table(self, result: Result, table: pd.DataFrame) -> None:
         self._measuring = None
@@ -250,12 +284,12 @@ class Live:
                 yield
         finally:
             self._mouse_down = False
-            QTimer.singleShot(0, self._release)
+            self._after_release.start()
 
     def _release(self) -> None:
-        frame, self._held = self._held, None
-        if frame is not None:
-            self._arrive(frame)
+        drawing, self._held = self._held, None
+        if drawing is not None:
+            self._arrive(drawing)
 
 
 def _compute(
@@ -265,7 +299,7 @@ def _compute(
     boundaries: bool,
     replay: float | None,
     progress: Any,
-) -> _Frame:
+) -> _Drawing:
     errors = []
     for action in actions:
         try:
@@ -274,7 +308,7 @@ def _compute(
             errors.append(error)
     result, notes = session.result, session.notes
     _ = result.n_regions  # counted here, not on the GUI thread
-    return _Frame(
+    return _Drawing(
         result,
         result.labels.copy(),
         notes,

@@ -5,12 +5,12 @@ from typing import Any
 
 from ...core.api.result import Result
 from ...core.api.script import write_script
-from ..layers.selection import Source
+from ..layers.selection import LayerSelection
 
 
-def script_for(viewer: Any, source: Source, result: Result) -> str:
+def script_for(viewer: Any, selection: LayerSelection, result: Result) -> str:
     """A script for napari's console that also runs alone where the image can be reopened."""
-    reopen = [_reopening(viewer, layer) for layer in source.layers]
+    reopen = [_reopening(viewer, layer) for layer in selection.layers]
     lines = ['if "viewer" not in globals():  # outside napari\'s console']
     if all(reopen):
         lines += [
@@ -20,13 +20,13 @@ def script_for(viewer: Any, source: Source, result: Result) -> str:
             "    npe2.PluginManager.instance().discover()",
             "    viewer = ViewerModel()",
         ]
-        for layer, call in zip(source.layers, reopen, strict=True):
+        for layer, call in zip(selection.layers, reopen, strict=True):
             # Opened in a viewer of its own, since a file's other layers could take the name.
             lines += [f"    layer = ViewerModel().{call}", f"    layer.name = {layer.name!r}"]
             lines += ["    viewer.add_layer(layer)"]
     else:
         lines += ["    import napari", "", "    viewer = napari.current_viewer()"]
-    return write_script(result, [*lines, *source.code(), ""])
+    return write_script(result, [*lines, *selection.code(), ""])
 
 
 def _reopening(viewer: Any, layer: Any) -> str | None:

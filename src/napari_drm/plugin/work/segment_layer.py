@@ -7,9 +7,10 @@ from typing import Any
 from napari.layers import Image, Labels, Layer, Points
 
 from ..layers.inspect import named_channel_axis, unwrap
-from ..layers.seeds import read_seeds
-from ..layers.selection import Source
-from .layer_run import make_way, prepare, resume
+from ..layers.record import Record
+from ..layers.seeds import seeds_from_layer
+from ..layers.selection import LayerSelection
+from .layer_run import prepare, resume, show_run
 
 
 def segment_layer(
@@ -66,30 +67,21 @@ def segment_layer(
     axis: Any = channel_axis
     if axis == "auto":
         axis = named_channel_axis(layers[0]) if isinstance(layers[0], Layer) else None
-    source = Source.create(layers, stack, axis, time_axis, getattr(viewer, "dims", None))
-    points, ids = read_seeds(source, seeds)
+    selection = LayerSelection.create(layers, stack, axis, time_axis, getattr(viewer, "dims", None))
+    points, ids = seeds_from_layer(selection, seeds)
     given = unwrap(settings.get("oversegmentation"))
     fragments = settings.pop("oversegmentation") if isinstance(given, Layer) else None
     progress = settings.pop("progress", None)
-    compute = prepare(source, settings, mask, unwrap(fragments))
+    compute = prepare(selection, settings, mask, unwrap(fragments))
 
-    earlier = resume(viewer, source.layer) if viewer is not None else None
-    note = None
-    if earlier and earlier.outputs.source.same_pixels(source):
-        session, outputs = compute(earlier.session, progress), earlier.outputs
-        outputs.source = source
-    else:
-        session = compute(None, progress)
-        outputs, note = make_way(viewer, source, earlier)
+    earlier = resume(viewer, selection.layer) if viewer is not None else None
+    continued = earlier if earlier and earlier.outputs.selection.same_pixels(selection) else None
+    session = compute(continued.session if continued else None, progress)
     session.set_seeds(points, ids)
-    for text in filter(None, [note, *source.misplaced(mask, fragments, seeds), *session.notes]):
+    Record.of(session.result).store(session.result, seeds=getattr(seeds, "name", None))
+    work, note = show_run(viewer, selection, session, earlier)
+    notes = [note, *selection.misplaced(mask, fragments, seeds), *session.notes]
+    for text in filter(None, notes):
         warnings.warn(text, stacklevel=2)
-    if seeds is not None:
-        session.result.metadata["widget"] = session.result.metadata["widget"] | {
-            "seeds": seeds.name
-        }
-    outputs.show(session.result)
-    outputs.add_to_viewer()
-    outputs.apply_view()
-    outputs.show_table(session.result.measure())
-    return outputs.fragments, outputs.merged
+    work.outputs.show_table(session.result.measure())
+    return work.outputs.fragments, work.outputs.merged

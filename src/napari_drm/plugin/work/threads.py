@@ -1,8 +1,13 @@
-"""Work in background threads, with the outcome delivered on the GUI thread."""
+"""Background threads and timers, which call back on the GUI thread.
+
+They share one Qt object, which the application owns. So none of them has a Qt object that the
+garbage collector could destroy, at a time or in a thread of its own choosing.
+"""
 
 import atexit
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from typing import Any
 
@@ -22,7 +27,12 @@ class _Bridge(QObject):
 
     def __init__(self) -> None:
         super().__init__(QCoreApplication.instance())
+        self.timers: dict[int, Timer] = {}
         self.called.connect(self._call, Qt.ConnectionType.QueuedConnection)
+
+    def timerEvent(self, event: Any) -> None:
+        if (timer := self.timers.get(event.timerId())) is not None:
+            timer.fire()
 
     def _call(self, function: Callable[[], None]) -> None:
         function()
@@ -31,6 +41,46 @@ class _Bridge(QObject):
 @cache
 def _bridge() -> _Bridge:
     return _Bridge()
+
+
+class Timer:
+    """Calls back once after each start. `Scope.timer` makes one that ends with its owner."""
+
+    def __init__(self, milliseconds: int, callback: Callable[[], Any]) -> None:
+        self._milliseconds = milliseconds
+        self._callback: Callable[[], Any] | None = callback
+        self._id: int | None = None
+
+    @property
+    def active(self) -> bool:
+        """Whether the call is still to come."""
+        return self._id is not None
+
+    def start(self) -> None:
+        """Begin the wait, or begin it anew."""
+        self.stop()
+        if self._callback is not None:
+            self._id = _bridge().startTimer(self._milliseconds)
+            _bridge().timers[self._id] = self
+
+    def stop(self) -> None:
+        """End the wait without calling back."""
+        if self._id is not None:
+            del _bridge().timers[self._id]
+            with suppress(RuntimeError):  # at exit the application may be gone already
+                _bridge().killTimer(self._id)
+            self._id = None
+
+    def fire(self) -> None:
+        """End the wait and call back now."""
+        self.stop()
+        if self._callback is not None:
+            self._callback()
+
+    def close(self) -> None:
+        """Stop for good: later starts do nothing."""
+        self.stop()
+        self._callback = None
 
 
 class Task:
@@ -57,6 +107,7 @@ class Task:
         self._thread.start()
 
     def cancel(self) -> None:
+        """Stop the work at its next report of progress."""
         self._cancelled = True
 
     def _run(self, work: Callable[..., Any], on_done: Any, on_error: Any) -> None:

@@ -1,0 +1,17 @@
+"""The nuclei that whole cells grow from."""
+
+from ..work.controller import Controller
+from .controls import column
+from .panel import Panel
+
+
+class NucleiPanel(Panel):
+    """The nuclei that whole cells grow from."""
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        self.native = column()
+
+    def refresh(self) -> None:
+        """Appear only where the panel applies."""
+        self.native.setVisible(False)

@@ -1,0 +1,17 @@
+"""Picking an organ or a lesion with clicks."""
+
+from ..work.controller import Controller
+from .controls import column
+from .panel import Panel
+
+
+class PickPanel(Panel):
+    """Picking an organ or a lesion with clicks."""
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        self.native = column()
+
+    def refresh(self) -> None:
+        """Appear only where the panel applies."""
+        self.native.setVisible(False)
