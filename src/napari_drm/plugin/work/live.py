@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from napari.layers import Layer
 from psygnal import Signal
 
 from ...core.api.result import Result
@@ -137,6 +138,8 @@ class Live:
 
     def store(self, key: str, value: Any) -> None:
         """Keep a value in the project: JSON values and arrays, or a Labels layer. None removes."""
+        if self.stored.get(key) is value and (value is None or isinstance(value, Layer)):
+            return
         if value is None:
             self.stored.pop(key, None)
         else:
