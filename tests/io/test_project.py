@@ -68,8 +68,8 @@ def test_previous_project_survives(path, result):
     [
         (
             "project.json",
-            lambda b: json.dumps(json.loads(b) | {"version": 2}),
-            "version 2.*Upgrade",
+            lambda b: json.dumps(json.loads(b) | {"version": 99}),
+            "version 99.*Upgrade",
         ),
         ("project.json", lambda b: "{}", "not a napari-drm project"),
         ("image.npy", lambda b: npy(np.array([{}])), "pickled"),

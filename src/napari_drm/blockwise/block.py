@@ -10,17 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays.axes import Box, dimensions
+from ..core.arrays.axes import Box, box_between, corners, dimensions, relative_box
+from ..core.arrays.boxes import bounding_boxes
 from ..core.fragments.oversegment import oversegment
+from ..core.guidance.clean_up import labels_on_border
 from ..core.guidance.constraints import FREE
-from ..core.guidance.refragment import Pieces, split_fragments
-from ..core.merging.graph import NO_PIXEL, Graph, build_graph
-from ..core.merging.tree import make_tree
-from ..core.pipeline.frames import Estimate, Source
-from ..core.pipeline.hierarchy import Hierarchy
-from ..core.presets.recipe import Cues, Picture
+from ..core.guidance.refragment import split_fragments
+from ..core.merging.graph import NO_PIXEL, Graph
+from ..core.pipeline.frames import Estimate, FrameView
 from .grid import Group
-from .job import Job, box_between, corners, load_window
+from .job import BlockJob
 
 # Beyond the reach of the cues, by the number of dimensions. A wider halo only saves joining
 # pieces, and shares out wider plateaus exactly, such as those that a median filter leaves.
@@ -34,69 +33,69 @@ class Block(NamedTuple):
     pieces: np.ndarray  # (z, y, x) int32
     graph: Graph
     seed: np.ndarray  # each piece's seed id, or FREE
+    on_border: np.ndarray  # which pieces touch the frame's edge, if that is to be cleared
     faces: dict[int, np.ndarray]  # FACE arrays by 2 * axis + side, where there is a neighbour
 
 
-def halo(job: Job, estimate: Estimate) -> float:
+def halo(job: BlockJob, estimate: Estimate) -> float:
     """The margin in which fragments are made, in pixels of the finest axis."""
-    source = job.source
-    width: float = _HALO[dimensions(source.layout.volume)] + source.settings.preset.median_size
-    width = max(width, 2 * max(source.layout.relative_spacing))
-    if job.given is not None and source.recipe.has_background:  # a fragment's majority decides
-        return max(width, estimate.numbers["diameter"])
-    return width
+    reader = job.reader
+    width: float = _HALO[dimensions(reader.layout.volume)] + reader.settings.preset.median_size
+    width = max(width, 2 * max(reader.layout.relative_spacing))
+    if job.given is None:
+        return width
+    return max(width, reader.recipe.ground.given_reach(estimate.numbers["diameter"]))
 
 
-def cut_block(job: Job, block: Group) -> Block:
-    source, frame, core = job.source, block.frame, job.grid.box(block)
-    estimate = job.frames[frame].estimate
-    window = _window(job, frame, core, estimate)
-    outer, inner = source.widen(
-        window, source.recipe.reach(estimate.numbers, source.settings.preset)
-    )
-    loaded = load_window(source, frame, outer)
-    cues, near = loaded.cues_within(0, inner, estimate), load_window(loaded, 0, inner)
-    spacing, valid = source.layout.relative_spacing, near.read(0).valid
-    picture = Picture([], valid, spacing, source.layout.colour, source.settings.invert)
-    rim = _rim(window, job.grid.volume)
-    labels, count = oversegment(picture, cues, "watershed", job.given_in(frame, window), rim)
+def cut_block(job: BlockJob, block: Group) -> Block:
+    """Make the fragments of a block and its halo, and keep what lies in the block."""
+    reader, number, core = job.reader, block.frame, job.grid.box(block)
+    estimate = job.frames[number].estimate
+    window = _window(job, number, core, estimate)
+    view = FrameView(reader, number, estimate, window).loaded()
+    cues, pixels, given = view.cues(), view.pixels(), job.given_in(number, window)
+    frame = reader.frame(pixels, None)
+    labels, count = oversegment(frame, cues, "watershed", given, _rim(window, job.grid.volume))
 
-    origin = corners(window)[0]
-    at, ids = job.seeds_in(frame, window)
-    pixels = np.ravel_multi_index(tuple((at - origin).T), labels.shape)
-    if valid is not None:
-        pixels, ids = pixels[valid.ravel()[pixels]], ids[valid.ravel()[pixels]]
-    labels, carved = _split_by_seeds(near, estimate, cues, labels, count, pixels, ids)
-    start, stop = corners(core)
-    inside = box_between(start - origin, stop - origin)
-    seed = np.full(len(carved), FREE, np.int64)
-    at = np.column_stack(np.unravel_index(pixels, labels.shape)) + origin
-    own = ((at >= start) & (at < stop)).all(axis=1)
-    seed[labels.ravel()[pixels[own]]], seed[0] = ids[own], FREE
+    at, ids = job.seeds_in(number, window)
+    at -= corners(window)[0]
+    if (seedable := reader.recipe.ground.seedable(frame.valid, given)) is not None:
+        at, ids = at[seedable[tuple(at.T)]], ids[seedable[tuple(at.T)]]
+    labels, carved = _split_by_seeds(view, labels, count, at, ids)
 
+    inside = relative_box(core, window)
     faces = _faces(labels, cues.edges, carved, inside)
-    pieces, edges, *channels = (
-        np.ascontiguousarray(array[inside]) for array in (labels, cues.edges, *cues.channels)
-    )
-    del labels, cues
-    graph = _graph(source, pieces, len(carved) - 1, channels, edges)
+    on_border = np.zeros(len(carved), bool)
+    if reader.settings.clear_border:
+        on_border[labels_on_border(labels, job.grid.volume, pixels.padding, window)] = True
+    seed = np.full(len(carved), FREE, np.int64)
+    if cues.owners is not None:
+        seed[labels] = cues.owners
+    start, stop = corners(inside)
+    own = ((at >= start) & (at < stop)).all(axis=1)
+    seed[labels[tuple(at[own].T)]], seed[0] = ids[own], FREE
+
+    pieces = np.ascontiguousarray(labels[inside])
+    cues = cues._replace(flood=cues.edges[:0], foreground=None, owners=None).crop(inside)
+    del labels, view, pixels, frame
+    graph = reader.graph_of(pieces, len(carved) - 1, cues)
     present = graph.first != NO_PIXEL
-    first = np.column_stack(np.unravel_index(graph.first[present], pieces.shape)) + start
+    first = np.column_stack(np.unravel_index(graph.first[present], pieces.shape)) + corners(core)[0]
     graph.first[present] = np.ravel_multi_index(tuple(first.T), job.grid.volume)
     if carved.any():
         free = ~carved[graph.ends].any(axis=1)
         graph = graph._replace(ends=graph.ends[free], boundary=graph.boundary[free])
-    return Block(pieces, graph, seed, faces)
+    return Block(pieces, graph, seed, on_border, faces)
 
 
-def _window(job: Job, frame: int, core: Box, estimate: Estimate) -> Box:
+def _window(job: BlockJob, frame: int, core: Box, estimate: Estimate) -> Box:
     """The block with its halo, widened to see the fragments that nearby seeds may change."""
-    source, margin = job.source, halo(job, estimate)
-    start, stop = corners(source.widen(core, margin)[0])
-    around = estimate.numbers["diameter"] if source.recipe.has_background else 2 * margin
-    at = job.seeds_in(frame, source.widen(core, around)[0])[0]
+    layout, margin = job.reader.layout, halo(job, estimate)
+    start, stop = corners(layout.widen(core, margin))
+    around = job.reader.recipe.ground.seed_reach(estimate.numbers["diameter"], 2 * margin)
+    at = job.seeds_in(frame, layout.widen(core, around))[0]
     if len(at):
-        low, high = corners(source.widen(box_between(at.min(0), at.max(0) + 1), around)[0])
+        low, high = corners(layout.widen(box_between(at.min(0), at.max(0) + 1), around))
         start, stop = np.minimum(start, low), np.maximum(stop, high)
     return box_between(start, stop)
 
@@ -112,38 +111,23 @@ def _rim(window: Box, volume: tuple[int, ...]) -> np.ndarray:
     return np.flatnonzero(rim)
 
 
-def _graph(
-    source: Source, labels: np.ndarray, count: int, channels: list[np.ndarray], edges: np.ndarray
-) -> Graph:
-    covariance = source.recipe.covariance_floor is not None
-    return build_graph(labels, count, channels, edges, source.layout.relative_spacing, covariance)
-
-
 def _split_by_seeds(
-    window: Source,
-    estimate: Estimate,
-    cues: Cues,
-    labels: np.ndarray,
-    count: int,
-    pixels: np.ndarray,
-    ids: np.ndarray,
+    view: FrameView, labels: np.ndarray, count: int, at: np.ndarray, ids: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels with one seed id at most in each, and which were carved from the background."""
-    if not window.recipe.has_background:
-        pixels, ids = pixels[labels.ravel()[pixels] > 0], ids[labels.ravel()[pixels] > 0]
-    if not len(pixels):
+    split = split_fragments(
+        labels[None],
+        lambda: bounding_boxes(labels[None], count + 1),
+        lambda frame: view,
+        np.ravel_multi_index(tuple(at.T), labels.shape),
+        ids,
+        np.empty((0, 2), np.int64),
+    )
+    if split is None:
         return labels, np.zeros(count + 1, bool)
-    # Splitting patches a graph as it goes. That one is not used, so an empty one will do.
-    corner = [np.ascontiguousarray(array[:1, :1, :1]) for array in (cues.edges, *cues.channels)]
-    empty = _graph(window, np.zeros((1, 1, 1), np.int32), count, corner[1:], corner[0])
-    fragments, origin = labels[None], np.arange(count + 1, dtype=np.int32)
-    tree = make_tree(empty.ends, np.empty(0), empty.size)
-    hierarchy = Hierarchy(window, None, [estimate], np.array([0, count]), fragments, empty, tree)
-    unsplit = Pieces(hierarchy, fragments, empty, origin)
-    split = split_fragments(unsplit, pixels, ids, np.empty((0, 2), np.int64))
     carved = split.origin == 0
     carved[0] = False
-    return (labels if split is unsplit else split.fragments[0].copy()), carved
+    return split.fragments[0], carved
 
 
 def _faces(

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays.axes import Box, Layout
+from ..core.arrays.checks import require_integer
 from ..core.pipeline.memory import estimate_bytes
-from ..core.presets.registry import require_integer
 
 _BLOCK_BYTES = 700e6
 _BLOCK_VOXELS = 1 << 24

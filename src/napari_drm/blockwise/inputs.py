@@ -2,35 +2,33 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..core.arrays.axes import Layout
-from ..core.pipeline.frames import open_source
+from ..core.arrays.checks import as_array
+from ..core.pipeline.channels import warn_of_doubtful_channels, with_nuclear_channel
+from ..core.pipeline.frames import open_reader
 from ..core.pipeline.settings import Settings
+from ..core.presets.described import described
 from ..io.formats import read_image
 from ..io.geometry import AXES, Geometry
 from .grid import make_grid
-from .job import Job, make_job
+from .job import BlockJob, make_job
 
 _ARRAYS = ("mask", "seeds", "seed_ids", "corrections")
 
 
 def read_arguments(
     image: Any, output: Path, chunks: Any, geometry: Geometry | None, arguments: Mapping[str, Any]
-) -> tuple[Job, Geometry]:
+) -> tuple[BlockJob, Geometry]:
     """Make every check that needs no pixel."""
-    known = [field.name for field in fields(Settings)]
+    known = described(Settings)
     for name in arguments:
         if name not in (*known, *_ARRAYS):
             raise TypeError(f"segment_blockwise() got an unexpected keyword argument {name!r}")
     values = {name: value for name, value in arguments.items() if name in known}
-    given = None
-    if not isinstance(method := values.get("oversegmentation", "watershed"), str):
-        given, values["oversegmentation"] = method, "labels"
-    elif method == "labels":
-        raise ValueError("To start from your own labels, pass their array as oversegmentation.")
 
     stated = geometry is not None
     if isinstance(image, str | os.PathLike):
@@ -50,31 +48,34 @@ def read_arguments(
             values |= {name: axes[name] for name in ("channel_axis", "time_axis")}
         elif values.get("time_axis") is None and "t" in file.geometry.axes:
             values["time_axis"] = 0
-    settings = Settings(**values)
-    _refuse_unsupported(settings, tuple(arguments.get("corrections", ())))
+    settings, arrays = Settings.from_arguments(values)
+    image = as_array(image)
+    settings = with_nuclear_channel(tuple(image.shape), settings)
+    _refuse_unsupported(settings, arguments)
 
-    source = open_source(image, arguments.get("mask"), settings)
-    geometry = _calibration(geometry, source.layout, settings.spacing if not stated else None)
-    if settings.spacing is None:
-        spacing = geometry.spacing_of(geometry.axes[-len(source.layout.space_axes) :])
-        source = open_source(source.image, source.mask, replace(settings, spacing=spacing))
-    grid = make_grid(source.layout, settings.preset.name, chunks)
-    job = make_job(source, given, arguments.get("seeds"), arguments.get("seed_ids"), grid)
+    reader = open_reader(image, arguments.get("mask"), settings)
+    geometry = _calibration(geometry, reader.layout, settings.spacing if not stated else None)
+    if settings.spacing is None and geometry.is_calibrated:
+        spacing = geometry.spacing_of(geometry.axes[-len(reader.layout.space_axes) :])
+        reader = open_reader(reader.image, reader.mask, replace(settings, spacing=spacing))
+    warn_of_doubtful_channels(reader)
+    grid = make_grid(reader.layout, settings.preset.name, chunks)
+    job = make_job(reader, arrays, arguments.get("seeds"), arguments.get("seed_ids"), grid)
     return job, geometry
 
 
-def _refuse_unsupported(settings: Settings, corrections: tuple[Any, ...]) -> None:
+def _refuse_unsupported(settings: Settings, arguments: Mapping[str, Any]) -> None:
     if settings.oversegmentation == "meanshift":
         raise ValueError(
             "Mean shift cannot run block by block, as its fragments would depend on the blocks. "
             'Use the oversegmentation "watershed", or your own labels.'
         )
-    if settings.refine:
-        raise ValueError(
-            "Refinement cannot run block by block, as it needs the graph of all fragments at "
-            "once. Turn refine off."
-        )
-    if corrections:
+    for name, about in described(Settings).items():
+        if about.not_blockwise and getattr(settings, name) != getattr(Settings(), name):
+            raise ValueError(about.not_blockwise)
+    if settings.nuclei is not None and arguments.get("seeds") is not None:
+        raise ValueError("Block by block, cells take no seeds. Add them to the nuclei instead.")
+    if tuple(arguments.get("corrections", ())):
         raise ValueError("Corrections cannot be applied block by block. Use seeds instead.")
 
 

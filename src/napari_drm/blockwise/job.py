@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 
-from ..core.arrays.axes import Box, Layout, as_array
-from ..core.guidance.seeds import Seeds, read_seeds
-from ..core.pipeline.frames import Estimate, Source
+from ..core.arrays.axes import Box, corners
+from ..core.arrays.checks import as_array
+from ..core.guidance.seeds import Seeds, are_strokes, checked_ids, read_seeds, require_in_image
+from ..core.pipeline.frames import Estimate, FrameReader
 from .grid import Grid
 
 
-class Frame(NamedTuple):
+class FramePlan(NamedTuple):
     """What is known of a frame as a whole."""
 
     estimate: Estimate
@@ -23,75 +24,54 @@ class Frame(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class BlockJob:
     """The inputs are lazy, so a job is small enough to send to every worker."""
 
-    source: Source
+    reader: FrameReader
     given: Any  # the user's own fragments, or None
     strokes: Any  # seeds as a label array, or None
     points: Seeds  # all other seeds
     grid: Grid
     folder: Path = Path()  # for the results of the tasks
-    frames: tuple[Frame, ...] = ()
+    frames: tuple[FramePlan, ...] = ()
     kept_edges: int = 0  # a frame's graph is contracted only where it would exceed this
 
-    def without_pixels(self) -> "Job":
-        source = self.source._replace(image=None, mask=None)
-        points = read_seeds(None, None, source.layout)
-        return replace(self, source=source, given=None, strokes=None, points=points)
+    def without_pixels(self) -> "BlockJob":
+        reader = self.reader._replace(image=None, mask=None, nuclei=None)
+        points = read_seeds(None, None, reader.layout)
+        return replace(self, reader=reader, given=None, strokes=None, points=points)
 
     def given_in(self, frame: int, box: Box) -> np.ndarray | None:
         if self.given is None:
             return None
-        return self.source.layout.without_channels().read(self.given, frame, box)[0]
+        return self.reader.read_labels(self.given, frame, box)
 
     def seeds_in(self, frame: int, box: Box) -> tuple[np.ndarray, np.ndarray]:
         """The (n, 3) coordinates in the frame of the seeds in a box, and their ids."""
-        layout, (start, stop) = self.source.layout, corners(box)
+        layout, (start, stop) = self.reader.layout, corners(box)
         if self.strokes is not None:
-            strokes = layout.without_channels().read(self.strokes, frame, box)[0]
-            plain = Layout(strokes.shape, None, None, (0, 1, 2), (1.0, 1.0, 1.0), False)
-            seeds = read_seeds(strokes, None, plain)
-            return np.column_stack(np.unravel_index(seeds.pixels, strokes.shape)) + start, seeds.ids
+            strokes = self.reader.read_labels(self.strokes, frame, box)
+            return np.argwhere(strokes != 0) + start, checked_ids(strokes[strokes != 0])
         at = np.column_stack(np.unravel_index(self.points.pixels, (layout.frames, *layout.volume)))
         inside = (at[:, 0] == frame) & ((at[:, 1:] >= start) & (at[:, 1:] < stop)).all(axis=1)
         return at[inside, 1:], self.points.ids[inside]
 
 
-def make_job(source: Source, given: Any, seeds: Any, seed_ids: Any, grid: Grid) -> Job:
+def make_job(
+    reader: FrameReader, arrays: dict[str, Any], seeds: Any, seed_ids: Any, grid: Grid
+) -> BlockJob:
     """Check the label arrays and points against the image, without reading any pixel."""
-    layout, strokes = source.layout, None
-    if given is not None:
-        given = layout.like_labels(given, "oversegmentation")
+    layout, strokes = reader.layout, None
+    arrays = {name: for_tasks(layout.like_labels(array, name)) for name, array in arrays.items()}
     if seeds is not None and seed_ids is None:
-        shape = tuple(as_array(seeds, "array of seeds").shape)
-        frame_shape = tuple(layout.image_shape[axis] for axis in layout.space_axes)
-        if shape in (layout.shape, frame_shape) and shape[1:] != (len(layout.shape),):
-            strokes, seeds = layout.like_labels(seeds, "array of seeds"), None
-    source = source._replace(image=_for_tasks(source.image), mask=_for_tasks(source.mask))
-    points = read_seeds(seeds, seed_ids, layout)
-    return Job(source, _for_tasks(given), _for_tasks(strokes), points, grid)
-
-
-def load_window(source: Source, frame: int, box: Box) -> Source:
-    """A box of a frame, read once, as a source of its own."""
-    pixels, layout = source.read(frame, box), source.layout
-    ndim = 2 if layout.volume[0] == 1 else 3
-    shape = pixels.channels.shape[-ndim:]
-    image = pixels.channels.reshape(-1, *shape)
-    mask = None if pixels.valid is None else pixels.valid.reshape(shape)
-    axes, spacing = tuple(range(1, ndim + 1)), layout.relative_spacing[-ndim:]
-    window = Layout(image.shape, 0, None, axes, spacing, layout.colour)
-    return Source(image, mask, window, source.settings)
-
-
-def corners(box: Box) -> tuple[np.ndarray, np.ndarray]:
-    return np.array([part.start for part in box]), np.array([part.stop for part in box])
-
-
-def box_between(start: np.ndarray, stop: np.ndarray) -> Box:
-    z, y, x = map(slice, start.tolist(), stop.tolist())
-    return z, y, x
+        seeds = as_array(seeds, "array of seeds")
+        if are_strokes(seeds, None, layout):
+            strokes, seeds = for_tasks(layout.like_labels(seeds, "array of seeds")), None
+    reader = reader._replace(
+        image=for_tasks(reader.image), mask=for_tasks(reader.mask), nuclei=arrays.get("nuclei")
+    )
+    points = require_in_image(read_seeds(seeds, seed_ids, layout))
+    return BlockJob(reader, arrays.get("oversegmentation"), strokes, points, grid)
 
 
 class _ComputedInPlace:
@@ -108,7 +88,8 @@ class _ComputedInPlace:
         return self.array[index].compute(scheduler="synchronous")
 
 
-def _for_tasks(array: Any) -> Any:
+def for_tasks(array: Any) -> Any:
+    """The array, in a form from which every task can read its own part."""
     if not isinstance(array, da.Array):
         return array
     layers = [layer for layer in array.dask.layers.values() if layer.is_materialized()]

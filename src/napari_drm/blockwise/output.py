@@ -20,8 +20,8 @@ from ..io.errors import require
 from ..io.formats import label_extension
 from ..io.geometry import Geometry
 from ..io.ome_zarr_writer import create_ome_zarr, is_label_store, parent_image, register_labels
-from .job import Job
-from .schedule import Runner
+from .job import BlockJob
+from .schedule import TaskPool
 from .tasks import Numbered, final_tables
 from .workspace import require_shared
 
@@ -68,10 +68,10 @@ class Draft:
 
 
 def create_draft(
-    job: Job, output: Path, folder: Path, geometry: Geometry, highest: tuple[int, int]
+    job: BlockJob, output: Path, folder: Path, geometry: Geometry, highest: tuple[int, int]
 ) -> Draft:
     """``highest`` holds the greatest label and the greatest fragment id."""
-    layout, path = job.source.layout, folder / output.name
+    layout, path = job.reader.layout, folder / output.name
     shape = [layout.image_shape[axis] for axis in _stored_axes(layout)]
     most = _CHUNK_SIDES[3 if layout.volume[0] > 1 else 2]
     sides = [1] * (layout.frames > 1) + [
@@ -103,11 +103,15 @@ def _stored_axes(layout: Layout) -> list[int]:
 
 
 def fill_draft(
-    job: Job, draft: Draft, blocks: Sequence[Numbered], runner: Runner, span: tuple[float, float]
+    job: BlockJob,
+    draft: Draft,
+    blocks: Sequence[Numbered],
+    pool: TaskPool,
+    span: tuple[float, float],
 ) -> None:
     middle = span[1] - (span[1] - span[0]) * 0.2
     finest = [pyramid[0][0] for pyramid in draft.pyramids]
-    runner.map("Writing labels", (span[0], middle), partial(write_block, job, finest), blocks)
+    pool.map("Writing labels", (span[0], middle), partial(write_block, job, finest), blocks)
     spans = list(pairwise(np.linspace(middle, span[1], len(draft.pyramids[0])).tolist()))
     for level, part in enumerate(spans, 1):
         array, steps = draft.pyramids[0][level]
@@ -117,12 +121,12 @@ def fill_draft(
         strides = np.floor_divide(steps, draft.pyramids[0][finer][1]).tolist()
         pairs = [(pyramid[finer][0], pyramid[level][0]) for pyramid in draft.pyramids]
         task = partial(write_coarser, draft.path, pairs, strides)
-        runner.map("Writing coarser levels", part, task, _boxes(array))
+        pool.map("Writing coarser levels", part, task, _boxes(array))
 
 
-def write_block(job: Job, arrays: list[Any], step: Numbered) -> None:
+def write_block(job: BlockJob, arrays: list[Any], step: Numbered) -> None:
     pieces, *tables = final_tables(job, step)
-    frame, layout = step.group.frame, job.source.layout
+    frame, layout = step.group.frame, job.reader.layout
     parts = zip(
         (slice(frame, frame + 1), *job.grid.box(step.group)),
         (layout.frames, *layout.volume),

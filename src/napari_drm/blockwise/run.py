@@ -11,19 +11,19 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from ..core.arrays.intensity import Scaling
+from ..core.arrays.free_memory import available_bytes
 from ..core.pipeline.frames import Estimate
 from ..core.pipeline.hierarchy import Progress
-from ..core.pipeline.memory import TooLargeError, available_bytes
+from ..core.pipeline.memory import TooLargeError
 from ..io.atomic import PathLike
 from ..io.geometry import Geometry
 from .block import halo
 from .estimates import estimate_frames
 from .grid import Group, bytes_per_voxel
 from .inputs import read_arguments
-from .job import Job
+from .job import BlockJob
 from .output import FRAGMENTS, check_output, create_draft, fill_draft, open_levels
-from .schedule import Runner, open_runner
+from .schedule import TaskPool, open_pool
 from .survey import plan_frames, take_survey
 from .tasks import Numbered, Tally, hand_down, merge_group
 from .workspace import Workspace, open_workspace
@@ -87,7 +87,7 @@ def segment_blockwise(
     geometry : Geometry, optional
         The units and origin to record, for a source that is an array.
     **settings
-        As for ``segment``, except for "meanshift", ``refine`` and ``corrections``.
+        As for ``segment``, except for "meanshift", ``refine``, ``pick`` and ``corrections``.
 
     Returns
     -------
@@ -99,67 +99,66 @@ def segment_blockwise(
     >>> image = np.zeros((64, 64))
     >>> image[:, 32:] = 1
     >>> with tempfile.TemporaryDirectory() as folder:
-    ...     segment_blockwise(image, f"{folder}/halves.ome.zarr", chunks=24).n_regions
+    ...     napari_drm.segment_blockwise(image, f"{folder}/halves.ome.zarr", chunks=24).n_regions
     2
     """
     path = check_output(output, overwrite)
     job, geometry = read_arguments(source, path, chunks, geometry, settings)
-    with open_runner(client, progress) as runner, open_workspace(path, overwrite) as workspace:
+    with open_pool(client, progress) as pool, open_workspace(path, overwrite) as workspace:
         create_draft(job, path, workspace.new_draft(), geometry, (0, 0))  # fail now, not at the end
-        job, seed_ids = _prepare(job, runner, workspace)
-        tallies = _merge(job, runner)
+        job, seed_ids = _prepare(job, pool, workspace)
+        tallies = _merge(job, pool)
 
         job, first = job.without_pixels(), int(seed_ids.max(initial=0))
         levels, regions, fragments = _number(tallies, first)
         for steps in levels[:0:-1]:
-            runner.map("Naming regions", (0.8, 0.8), partial(hand_down, job), steps)
+            pool.map("Naming regions", (0.8, 0.8), partial(hand_down, job), steps)
         draft = create_draft(job, path, workspace.new_draft(), geometry, (regions, fragments))
-        fill_draft(job, draft, levels[0], runner, (0.8, 0.99))
+        fill_draft(job, draft, levels[0], pool, (0.8, 0.99))
         draft.publish(overwrite)
     if progress:
         progress("Done", 1.0)
     labels, oversegmentation = (
-        open_levels(where, len(draft.pyramids[0]), job.source.layout)
+        open_levels(where, len(draft.pyramids[0]), job.reader.layout)
         for where in (path, path / "labels" / FRAGMENTS)
     )
-    n_regions = regions - first + int(np.count_nonzero(seed_ids))
+    n_regions = regions - first + len({k for tally in tallies.values() for k in tally.seed_ids})
     return BlockwiseResult(path, labels, oversegmentation, n_regions, fragments, tallies)
 
 
-def _prepare(job: Job, runner: Runner, workspace: Workspace) -> tuple[Job, np.ndarray]:
+def _prepare(job: BlockJob, pool: TaskPool, workspace: Workspace) -> tuple[BlockJob, np.ndarray]:
     """Begin a run, or take up one with the same settings and inputs; also gives the seed ids."""
     identity = {
-        "the version of napari-drm": version("napari-drm"),
-        "the shape of the image": job.source.layout.image_shape,
+        "the version of napari-drm": [version("napari-drm"), job.reader.recipe.revision],
+        "the shape of the image": job.reader.layout.image_shape,
         "chunks": job.grid.block,
-        **job.source.settings.to_dict(),
+        **job.reader.settings.to_dict(),
     }
     workspace.recall(identity)
-    _blocks_that_fit(job, runner, 0)
-    survey = take_survey(job, runner, (0.0, 0.05))
+    _blocks_that_fit(job, pool, 0)
+    survey = take_survey(job, pool, (0.0, 0.05))
     identity |= survey.fingerprints
     record = workspace.recall(identity)
     if record is None:
-        estimates = estimate_frames(job, survey, runner, (0.05, 0.07))
-        record = workspace.begin(identity | {"estimates": estimates})
-    estimates = [Estimate(Scaling(*scaling), numbers) for scaling, numbers in record["estimates"]]
+        estimates = estimate_frames(job, survey, pool, (0.05, 0.07))
+        record = workspace.begin(identity | {"estimates": [e.to_dict() for e in estimates]})
+    estimates = [Estimate.from_dict(values) for values in record["estimates"]]
     frames = plan_frames(job, survey, estimates)
     folder = workspace.path / record["folder"]
     return replace(job, folder=folder, frames=frames, kept_edges=KEPT_EDGES), survey.seed_ids
 
 
-def _merge(job: Job, runner: Runner) -> dict[Group, Tally]:
+def _merge(job: BlockJob, pool: TaskPool) -> dict[Group, Tally]:
     """Segment the blocks, then join them level by level until each frame is one group."""
-    recipe, preset = job.source.recipe, job.source.settings.preset
-    margin = max(halo(job, e) + recipe.reach(e.numbers, preset) for e, _ in job.frames)
-    at_once = _blocks_that_fit(job, runner, margin)
+    margin = max(halo(job, e) + job.reader.reach(e) for e, _ in job.frames)
+    at_once = _blocks_that_fit(job, pool, margin)
     tallies: dict[Group, Tally] = {}
     marks = [0.07, *np.linspace(0.7, 0.8, job.grid.top + 1).tolist()]
     for level, span in enumerate(pairwise(marks)):
         stage = "Merging across blocks" if level else "Segmenting blocks"
         groups = job.grid.groups(len(job.frames), level)
         task = partial(merge_group, job.without_pixels() if level else job)
-        tallies |= zip(groups, runner.map(stage, span, task, groups, at_once), strict=True)
+        tallies |= zip(groups, pool.map(stage, span, task, groups, at_once), strict=True)
     return tallies
 
 
@@ -173,14 +172,14 @@ def _number(tallies: dict[Group, Tally], regions: int) -> tuple[list[list[Number
     return list(levels.values()), regions, fragments
 
 
-def _blocks_that_fit(job: Job, runner: Runner, margin: float) -> int:
+def _blocks_that_fit(job: BlockJob, pool: TaskPool, margin: float) -> int:
     """How many blocks with this margin to hold at once on this machine, leaving half of it free."""
-    layout = job.source.layout
+    layout = job.reader.layout
     sides = zip(job.grid.block, layout.relative_spacing, layout.volume, strict=True)
     voxels = math.prod(min(side + 2 * math.ceil(margin / step), n) for side, step, n in sides)
-    needed = voxels * bytes_per_voxel(layout, job.source.settings.preset.name)
+    needed = voxels * bytes_per_voxel(layout, job.reader.settings.preset.name)
     available = available_bytes()
-    if voxels >= 1 << 30 or (runner.client is None and needed > available):
+    if voxels >= 1 << 30 or (pool.client is None and needed > available):
         raise TooLargeError(
             f"Blocks of shape {job.grid.block} are too large: with its halo, each has {voxels:,} "
             f"voxels and needs about {needed / 1e9:,.1f} GB of memory. Give smaller chunks."

@@ -19,7 +19,7 @@ R = TypeVar("R")
 
 
 @dataclass(frozen=True)
-class Runner:
+class TaskPool:
     """Tasks may run twice, as after the loss of a worker, so each gives one fixed result."""
 
     client: Any  # None for dask's local scheduler
@@ -53,9 +53,9 @@ class Runner:
             for key, item in zip(keys, items, strict=True)
         }
         # A pool of our own, so that no task is still writing once an error has left this call.
-        with ThreadPoolExecutor(min(thread_count(), at_once or thread_count())) as pool:
+        with ThreadPoolExecutor(min(thread_count(), at_once or thread_count())) as threads:
             callbacks = [(None, None, None, report, None)]
-            return list(dask.threaded.get(graph, keys, pool=pool, callbacks=callbacks))
+            return list(dask.threaded.get(graph, keys, pool=threads, callbacks=callbacks))
 
 
 def _on_cluster(
@@ -83,7 +83,7 @@ def _share(function: Any) -> Any:
 
 
 @contextmanager
-def open_runner(client: Any, progress: Progress | None) -> Iterator[Runner]:
+def open_pool(client: Any, progress: Progress | None) -> Iterator[TaskPool]:
     """Connect if ``client`` is an address; without ``progress``, show a bar on a terminal."""
     with ExitStack() as stack:
         if isinstance(client, str):
@@ -92,7 +92,7 @@ def open_runner(client: Any, progress: Progress | None) -> Iterator[Runner]:
             raise TypeError(
                 f"client must be a distributed.Client or a scheduler's address, not {client!r}."
             )
-        yield Runner(client, progress or stack.enter_context(_bar()))
+        yield TaskPool(client, progress or stack.enter_context(_bar()))
 
 
 def _connect(address: str) -> Any:

@@ -1,19 +1,19 @@
 """The reduced graph of a group of blocks: contracting it, and stitching neighbours together."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from ..core.arrays.checks import MAX_LABEL
 from ..core.guidance.constraints import FREE
-from ..core.guidance.corrections import MAX_LABEL
 from ..core.merging.graph import Graph, build_graph, concatenate, contract
-from ..core.merging.levels import Levelled, merge_graph, threshold
+from ..core.merging.levels import Levelled, Merger, merge_graph
 from ..core.merging.nng import Weights, edge_weights
 from ..core.merging.tree import raise_to_children, region_table
-from ..core.pipeline.frames import Source
+from ..core.pipeline.frames import FrameReader
 from ..core.pipeline.memory import TooLargeError
 from .block import Block
 
@@ -27,6 +27,7 @@ class Part(NamedTuple):
     graph: Graph
     floor: np.ndarray  # (nodes,) the level of each region's last merge
     seed: np.ndarray  # (nodes,) a seed id, or FREE
+    on_border: np.ndarray  # (nodes,) bool, as in ``Block``
     least: np.ndarray  # (edges,) log weights by Eq. 1, NaN while unknown; empty if not needed
     ports: np.ndarray  # PORT
 
@@ -54,10 +55,6 @@ class Seam(NamedTuple):
     faces: tuple[np.ndarray, np.ndarray]
 
 
-def weights_for(source: Source, fill: bool) -> Weights:
-    return (source.recipe.fill_weights if fill else None) or source.recipe.weights
-
-
 def first_part(block: Block, number: int, weights: Weights) -> tuple[Part, np.ndarray]:
     """The part of one block, and the table from its pieces to the part's nodes."""
     ports = [np.empty(0, PORT)]
@@ -71,11 +68,13 @@ def first_part(block: Block, number: int, weights: Weights) -> tuple[Part, np.nd
     present = graph.size > 0
     present[0] = False
     table = np.cumsum(present, dtype=np.int32) * present
-    return _renamed(Part(graph, floor, block.seed, least, np.concatenate(ports)), table), table
+    return _renamed(
+        Part(graph, floor, block.seed, block.on_border, least, np.concatenate(ports)), table
+    ), table
 
 
 def stitch(
-    parts: list[Part], seams: Iterable[Seam], source: Source, weights: Weights
+    parts: list[Part], seams: Iterable[Seam], reader: FrameReader, weights: Weights
 ) -> tuple[Part, np.ndarray]:
     """Join parts along seams. The table takes node 0, then each part's other nodes in turn."""
     counts = np.array([(len(part.seed) - 1, len(part.graph.ends)) for part in parts])
@@ -87,6 +86,7 @@ def stitch(
     graph = concatenate([part.graph for part in parts])
     floor = np.concatenate([[-np.inf], *(part.floor[1:] for part in parts)])
     seed = np.concatenate([[FREE], *(part.seed[1:] for part in parts)])
+    on_border = np.concatenate([[False], *(part.on_border[1:] for part in parts)])
     ports = np.concatenate([part.ports for part in parts])
     offsets = (np.cumsum(counts[:, 0]) - counts[:, 0]).astype(np.int32)
     ports["node"] += np.repeat(offsets, [len(part.ports) for part in parts])
@@ -103,17 +103,19 @@ def stitch(
             sides.append(nodes[face["piece"]].ravel())
         pairs = np.column_stack(sides)
         links.append(pairs[(seam.faces[0]["continues"] & seam.faces[1]["continues"]).ravel()])
-        found = _edges_across(seam, pairs, source)
+        found = _edges_across(seam, pairs, reader)
         ends.append(found[0])
         boundary.append(found[1])
     least = np.concatenate([*(p.least for p in parts), *(_unknown(e, weights) for e in ends[1:])])
     graph = graph._replace(ends=np.concatenate(ends), boundary=np.concatenate(boundary))
     del ends, boundary
     table = _fragments(np.concatenate(links), seed)
-    return _renamed(Part(graph, floor, seed, least, ports[still_open]), table), table
+    return _renamed(Part(graph, floor, seed, on_border, least, ports[still_open]), table), table
 
 
-def _edges_across(seam: Seam, pairs: np.ndarray, source: Source) -> tuple[np.ndarray, np.ndarray]:
+def _edges_across(
+    seam: Seam, pairs: np.ndarray, reader: FrameReader
+) -> tuple[np.ndarray, np.ndarray]:
     """Laid out in one row, with label 0 after each, the pixel pairs touch only across the seam."""
     edges = np.column_stack([face["edge"].ravel() for face in seam.faces])
     usable = ~np.isnan(edges).any(axis=1)
@@ -122,7 +124,7 @@ def _edges_across(seam: Seam, pairs: np.ndarray, source: Source) -> tuple[np.nda
         np.pad(values, ((0, 1), (0, 1))).reshape(1, 1, -1)
         for values in (local[1:].reshape(-1, 2).astype(np.int32), edges[usable])
     )
-    z, y, x = np.roll(source.layout.relative_spacing, 2 - seam.axis).tolist()
+    z, y, x = np.roll(reader.layout.relative_spacing, 2 - seam.axis).tolist()
     graph = build_graph(row, len(present) - 1, [strength], strength, (z, y, x))
     return present[graph.ends], graph.boundary
 
@@ -140,13 +142,13 @@ def _fragments(links: np.ndarray, seed: np.ndarray) -> np.ndarray:
     return components(links[~np.isin(table[links[:, 0]], contested)]) if len(contested) else table
 
 
-def merge(part: Part, source: Source, diameter: float, weights: Weights) -> tuple[Levelled, Part]:
+def merge(part: Part, merger: Merger) -> tuple[Levelled, Part]:
     """The merges that cannot depend on other groups, and the part with what weights are known.
 
     A node on an open face has neighbours that are not shown, and the weights of a mere piece's
     edges are not final; so neither those nodes nor a piece's neighbours may merge yet.
     """
-    graph, least = part.graph, None
+    graph, weights, least = part.graph, merger.weights, None
     unfinished = part.unfinished
     unsure = unfinished[graph.ends[:, 0]] | unfinished[graph.ends[:, 1]]
     frozen = np.zeros(len(graph.size), bool)
@@ -154,20 +156,17 @@ def merge(part: Part, source: Source, diameter: float, weights: Weights) -> tupl
     if weights.minimum:
         least = np.where(np.isnan(part.least), edge_weights(graph, weights), part.least)
         part = part._replace(least=np.where(unsure, np.nan, least))
-    options: dict[str, Any] = dict(weights=weights, frozen=frozen, floor=part.floor, least=least)
-    return merge_graph(graph, source, diameter, **options), part
+    return merge_graph(graph, merger, frozen=frozen, floor=part.floor, least=least), part
 
 
-def reduce(part: Part, source: Source, diameter: float, fill: bool) -> tuple[Part, np.ndarray]:
-    """Contract the merges that the test accepts and that unite no two seed ids."""
-    (merges, level), part = merge(part, source, diameter, weights_for(source, fill))
+def reduce(part: Part, merger: Merger, threshold: float) -> tuple[Part, np.ndarray]:
+    """Contract the merges up to the threshold that unite no two seed ids."""
+    (merges, level), part = merge(part, merger)
     highest, lowest = np.full(len(level), -np.inf), np.full(len(level), -np.inf)
     for extreme, sign in ((highest, 1), (lowest, -1)):
         ids = np.where(part.seed == FREE, -np.inf, sign * part.seed)
         raise_to_children(merges.regions, extreme, ids)
-    accepted = highest <= -lowest
-    if not fill:
-        accepted &= level <= threshold(source.settings, source.recipe)
+    accepted = (highest <= -lowest) & (level <= threshold)
 
     region = region_table(merges.regions[accepted], len(part.seed))
     table = (np.cumsum(region == np.arange(len(region)), dtype=np.int32) - 1)[region]
@@ -183,6 +182,7 @@ def _renamed(part: Part, table: np.ndarray) -> Part:
     np.maximum.at(floor, table, part.floor)
     np.maximum.at(seed, table, part.seed)
     seed[0] = FREE
+    on_border = np.bincount(table, part.on_border) > 0
     least = part.least
     if len(least):
         old, new = _keys(table[part.graph.ends]), _keys(graph.ends)
@@ -192,7 +192,7 @@ def _renamed(part: Part, table: np.ndarray) -> Part:
             np.minimum.at(least, order[np.searchsorted(new[order], old[kept])], part.least[kept])
     ports = part.ports.copy()
     ports["node"] = table[ports["node"]]
-    return Part(graph, floor, seed, least, ports)
+    return Part(graph, floor, seed, on_border, least, ports)
 
 
 def _keys(ends: np.ndarray) -> np.ndarray:

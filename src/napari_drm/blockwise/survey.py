@@ -2,22 +2,25 @@
 
 import hashlib
 import math
-import warnings
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.arrays.axes import name_points
+from ..core.arrays.axes import corners
+from ..core.arrays.checks import whole_numbers
 from ..core.arrays.intensity import sample_positions
-from ..core.fragments.oversegment import whole_numbers
+from ..core.arrays.padding import padding_value, thumbnail_positions
+from ..core.guidance.seeds import object_to_strays
 from ..core.pipeline.frames import Estimate
+from ..core.pipeline.hierarchy import warn_of_not_finite
 from .grid import Group
-from .job import Frame, Job, corners
-from .schedule import Runner
+from .job import BlockJob, FramePlan
+from .schedule import TaskPool
 
-_INPUTS = ("image", "mask", "oversegmentation", "seeds")
-_SPARE_SAMPLES = 1 << 18
+_INPUTS = ("image", "mask", "oversegmentation", "seeds", "nuclei")
+_SPARE_SAMPLES = 1 << 18  # per frame: pixels from which to choose where to estimate the scale
+_FEWEST_SPARES = 16  # per block
 
 
 class Sight(NamedTuple):
@@ -32,6 +35,8 @@ class Sight(NamedTuple):
     not_finite: int
     seed_ids: np.ndarray
     stray_seeds: np.ndarray  # flat (t, z, y, x) indices of seeds where nothing can be labelled
+    thumbnail: np.ndarray  # (c, z, y, x): its share of the frame's
+    thumbnail_at: tuple[np.ndarray, ...]
 
 
 class Survey(NamedTuple):
@@ -56,48 +61,51 @@ class Survey(NamedTuple):
         return np.unique(np.concatenate([sight.seed_ids for sight in self.sights]))
 
 
-def take_survey(job: Job, runner: Runner, span: tuple[float, float]) -> Survey:
+def take_survey(job: BlockJob, pool: TaskPool, span: tuple[float, float]) -> Survey:
     """Read every block, and raise or warn as an in-memory run would."""
-    layout = job.source.layout
+    layout = job.reader.layout
     blocks = job.grid.groups(layout.frames, 0)
-    sights = runner.map("Reading the image", span, partial(look_at, job), blocks)
-    if not_finite := sum(sight.not_finite for sight in sights):
-        warnings.warn(f"{not_finite} pixels are NaN or infinite; they get label 0.", stacklevel=4)
+    sights = pool.map("Reading the image", span, partial(look_at, job), blocks)
+    warn_of_not_finite(sum(sight.not_finite for sight in sights))
     if len(stray := np.concatenate([sight.stray_seeds for sight in sights])):
-        where = name_points(layout.points(stray))
-        problem = f"outside the mask, or on NaN or unlabelled pixels: {where}."
-        if job.strokes is None and not job.points.painted:
-            raise ValueError(f"Seeds lie {problem} Move or remove them.")
-        warnings.warn(f"Painted seeds have no effect {problem}", stacklevel=4)
+        object_to_strays(layout, stray, painted=job.strokes is not None or job.points.painted)
     count = len(sights) // layout.frames
     return Survey([sights[start : start + count] for start in range(0, len(sights), count)])
 
 
-def look_at(job: Job, block: Group) -> Sight:
-    source, box = job.source, job.grid.box(block)
-    layout, (start, stop) = source.layout, corners(box)
-    (channels, valid, not_finite), given = (
-        source.read(block.frame, box),
-        job.given_in(block.frame, box),
-    )
+def look_at(job: BlockJob, block: Group) -> Sight:
+    reader, box = job.reader, job.grid.box(block)
+    layout, (start, stop) = reader.layout, corners(box)
+    pixels, given = reader.read(block.frame, box), job.given_in(block.frame, box)
+    channels, valid = pixels.channels, pixels.valid
     at, ids = job.seeds_in(block.frame, box)
-    inputs = (channels, valid, given, np.column_stack([at, ids]))
+    inputs = (channels, valid, given, np.column_stack([at, ids]), pixels.nuclei)
 
     chosen = np.column_stack(
         np.unravel_index(sample_positions(math.prod(layout.volume)), layout.volume)
     )
     chosen = chosen[((chosen >= start) & (chosen < stop)).all(axis=1)] - start
     n_valid = channels[0].size if valid is None else int(np.count_nonzero(valid))
-    picks, most = sample_positions(n_valid), max(16, _SPARE_SAMPLES // math.prod(job.grid.counts()))
+    picks, most = (
+        sample_positions(n_valid),
+        max(_FEWEST_SPARES, _SPARE_SAMPLES // math.prod(job.grid.counts())),
+    )
     picks = picks[:: len(picks) // most + 1]
     picks = picks if valid is None else np.flatnonzero(valid)[picks]
     spare = np.column_stack(np.unravel_index(picks, channels.shape[1:]))
 
-    usable = valid
+    shown = [
+        (places >= low) & (places < high)
+        for places, low, high in zip(thumbnail_positions(layout.volume), start, stop, strict=True)
+    ]
+    z, y, x = (
+        p[s] - low
+        for p, s, low in zip(thumbnail_positions(layout.volume), shown, start, strict=True)
+    )
+
     if given is not None:
-        labelled = whole_numbers(given, "The labels given as oversegmentation") > 0
-        if not source.recipe.has_background:
-            usable = labelled if valid is None else labelled & valid
+        given = whole_numbers(given, "The labels given as oversegmentation")
+    usable = reader.recipe.ground.seedable(valid, given)
     placed = np.ones(len(ids), bool) if usable is None else usable[tuple((at - start).T)]
     stray = np.ravel_multi_index(tuple(at[~placed & (ids > 0)].T), layout.volume)
     return Sight(
@@ -110,20 +118,32 @@ def look_at(job: Job, block: Group) -> Sight:
         start + spare,
         n_valid,
         usable is not None and not usable.all(),
-        not_finite,
-        np.unique(ids[placed]),
+        pixels.not_finite,
+        np.unique(ids[placed]) if pixels.nuclei is None else np.union1d(ids[placed], pixels.nuclei),
         stray + block.frame * math.prod(layout.volume),
+        channels[:, z[:, None, None], y[:, None], x],
+        np.ix_(*shown),
     )
 
 
-def plan_frames(job: Job, survey: Survey, estimates: list[Estimate]) -> tuple[Frame, ...]:
+def padding_in(sights: list[Sight], volume: tuple[int, ...]) -> list[float] | None:
+    """The value of a frame's constant padding, from its blocks' shares of the thumbnail."""
+    shape = [len(places) for places in thumbnail_positions(volume)]
+    thumbnail = np.empty((len(sights[0].thumbnail), *shape), sights[0].thumbnail.dtype)
+    for sight in sights:
+        z, y, x = sight.thumbnail_at
+        thumbnail[:, z, y, x] = sight.thumbnail
+    return padding_value(thumbnail)
+
+
+def plan_frames(job: BlockJob, survey: Survey, estimates: list[Estimate]) -> tuple[FramePlan, ...]:
     """Choose the merge trees that each frame needs."""
-    background, frames = job.source.recipe.has_background, []
+    reader, frames = job.reader, []
     for sights, found in zip(survey.frames, estimates, strict=True):
-        ids = np.concatenate([sight.seed_ids for sight in sights])
-        fills: tuple[bool, ...] = (False,)
-        if job.source.settings.fill and (ids.any() if background else len(ids)):
-            gaps = not background and any(sight.gaps for sight in sights)
-            fills = (True, False) if gaps else (True,)
-        frames.append(Frame(found, fills))
+        fills: tuple[bool, ...] = (reader.settings.nuclei is not None,)
+        if reader.settings.fill and not fills[0]:
+            ids = np.concatenate([sight.seed_ids for sight in sights])
+            gaps = found.padding is not None or any(sight.gaps for sight in sights)
+            fills = reader.recipe.ground.fill_trees(ids, gaps)
+        frames.append(FramePlan(found, fills))
     return tuple(frames)

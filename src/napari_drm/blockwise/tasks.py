@@ -11,11 +11,14 @@ from typing import Any, NamedTuple
 import imagecodecs
 import numpy as np
 
+from ..core.arrays.axes import corners
+from ..core.guidance.constraints import FREE
+from ..core.guidance.guided_tree import needs_more
 from .block import cut_block
 from .grid import Group
-from .job import Job, corners
+from .job import BlockJob
 from .naming import name_regions
-from .stitch import Part, Seam, first_part, reduce, stitch, weights_for
+from .stitch import Part, Seam, first_part, reduce, stitch
 from .workspace import has_arrays, load_arrays, require_shared, save_arrays
 
 
@@ -26,6 +29,7 @@ class Tally(NamedTuple):
     edges: int
     fragments: int  # those that became whole in it
     regions: int  # without a seed; only a frame's last step finds them
+    seed_ids: tuple[int, ...]  # those that label a region; likewise
 
 
 @dataclass(frozen=True)
@@ -37,16 +41,18 @@ class Numbered:
     regions: int
 
 
-def merge_group(job: Job, group: Group) -> Tally:
+def merge_group(job: BlockJob, group: Group) -> Tally:
     """Segment a block or stitch a group's children, then merge all that can be merged in it."""
     require_shared(job.folder)
     if not has_arrays(job.folder, group.name):
         save_arrays(job.folder, group.name, _merged(job, group))
-    return Tally(*load_arrays(job.folder, group.name, "tally")[""].tolist())
+    own = load_arrays(job.folder, group.name, "tally")
+    nodes, edges, fragments, regions = own[""].tolist()
+    return Tally(nodes, edges, fragments, regions, tuple(own[".ids"].tolist()))
 
 
-def _merged(job: Job, group: Group) -> dict[str, Any]:
-    source, frame, grid = job.source, job.frames[group.frame], job.grid
+def _merged(job: BlockJob, group: Group) -> dict[str, Any]:
+    reader, frame, grid = job.reader, job.frames[group.frame], job.grid
     arrays: dict[str, Any] = {}
     block = cut_block(job, group) if group.level == 0 else None
     if block:
@@ -55,9 +61,10 @@ def _merged(job: Job, group: Group) -> dict[str, Any]:
         )
         arrays |= {f"face{side}": face for side, face in block.faces.items()}
         block = block._replace(pieces=np.empty(0))
-    tally = np.zeros(4, np.int64)
+    tally, ids = np.zeros(4, np.int64), np.empty(0, np.int64)
     for tree, fill in enumerate(frame.fills):
-        weights = weights_for(source, fill)
+        merger = reader.merger(frame.estimate, fill)
+        weights = merger.weights
         if block:
             part, table = first_part(block, _number(job, group.index), weights)
             pieces = table > 0
@@ -68,8 +75,11 @@ def _merged(job: Job, group: Group) -> dict[str, Any]:
             ]
             pieces = np.concatenate([[False], *(part.unfinished[1:] for part in parts)])
             arrays[f"{tree}.counts"] = [len(part.seed) - 1 for part in parts]
-            part, table = stitch(parts, _seams(job, group), source, weights)
+            part, table = stitch(parts, _seams(job, group), reader, weights)
             del parts
+        if reader.settings.nuclei is not None:  # a whole fragment beyond the outline is background
+            beyond = needs_more(part.graph, reader.settings.strength) & ~part.unfinished
+            part = part._replace(seed=np.where(beyond & (part.seed != FREE), 0, part.seed))
         if tree == 0:
             whole = np.zeros(len(part.seed), bool)
             whole[table[pieces]] = True
@@ -78,23 +88,25 @@ def _merged(job: Job, group: Group) -> dict[str, Any]:
             tally[:3] = len(whole) - 1, len(part.graph.ends), whole.sum()
 
         if group.level == grid.top:
-            names = name_regions(part, source, frame, fill)
+            names = name_regions(part, reader, frame, fill)
             arrays[f"{tree}.names"] = names
             tally[3] -= names.min()
+            ids = np.union1d(ids, names[names > 0])
         else:
             if len(part.graph.ends) > job.kept_edges * grid.share(group):
-                part, merged = reduce(part, source, frame.estimate.numbers["diameter"], fill)
+                threshold = np.inf if fill else reader.settings.threshold(reader.recipe.slider)
+                part, merged = reduce(part, merger, threshold)
                 table = merged[table]
             arrays |= {f"{tree}part.{key}": value for key, value in part.to_arrays().items()}
         arrays[f"{tree}.table"] = table
-    return arrays | {"tally": tally}
+    return arrays | {"tally": tally, "tally.ids": ids}
 
 
-def _number(job: Job, index: tuple[int, ...]) -> int:
+def _number(job: BlockJob, index: tuple[int, ...]) -> int:
     return int(np.ravel_multi_index(index, job.grid.counts()))
 
 
-def _seams(job: Job, group: Group) -> Iterator[Seam]:
+def _seams(job: BlockJob, group: Group) -> Iterator[Seam]:
     """The pairs of faces on the three planes that divide a group into its children."""
     span, half = job.grid.span(group), 1 << group.level - 1
     for axis, along in enumerate(span):
@@ -109,7 +121,7 @@ def _seams(job: Job, group: Group) -> Iterator[Seam]:
             yield Seam(axis, (a, b), (near, far))
 
 
-def _names(job: Job, step: Numbered) -> dict[str, np.ndarray]:
+def _names(job: BlockJob, step: Numbered) -> dict[str, np.ndarray]:
     """For the nodes that went into a step: "fragment" ids, and labels by each tree's number."""
     group, found = step.group, {}
     is_top = group.level == job.grid.top
@@ -126,7 +138,7 @@ def _names(job: Job, step: Numbered) -> dict[str, np.ndarray]:
     return found
 
 
-def hand_down(job: Job, step: Numbered) -> None:
+def hand_down(job: BlockJob, step: Numbered) -> None:
     """Tell each child of a group the final names of its nodes."""
     children = job.grid.children(step.group)
     shares: list[dict[str, np.ndarray]] = [{} for _ in children]
@@ -139,7 +151,7 @@ def hand_down(job: Job, step: Numbered) -> None:
         save_arrays(job.folder, f"{child.name}-names", share)
 
 
-def final_tables(job: Job, step: Numbered) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def final_tables(job: BlockJob, step: Numbered) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """A block's pieces, and the tables from them to labels and to fragments."""
     names = _names(job, step)
     fragments = names.pop("fragment")

@@ -17,7 +17,7 @@ from .formats import read_image
 from .settings import check_version
 
 _FORMAT = "napari-drm project"
-_VERSION = 1
+_VERSION = 2
 _LARGE_IMAGE_BYTES = 256 * 2**20
 
 
@@ -89,7 +89,7 @@ def load(path: PathLike) -> Result:
         except ValueError as error:
             raise FileError(f"Cannot open {path}: {error}") from error
         state = {
-            Path(name).stem: _read_array(path, archive, name)
+            name.removeprefix("state/").removesuffix(".npy"): _read_array(path, archive, name)
             for name in archive.namelist()
             if name.startswith("state/") and name.endswith(".npy")
         }

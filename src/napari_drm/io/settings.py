@@ -10,7 +10,7 @@ from .errors import FileError
 from .text import read_text
 
 _FORMAT = "napari-drm settings"
-_VERSION = 1
+_VERSION = 2
 
 
 def write_settings(path: PathLike, settings: Settings, *, overwrite: bool = False) -> None:

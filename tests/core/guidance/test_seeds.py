@@ -28,7 +28,7 @@ def test_seeds_hold_at_every_strength(seeds, preset, min_size):
     result = segment(IMAGE, preset=preset, seeds=points, seed_ids=ids, min_size=min_size)
     finer = result.oversegmentation
     assert ref.is_connected(finer)
-    assert np.array_equal(np.bincount(finer.ravel())[1:], result._pieces.graph.size[1:])
+    assert np.array_equal(np.bincount(finer.ravel())[1:], result._fragments.graph.size[1:])
     for strength in (0, 0.3, 0.6, 1):
         labels = result.remerge(strength=strength).labels
         assert labels[tuple(points.T)].tolist() == ids.tolist()

@@ -71,10 +71,9 @@ def test_results_are_neither_under_nor_over_merged(seed):
 def test_paper_on_an_image_is_algorithm_2_on_its_graph():
     result = segment(ref.blobs((40, 48)), preset="paper", lambda1=3.0)
     hierarchy, fragments = result._hierarchy, result.oversegmentation
-    source, estimate = hierarchy.source, hierarchy.estimates[0]
-    values = source.cues(source.picture(source.read(0), estimate.scaling), estimate).channels[0][0]
+    values = hierarchy.view(0).cues().channels[0][0]
     pixels = [values[fragments == k][:, None].astype(float) for k in range(fragments.max() + 1)]
-    floor = paper.RECIPE.covariance_floor
+    floor = paper.RECIPE.test.covariance_floor
     consistent = ref.paper_predicate(hierarchy.graph, pixels, floor, 3.0, TEST)
     expected = ref.algorithm_2(hierarchy.graph, WEIGHTS, consistent)
     assert 1 < len(expected) < fragments.max()

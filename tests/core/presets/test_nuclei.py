@@ -8,7 +8,7 @@ from scipy import ndimage
 from scoring import object_f1
 
 from napari_drm import segment
-from napari_drm.core.pipeline.frames import open_source
+from napari_drm.core.pipeline.frames import FrameView, open_reader
 from napari_drm.core.pipeline.settings import Settings
 from napari_drm.plugin.samples import simulate_nuclei
 
@@ -149,10 +149,10 @@ def test_what_lies_outside_the_mask_has_no_say(field):
 
 
 def test_a_block_with_its_halo_has_the_cues_of_the_whole():
-    source = open_source(simulate_nuclei()[0], None, Settings("nuclei"))
+    source = open_reader(simulate_nuclei()[0], None, Settings("nuclei"))
     estimate, (picture,) = source.estimate([source.read(0)])
     box = np.s_[0:1, 200:320, 180:300]
-    whole, block = source.cues(picture, estimate), source.cues_within(0, box, estimate)
+    whole, block = source.cues(picture, estimate), FrameView(source, 0, estimate, box).cues()
     assert block.foreground.any()
     for part in ("foreground", "edges", "flood"):
         np.testing.assert_array_equal(getattr(block, part), getattr(whole, part)[box])

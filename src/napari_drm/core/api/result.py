@@ -8,20 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arrays.axes import Layout
 from ..arrays.boxes import central_pixels
-from ..guidance.constraints import FREE
-from ..guidance.corrections import Correction
-from ..guidance.guided_tree import Guided, guide
-from ..guidance.refragment import Pieces
-from ..guidance.seeds import Seeds, read_seeds
-from ..measuring import table as measure
-from ..merging.levels import strength_at, threshold
-from ..merging.refinement import refine
-from ..merging.tree import NEVER, cut, first_joined, look_up, merges_up_to
-from ..pipeline.hierarchy import Hierarchy
-from ..pipeline.settings import Settings
-from . import serialise as state
+from ..guidance.corrections import Correction, checked_corrections
+from ..guidance.guide import Fragments, Guidance, guide
+from ..guidance.labelling import Labelling
+from ..guidance.seeds import Seeds, read_seeds, require_in_image
+from ..measuring.other_image import on_same_grid
+from ..measuring.table import measure_regions, paint_means
+from ..pipeline.settings import LIVE_SETTINGS, Settings
+from . import serialise
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -29,56 +24,48 @@ if TYPE_CHECKING:
 KEEP: Any = type("Keep", (), {"__repr__": lambda self: "<unchanged>"})()
 
 
-def checked_corrections(
-    corrections: Iterable[Correction], layout: Layout
-) -> tuple[Correction, ...]:
-    """The corrections as a tuple, if they all lie in the image."""
-    corrections = tuple(corrections)
-    for correction in corrections:
-        if not isinstance(correction, Correction):
-            raise TypeError(f"corrections must be Correction objects, not {correction!r}.")
-        layout.flat_indices(correction.points, "Corrections")
-    return corrections
-
-
 class Result:
-    """What ``segment`` returns. It never changes; ``remerge`` gives another.
+    """What `segment` returns. It never changes; `remerge` gives another.
+
+    It refers to the image without copying it, so leave the image as it is while you use it.
 
     Attributes
     ----------
     settings : Settings
         The arguments of the run.
     corrections : tuple of Correction
+        The edits that the labels include.
     metadata : dict
-        The caller's own JSON-compatible values, kept by ``remerge`` and in project files.
+        Your own JSON values and arrays, kept by `remerge` and in project files.
+        ``metadata["names"] = {"1": "liver"}`` names objects in the table.
+
+    Examples
+    --------
+    >>> result = napari_drm.segment(skimage.data.coins(), preset="nuclei")
+    >>> result.labels.shape
+    (303, 384)
+    >>> len(result.measure()) == result.n_regions
+    True
     """
 
     def __init__(
         self,
-        unsplit: Pieces,
+        unsplit: Fragments,
         settings: Settings,
         seeds: Seeds,
         corrections: tuple[Correction, ...],
-        guided: Guided | None = None,
+        guidance: Guidance | None = None,
     ) -> None:
         self.settings, self.corrections = settings, corrections
         self.metadata: dict[str, Any] = {}
         self._unsplit, self._seeds, self._hierarchy = unsplit, seeds, unsplit.hierarchy
-        self._source, self._layout = self._hierarchy.source, self._hierarchy.source.layout
-        self._guided = guided or guide(
-            unsplit, seeds, corrections, settings.fill, settings.min_size
-        )
-        self._pieces, self._tree = self._guided.pieces, self._guided.tree
-        self._threshold = threshold(settings, self._source.recipe)
-
-    @classmethod
-    def _of(
-        cls, hierarchy: Hierarchy, settings: Settings, seeds: Seeds, edits: tuple[Correction, ...]
-    ) -> "Result":
-        origin = np.arange(hierarchy.tree.nodes, dtype=np.int32)
-        return cls(
-            Pieces(hierarchy, hierarchy.fragments, hierarchy.graph, origin), settings, seeds, edits
-        )
+        self._reader, self._layout = self._hierarchy.reader, self._hierarchy.reader.layout
+        self._guidance = guidance or guide(unsplit, seeds, corrections, settings)
+        self._fragments = self._guidance.fragments
+        self._labelling = Labelling(self._guidance, settings, corrections)
+        self._nuclei_result: Result | None = None  # where ``nuclei`` was given as a result
+        self._saved: np.ndarray | None = None  # the labels in a project, which outrank new ones
+        _ = self._labelling.n_merges  # builds the guided tree now, in the caller's thread
 
     def __repr__(self) -> str:
         return (
@@ -86,24 +73,42 @@ class Result:
             f"preset {self.settings.preset.name!r}, shape {self._layout.shape}>"
         )
 
+    def _render(self) -> np.ndarray:
+        return self._labelling.render() if self._saved is None else self._saved.copy()
+
     @cached_property
     def labels(self) -> np.ndarray:
-        """The int32 regions. A region that does not change keeps its value, so there are gaps."""
+        """The int32 regions, in the image's shape without its channel axis.
+
+        A region that does not change keeps its value, so the values have gaps. Frames share no
+        value but the ids of seeds.
+        """
         return self._layout.from_engine(self._render())
 
     @property
     def oversegmentation(self) -> np.ndarray:
         """The int32 fragments, numbered from 1; read-only, as other results share it."""
-        return self._pieces.oversegmentation
+        return self._fragments.oversegmentation
+
+    @cached_property
+    def nuclei(self) -> np.ndarray | None:
+        """For "cells" with nuclei: the int32 nuclei, each with the label of its cell; else None.
+
+        The nucleus of a cell that was cleared away is left out too.
+        """
+        if self._reader.nuclei is None:
+            return None
+        return np.where(np.asarray(self._reader.nuclei) != 0, self.labels, np.int32(0))
 
     @property
     def image(self) -> Any:
         """The image, which is not copied."""
-        return self._source.image
+        return self._reader.image
 
     @property
     def mask(self) -> Any:
-        return self._source.mask
+        """The mask, or None."""
+        return self._reader.mask
 
     @property
     def given_fragments(self) -> Any:
@@ -112,16 +117,18 @@ class Result:
 
     @property
     def seeds(self) -> np.ndarray | None:
+        """The points or the label array passed as ``seeds``, or None."""
         return self._seeds.given
 
     @property
     def seed_ids(self) -> np.ndarray | None:
+        """The id of each point; None without points."""
         return self._seeds.given_ids
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """One sentence for each correction or stroke that could not take effect."""
-        return self._guided.notes
+        """One sentence for each correction or seed that could not take effect."""
+        return self._guidance.notes
 
     @property
     def diameter(self) -> float:
@@ -131,37 +138,24 @@ class Result:
 
     @property
     def n_fragments(self) -> int:
-        return self._tree.nodes - 1
+        """The number of fragments, without 0."""
+        return len(self._fragments.origin) - 1
 
     @property
     def n_merges(self) -> int:
-        return merges_up_to(self._tree, self._threshold)
+        """The number of merges that led from the fragments to the regions."""
+        return self._labelling.n_merges
 
     @cached_property
     def n_regions(self) -> int:
         """The number of labels other than 0."""
-        values = self._table
-        if any(correction.kind == "paint" for correction in self.corrections):
+        if self._saved is None and self._labelling.follows_table:
+            values = self._labelling.table
+        else:
             labels = self._render().ravel()
             values = labels[np.concatenate([[True], labels[1:] != labels[:-1]])]
         ordered = np.sort(values)
         return int(np.count_nonzero(ordered[1:] != ordered[:-1]) + (ordered[0] != 0))
-
-    @cached_property
-    def _table(self) -> np.ndarray:
-        region = cut(self._tree, self.n_merges)
-        if self.settings.refine:
-            marked = np.flatnonzero(self._guided.marks.group != FREE)
-            power = self._source.recipe.weights.edge
-            region = refine(self._pieces.graph, region, marked, self.settings.min_size, power)
-        return self._guided.label_table(region, self.settings.strength)
-
-    def _render(self) -> np.ndarray:
-        labels = look_up(self._table, self._pieces.fragments)
-        for edit in self.corrections:
-            if edit.kind == "paint":
-                labels.ravel()[self._layout.flat_indices(edit.points, "Corrections")] = edit.value
-        return labels
 
     def remerge(
         self,
@@ -171,101 +165,222 @@ class Result:
         seeds: Any = KEEP,
         seed_ids: Any = KEEP,
         fill: bool = KEEP,
+        pick: bool = KEEP,
         min_size: int = KEEP,
+        max_size: int | None = KEEP,
+        clear_border: bool = KEEP,
         refine: bool = KEEP,
         corrections: Iterable[Correction] = KEEP,
     ) -> "Result":
-        """The result that ``segment`` would give with these changes, from the same tree.
+        """Give the result that `segment` would give with these changes, from the same tree.
 
-        What is left out stays as it is, except that a new ``strength`` replaces ``lambda1``, and
-        new ``seeds`` without ``seed_ids`` are numbered 1..N. ``seeds=None`` removes the seeds.
+        Parameters
+        ----------
+        strength, lambda1, fill, pick, min_size, max_size, clear_border, refine, corrections
+            As for `segment`. What is left out stays as it is, except that a new ``strength``
+            replaces ``lambda1``.
+        seeds, seed_ids
+            New ``seeds`` without ``seed_ids`` are numbered 1..N; ``seeds=None`` removes them.
+
+        Returns
+        -------
+        Result
         """
-        if strength is not KEEP and lambda1 is KEEP:
-            lambda1 = None
-        changes: dict[str, Any] = dict(
-            strength=strength, lambda1=lambda1, fill=fill, min_size=min_size, refine=refine
-        )
-        settings = replace(self.settings, **{k: v for k, v in changes.items() if v is not KEEP})
+        changes = {k: v for k, v in locals().items() if k in LIVE_SETTINGS and v is not KEEP}
+        if strength is not KEEP:
+            changes.setdefault("lambda1", None)
+        settings = replace(self.settings, **changes)
         placed, edits = self._seeds, self.corrections
         if seeds is not KEEP or seed_ids is not KEEP:
-            given = self.seeds if seeds is KEEP else seeds
-            placed = read_seeds(given, None if seed_ids is KEEP else seed_ids, self._layout)
+            given, ids = (
+                self.seeds if seeds is KEEP else seeds,
+                None if seed_ids is KEEP else seed_ids,
+            )
+            placed = require_in_image(read_seeds(given, ids, self._layout))
         if corrections is not KEEP:
             edits = checked_corrections(corrections, self._layout)
 
-        guided = None
-        unpainted = ([c for c in group if c.kind != "paint"] for group in (edits, self.corrections))
-        if placed.same_as(self._seeds) and next(unpainted) == next(unpainted):
-            guided = self._guided
-            if (settings.fill, settings.min_size) != (guided.fill, guided.min_size):
-                guided = replace(guided, fill=settings.fill, min_size=settings.min_size)
-        result = Result(self._unsplit, settings, placed, edits, guided)
-        result.metadata = copy.copy(self.metadata)
+        guidance = None
+        if placed.same_as(self._seeds) and _unpainted(edits) == _unpainted(self.corrections):
+            guidance = self._guidance.under(settings)
+        result = Result(self._unsplit, settings, placed, edits, guidance)
+        result.metadata, result._nuclei_result = copy.copy(self.metadata), self._nuclei_result
+        if guidance is self._guidance and (settings, edits) == (self.settings, self.corrections):
+            result._saved = self._saved
         return result
 
-    def measure(self) -> "pd.DataFrame":
-        """One row per region and frame: size, centroid, box, and each channel's mean and std."""
-        return measure.measure(self._source, self._render(), self._pieces.fragments)
+    def measure(
+        self,
+        image: Any = None,
+        *,
+        channel_axis: int | str | None = "auto",
+        columns: Iterable[str] | None = None,
+    ) -> "pd.DataFrame":
+        """Measure the size, shape and intensities of each region.
+
+        Parameters
+        ----------
+        image : array, optional
+            Another image on the grid of the labels, to take the intensities from.
+        channel_axis : int, None or "auto"
+            Of that image. "auto" is the one axis that the labels lack.
+        columns : iterable of str, optional
+            Names such as "size" or "mean_1", or families such as "mean". By default the usual
+            ones. The page *Measurements* lists them.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row per region and frame.
+        """
+        pixels, layout = self.image, self._layout
+        if image is not None:
+            pixels, layout = on_same_grid(image, channel_axis, layout)
+        return measure_regions(
+            pixels,
+            layout,
+            self._render(),
+            self._fragments.labels,
+            nuclei=None if self.nuclei is None else self._layout.to_engine(self.nuclei),
+            names=self.metadata.get("names"),
+            columns=columns,
+        )
 
     def mean_colour(self) -> np.ndarray:
-        """The image with each region painted in its mean value."""
-        return measure.mean_colour(self._source, self._render())
+        """Paint each region in its mean value.
+
+        Returns
+        -------
+        array
+            Of the image's shape and type.
+        """
+        return paint_means(self.image, self._layout, self._render())
 
     def replay(self, step: int) -> np.ndarray:
-        """The labels after the first ``step`` of the ``n_merges`` merges."""
+        """Show the merging part of the way.
+
+        Parameters
+        ----------
+        step : int
+            From 0 to ``n_merges``.
+
+        Returns
+        -------
+        array
+            The labels after the first ``step`` merges.
+        """
         if not 0 <= step <= self.n_merges:
             raise ValueError(f"step must be from 0 to {self.n_merges}, not {step}.")
-        if step == self.n_merges:
-            return self._layout.from_engine(self._render())
-        table = self._guided.label_table(cut(self._tree, step), self.settings.strength)
-        return self._layout.from_engine(look_up(table, self._pieces.fragments))
+        labels = self._render() if step == self.n_merges else self._labelling.after(step)
+        return self._layout.from_engine(labels)
 
     def boundary_strength(self) -> np.ndarray:
-        """The strength at which each boundary goes, as float32; 0 inside fragments."""
-        tree, fragments = self._guided.automatic_tree, self._pieces.fragments
-        strengths = np.append(strength_at(tree.level, self._source.recipe), 1).astype(np.float32)
-        out = np.zeros(fragments.shape, np.float32)
-        for axis in (1, 2, 3):
-            near, far, target = (np.moveaxis(a, axis, 0) for a in (fragments, fragments, out))
-            differ = near[:-1] != far[1:]
-            merge = first_joined(tree, np.column_stack([near[:-1][differ], far[1:][differ]]))
-            found = strengths[np.where(merge == NEVER, -1, merge)]
-            target[:-1][differ] = np.maximum(target[:-1][differ], found)
-        return self._layout.from_engine(out)
+        """Map the strength at which each boundary goes.
+
+        Returns
+        -------
+        array
+            float32, shaped like the labels, and 0 inside fragments.
+        """
+        return self._layout.from_engine(self._labelling.boundary_strength())
 
     def anchors(self, point: Any) -> np.ndarray:
-        """A pixel inside each fragment of the region at ``point``; none for label 0."""
-        label = self._table[self._fragment_at(point)]
-        return self._pixels_in(np.flatnonzero((self._table == label) & (label != 0)))
+        """Find the points by which a `Correction` can name a whole region.
+
+        Parameters
+        ----------
+        point : sequence of float
+            Pixel coordinates inside the region.
+
+        Returns
+        -------
+        (N, ndim) array
+            A pixel inside each of its fragments; none for label 0.
+        """
+        return self._pixels_in(np.flatnonzero(self._labelling.members(self._fragment_at(point))))
 
     def last_merge(self, point: Any) -> tuple[np.ndarray, np.ndarray] | None:
-        """A pixel on each side of the last merge of the region at ``point``, if it had one."""
-        label = self._table[self._fragment_at(point)]
-        sides = self._tree.regions[: self.n_merges]
-        inside = np.flatnonzero((self._table[sides] == label).all(axis=1) & (label != 0))
-        if not len(inside):
+        """Find the points by which a `Correction` can take back a region's last merge.
+
+        Parameters
+        ----------
+        point : sequence of float
+            Pixel coordinates inside the region.
+
+        Returns
+        -------
+        tuple of two arrays, or None
+            A pixel on each side of that merge; None if the region is one fragment.
+        """
+        sides = self._labelling.last_merge(self._fragment_at(point))
+        if sides is None:
             return None
-        first, second = self._pixels_in(sides[inside[-1]])
+        first, second = self._pixels_in(sides)
         return first, second
 
     def _fragment_at(self, point: Any) -> int:
-        return int(self._pieces.fragments.ravel()[self._layout.flat_indices([point], "Points")[0]])
+        return int(self._fragments.labels.ravel()[self._layout.flat_indices([point], "Points")[0]])
 
-    def _pixels_in(self, fragments: np.ndarray) -> np.ndarray:
-        pieces = self._pieces
-        return self._layout.points(central_pixels(pieces.fragments, pieces.boxes, fragments))
+    def _pixels_in(self, chosen: np.ndarray) -> np.ndarray:
+        fragments = self._fragments
+        return self._layout.points(central_pixels(fragments.labels, fragments.boxes, chosen))
+
+    def _array_arguments(self) -> dict[str, Any]:
+        """The arguments of `segment` that the settings leave out, but for seeds and corrections."""
+        arrays = {"mask": self.mask, "oversegmentation": self.given_fragments}
+        if not isinstance(self.settings.nuclei, int):
+            arrays["nuclei"] = self._nuclei_result or self._reader.nuclei
+        return {name: array for name, array in arrays.items() if array is not None}
 
     def to_state(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """Everything but the image, as JSON-compatible values and arrays."""
-        stored = state.Stored(self._hierarchy, self.settings, self._seeds, self.corrections)
-        info, arrays = state.pack(stored)
-        return {**info, "metadata": self.metadata}, arrays
+        """Take the result apart, as `save` does.
+
+        Returns
+        -------
+        info : dict
+            JSON values.
+        arrays : dict of arrays
+            With ``info``, everything but the image.
+        """
+        info, arrays = serialise.pack(
+            serialise.Stored(
+                self._hierarchy,
+                self.settings,
+                self._seeds,
+                self.corrections,
+                self._render(),
+                self.metadata,
+            )
+        )
+        if (inner := self._nuclei_result) is not None:
+            serialise.nest(info, arrays, np.asarray(inner.image), *inner.to_state())
+        return info, arrays
 
     @classmethod
     def from_state(
         cls, image: Any, info: dict[str, Any], arrays: dict[str, np.ndarray]
     ) -> "Result":
-        """The inverse of ``to_state``; nothing is segmented again."""
-        result = cls._of(*state.unpack(image, info, arrays))
-        result.metadata = dict(info.get("metadata", {}))
+        """Put a result together again, without segmenting.
+
+        Parameters
+        ----------
+        image : array
+            The image that it was made from.
+        info, arrays : dict
+            What `to_state` gave.
+
+        Returns
+        -------
+        Result
+        """
+        stored = serialise.unpack(image, info, arrays)
+        unsplit = Fragments.unsplit(stored.hierarchy)
+        result = cls(unsplit, stored.settings, stored.seeds, stored.corrections)
+        result.metadata, result._saved = stored.metadata, stored.labels
+        if (inner := serialise.nested(info, arrays)) is not None:
+            result._nuclei_result = cls.from_state(*inner)
         return result
+
+
+def _unpainted(corrections: tuple[Correction, ...]) -> list[Correction]:
+    return [correction for correction in corrections if correction.kind != "paint"]

@@ -1,24 +1,24 @@
 """Python source that reproduces a result from its image."""
 
-import base64
-import dataclasses
-import io
+import json
 import textwrap
-import zlib
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..guidance.corrections import Correction
 from ..pipeline.settings import Settings
-from ..presets.registry import PRESETS, Preset
+from ..presets.model import pack_array
+from ..presets.registry import Preset, preset_to_dict
 from .result import Result
 
 _LONGEST_LITERAL = 400  # numbers; larger arrays are compressed
+_WIDTH = 80  # characters of an array on one line
 _IMPORTS = {
     "base64.": "import base64",
     "dataclasses.": "import dataclasses",
     "io.BytesIO": "import io",
+    "json.loads": "import json",
     "zlib.": "import zlib",
     "napari_drm.": "import napari_drm",
     "np.": "import numpy as np",
@@ -37,12 +37,9 @@ def write_script(result: Result, load_image: Sequence[str] = ()) -> str:
     for name, value in result.settings.as_kwargs().items():
         if name != "preset" and (name == "strength" or value != defaults[name]):
             arguments[name] = repr(np.asarray(value).tolist())
-    arrays = {
-        "mask": result.mask,
-        "oversegmentation": result.given_fragments,
-        "seeds": result.seeds,
-        "seed_ids": result.seed_ids,
-    }
+    arrays = result._array_arguments() | result._seeds.as_arguments()
+    if isinstance(arrays.get("nuclei"), Result):
+        arrays["nuclei"] = arrays["nuclei"].labels
     arguments |= {name: _array(array) for name, array in arrays.items() if array is not None}
     if result.corrections:
         arguments["corrections"] = _call("[", list(map(_correction, result.corrections)), "]")
@@ -59,8 +56,13 @@ def _call(opening: str, items: list[str], closing: str) -> str:
 
 
 def _preset(preset: Preset) -> str:
-    standard = dataclasses.asdict(PRESETS[preset.name])
-    changes = [f"{k}={v!r}" for k, v in dataclasses.asdict(preset).items() if v != standard[k]]
+    values = preset_to_dict(preset, in_full=preset.model is not None)
+    changes = [
+        f"{name}={value!r}" for name, value in values.items() if name not in ("name", "model")
+    ]
+    if preset.model is not None:
+        model = _call("json.loads(", [_long_text(json.dumps(values["model"]))], ")")
+        return _call("napari_drm.Preset(", [repr(preset.name), *changes, f"model={model}"], ")")
     if not changes:
         return repr(preset.name)
     return f"dataclasses.replace(napari_drm.PRESETS[{preset.name!r}], {', '.join(changes)})"
@@ -74,10 +76,11 @@ def _correction(correction: Correction) -> str:
 def _array(array: np.ndarray) -> str:
     array = np.asarray(array)
     if array.size <= _LONGEST_LITERAL:
-        lines = textwrap.wrap(repr(array.tolist()), 80)
+        lines = textwrap.wrap(repr(array.tolist()), _WIDTH)
         return "np.array(" + "\n    ".join(lines) + ")"
-    file = io.BytesIO()
-    np.save(file, array)
-    text = base64.b64encode(zlib.compress(file.getvalue())).decode()
-    lines = [f'    "{text[start : start + 80]}"' for start in range(0, len(text), 80)]
-    return "\n".join(["unpack(", *lines, ")"])
+    return _call("unpack(", [_long_text(pack_array(array))], ")")
+
+
+def _long_text(text: str) -> str:
+    """A string literal over several lines."""
+    return "\n".join(repr(text[start : start + _WIDTH]) for start in range(0, len(text), _WIDTH))

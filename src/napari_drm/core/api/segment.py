@@ -5,14 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..guidance.corrections import Correction
-from ..guidance.seeds import read_seeds
-from ..pipeline.frames import open_source
-from ..pipeline.hierarchy import Progress, build_hierarchy
+from ..arrays.checks import as_array
+from ..guidance.corrections import Correction, checked_corrections
+from ..guidance.guide import Fragments
+from ..guidance.seeds import read_seeds, require_in_image
+from ..pipeline.channels import nuclei_arguments, warn_of_doubtful_channels, with_nuclear_channel
+from ..pipeline.frames import open_reader
+from ..pipeline.hierarchy import Progress, build_hierarchy, part_of
 from ..pipeline.memory import require_room
 from ..pipeline.settings import Settings
-from ..presets.registry import Preset, as_preset
-from .result import Result, checked_corrections
+from ..presets.registry import PRESETS, Preset
+from .result import Result
+
+NUCLEI_SHARE = 0.4  # of the progress, where the nuclei are found first
 
 
 def segment(
@@ -26,12 +31,17 @@ def segment(
     spacing: Sequence[float] | None = None,
     channel_axis: int | str | None = "auto",
     time_axis: int | None = None,
+    nuclei: Any = None,
+    window: Sequence[float] | None = None,
     mask: Any = None,
     oversegmentation: Any = "watershed",
     seeds: Any = None,
     seed_ids: Any = None,
     fill: bool = False,
+    pick: bool = False,
     min_size: int = 0,
+    max_size: int | None = None,
+    clear_border: bool = False,
     refine: bool = False,
     random_state: int = 0,
     corrections: Iterable[Correction] = (),
@@ -42,39 +52,62 @@ def segment(
     Parameters
     ----------
     image : numpy, dask or zarr array
-        2D or 3D in space, of any real or bool type. NaN and infinite pixels get label 0.
-    preset : {"general", "nuclei", "membranes", "paper"} or Preset
+        2D or 3D in space, of any real or bool type. NaN and infinite pixels get label 0, with a
+        warning. So does constant padding, as from stitching or rotation, without one.
+    preset : str or Preset
+        "general", "nuclei", "cells", "membranes" or "paper", or what `learn` returns.
     strength : float
-        From 0 to 1; higher merges more, and results are nested.
+        From 0, which keeps the fragments, to 1, which merges all that touch. Results are nested.
+        With ``pick``, it shrinks or grows the objects.
     lambda1 : float, optional
         For "paper" only: the paper's parameter, in place of ``strength``.
     invert : bool
-        For dark nuclei or dark membranes.
+        For dark nuclei, cells or membranes. The other presets ignore it.
     diameter : float, optional
         Typical object size in the units of ``spacing``; estimated if None.
     spacing : sequence of float, optional
         The voxel size, one per spatial axis.
     channel_axis : int, None or "auto"
-        "auto" takes a last axis of 3 or 4 for RGB(A).
+        "auto" takes a last axis of 3 or 4 for RGB(A), and ignores alpha. A named axis is RGB only
+        if it is the last and has 3 channels; otherwise each channel is scaled alone.
     time_axis : int, optional
         Frames are segmented one by one.
+    nuclei : int, label array or Result, optional
+        For "cells" only: the index of the nuclear channel, or the nuclei themselves. Each nucleus
+        gets one cell, with its label.
+    window : (low, high), optional
+        The range of the image's own values in which edges are sought; automatic if None.
+        Measurements stay in the original values.
     mask : array, optional
-        Pixels where it is False get label 0.
+        Pixels where it is False get label 0. It has the shape of the labels, or of one frame.
     oversegmentation : {"watershed", "meanshift"} or label array
-        The fragments to start from. In an array, 0 stays unlabelled.
+        The fragments to start from. In an array, each connected piece is one, and 0 stays
+        unlabelled.
     seeds : (N, ndim) array or label array, optional
-        Pixel coordinates, or painted strokes. A seeded region's label is its seed's id.
+        Pixel coordinates in the axes of the labels, or painted strokes in which 0 is no seed.
+        A seeded region's label is its seed's id.
     seed_ids : (N,) array of int, optional
         One id per point, 1..N by default; 0 marks background.
     fill : bool
-        Merge on until every region holds a seed.
+        Merge on until every region holds a seed, whatever the strength. Frames and islands
+        without seeds keep the automatic result; where the preset has a background, unseeded
+        objects in a seeded frame join it.
+    pick : bool
+        Only seeded objects get a label: one point gives the most plausible object around it, more
+        with its id add to it, and points of id 0 take away. It outranks ``fill``.
     min_size : int
-        Regions with fewer pixels join a neighbour.
+        Regions with fewer pixels join a neighbour; lone ones join the background, if there is one.
+    max_size : int, optional
+        Regions with more pixels become 0.
+    clear_border : bool
+        Regions that touch the edge of the frame, or its padding, become 0. In a volume, the first
+        and last slices are edges too.
     refine : bool
         Afterwards, move fragments to the neighbouring region that fits them best.
     random_state : int
         Fixes the test's random samples.
     corrections : sequence of Correction
+        Edits to apply.
     progress : callable, optional
         Called with the stage's name and the fraction done. It may raise to cancel the run.
 
@@ -82,47 +115,50 @@ def segment(
     -------
     Result
 
+    Raises
+    ------
+    ValueError, TypeError
+        For bad input. That includes points outside the image or the mask, and two ids on one
+        pixel. An image too large for the free memory, or with over 2^30 voxels in a frame, is
+        refused before it is read; that error is also a MemoryError.
+
     Examples
     --------
     >>> image = np.zeros((64, 64))
     >>> image[:, 32:] = 1
-    >>> segment(image).n_regions
+    >>> napari_drm.segment(image).n_regions
     2
     """
-    own = not isinstance(oversegmentation, str)
-    if not own and oversegmentation == "labels":
-        raise ValueError("To start from your own labels, pass their array as oversegmentation.")
-    settings = Settings(
-        preset=as_preset(preset),
-        strength=strength,
-        lambda1=lambda1,
-        invert=invert,
-        diameter=diameter,
-        spacing=spacing,  # type: ignore[arg-type]
-        channel_axis=channel_axis,
-        time_axis=time_axis,
-        oversegmentation="labels" if own else oversegmentation,
-        fill=fill,
-        min_size=min_size,
-        refine=refine,
-        random_state=random_state,
-    )
-    source = open_source(image, mask, settings)
-    lazy = not isinstance(source.image, np.ndarray)
-    require_room(source.layout, settings, source.image.dtype.itemsize * lazy)
-    given = source.layout.like_labels(oversegmentation, "oversegmentation") if own else None
-    placed = read_seeds(seeds, seed_ids, source.layout)
-    edits = checked_corrections(corrections, source.layout)
-    # The result reads these again later, and a viewer's layers can be painted on meanwhile.
-    source, given = source._replace(mask=_own_copy(source.mask)), _own_copy(given)
+    settings, arrays = Settings.from_arguments(locals())
+    image = as_array(image)
+    settings = with_nuclear_channel(tuple(image.shape), settings)
+    reader = open_reader(image, mask, settings)
+    layout, lazy = reader.layout, not isinstance(reader.image, np.ndarray)
+    require_room(layout, settings, reader.image.dtype.itemsize * lazy)
+    nuclei_result = nuclei if isinstance(nuclei, Result) else None
+    if nuclei_result is not None:
+        arrays["nuclei"] = nuclei_result.labels
+    arrays = {name: layout.like_labels(_own_copy(array), name) for name, array in arrays.items()}
+    placed = require_in_image(read_seeds(seeds, seed_ids, layout))
+    edits = checked_corrections(corrections, layout)
+    warn_of_doubtful_channels(reader)
 
-    progress = progress or (lambda stage, fraction: None)
-    result = Result._of(build_hierarchy(source, given, progress), settings, placed, edits)
+    report = progress = progress or (lambda stage, fraction: None)
+    if isinstance(settings.nuclei, int):
+        channel, arguments = nuclei_arguments(reader)
+        first = part_of(progress, 0, NUCLEI_SHARE, "Finding nuclei")
+        arrays["nuclei"] = segment(channel, progress=first, **arguments).labels
+        report = part_of(progress, NUCLEI_SHARE, 1)
+    reader = reader._replace(mask=_own_copy(reader.mask), nuclei=arrays.get("nuclei"))
+    hierarchy = build_hierarchy(reader, arrays.get("oversegmentation"), report)
+    result = Result(Fragments.unsplit(hierarchy), settings, placed, edits)
+    result._nuclei_result = nuclei_result
     progress("Done", 1.0)
     return result
 
 
 def _own_copy(array: Any) -> Any:
+    """A result reads its inputs again later, and a viewer's layers can be painted on meanwhile."""
     return array.copy() if isinstance(array, np.ndarray) else array
 
 
@@ -133,5 +169,5 @@ def warm_up() -> None:
     result = segment(image[0])
     seeded = result.remerge(seeds=[[4, 4], [4, 5], [20, 20]])
     _ = seeded.labels, seeded.measure(), result.anchors((0, 0))
-    for preset in ("nuclei", "membranes", "paper"):
+    for preset in PRESETS:
         segment(image, preset=preset, mask=x > 0)

@@ -8,18 +8,33 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..guidance.corrections import Correction
-from ..guidance.seedlist import SeedList
-from . import edits as clicks
+from ..guidance.seeds import Seeds, read_seeds, usable_seeds
+from ..pipeline.settings import LIVE_SETTINGS
+from ..presets.registry import applies, as_preset
+from . import edits
 from .result import Result
 from .script import write_script
 from .segment import segment
 
-LIVE_SETTINGS = ("strength", "lambda1", "fill", "min_size", "refine")
-
 
 class _Edits(NamedTuple):
-    seeds: SeedList
+    seeds: Seeds
     corrections: tuple[Correction, ...]
+
+
+def placed_seeds(result: Result) -> Seeds:
+    """The seeds of a result, with the points that a session set aside when it made it."""
+    if stored := result.metadata.get("points"):
+        placed = read_seeds(np.array(stored["coordinates"], float), stored["ids"], result._layout)
+        if _usable(placed, result)[0].same_as(result._seeds):
+            return placed
+    return result._seeds
+
+
+def _usable(seeds: Seeds, result: Result) -> tuple[Seeds, tuple[str, ...]]:
+    hierarchy = result._hierarchy
+    seeds = read_seeds(seeds, None, result._layout)
+    return usable_seeds(seeds, hierarchy.reader, hierarchy.given, hierarchy.fragments)
 
 
 class Session:
@@ -36,7 +51,6 @@ class Session:
 
     Examples
     --------
-    >>> import napari_drm, skimage.data
     >>> session = napari_drm.Session(napari_drm.segment(skimage.data.coins()))
     >>> session.update(strength=0.4)
     >>> session.background((50, 45))
@@ -49,8 +63,8 @@ class Session:
     def __init__(self, result: Result) -> None:
         self._lock = RLock()
         self._result = result
-        self._seeds = SeedList.of(result)
-        self._seed_notes = self._seeds.usable(result)[1]
+        self._seeds = placed_seeds(result)
+        self._seed_notes = _usable(self._seeds, result)[1]
         self._past: list[_Edits] = []
         self._future: list[_Edits] = []
         self._runs = count(1)
@@ -75,14 +89,22 @@ class Session:
 
     @property
     def can_undo(self) -> bool:
+        """Whether there is a change for `undo` to take back."""
         return bool(self._past)
 
     @property
     def can_redo(self) -> bool:
+        """Whether there is a change for `redo` to repeat."""
         return bool(self._future)
 
     def update(self, **settings: Any) -> None:
-        """Change `strength`, `lambda1`, `fill`, `min_size` or `refine`."""
+        """Change settings that need no new run.
+
+        Parameters
+        ----------
+        **settings
+            Those of `Result.remerge`, but for seeds and corrections.
+        """
         if others := sorted(set(settings) - set(LIVE_SETTINGS)):
             raise TypeError(
                 f"update() takes {', '.join(LIVE_SETTINGS)}, not {others[0]}. Use rerun() for that."
@@ -91,14 +113,18 @@ class Session:
             self._result = self._result.remerge(**settings)
 
     def set_seeds(self, seeds: Any, seed_ids: Any = None, *, undoable: bool = True) -> None:
-        """Replace the seeds by points with ids, a label array, or None.
+        """Replace the seeds. Those outside the image or the mask are kept, and named in `notes`.
 
-        Points outside the image or the mask are kept, and named in `notes`. With
-        ``undoable=False`` no undo or redo brings earlier seeds back.
+        Parameters
+        ----------
+        seeds, seed_ids
+            As for `segment`; None removes them.
+        undoable : bool
+            If False, no undo or redo brings earlier seeds back.
         """
         with self._lock:
-            new = SeedList.create(seeds, seed_ids, self._result.oversegmentation.shape)
-            if not new.same_as(self._seeds):
+            new = read_seeds(seeds, seed_ids, self._result._layout)
+            if (len(new) or len(self._seeds)) and not new.same_as(self._seeds):
                 before = self._edits()
                 self._load(self._result, before._replace(seeds=new))
                 if undoable:
@@ -108,21 +134,49 @@ class Session:
                 self._future = self._with_current_seeds(self._future)
 
     def join(self, first: Sequence[float], second: Sequence[float]) -> None:
-        """Give the regions at two points one label."""
-        self._correct(clicks.join, first, second)
+        """Give two regions one label.
+
+        Parameters
+        ----------
+        first, second : sequence of float
+            A point in each.
+        """
+        self._correct(edits.join, first, second)
 
     def split(self, first: Sequence[float], second: Sequence[float] | None = None) -> None:
-        """Split the region at a point at its last merge, or between two points."""
-        self._correct(clicks.split, first, second)
+        """Split a region.
+
+        Parameters
+        ----------
+        first : sequence of float
+            A point in it.
+        second : sequence of float, optional
+            Another, to separate from the first. Without it, the region's last merge is undone.
+        """
+        self._correct(edits.split, first, second)
 
     def background(self, point: Sequence[float]) -> None:
-        """Send the region at a point to label 0."""
-        self._correct(clicks.background, point)
+        """Send a region to label 0.
+
+        Parameters
+        ----------
+        point : sequence of float
+            A point in it.
+        """
+        self._correct(edits.background, point)
 
     def paint(self, points: Any, value: Any) -> None:
-        """Set the pixels at (N, ndim) integer `points` to one value, or to one value each."""
+        """Set the label of single pixels, over everything else.
+
+        Parameters
+        ----------
+        points : (N, ndim) array of int
+            The pixels.
+        value : int or (N,) array of int
+            One label for all, or one each.
+        """
         if len(points):
-            self._correct(clicks.paint, points, value)
+            self._correct(edits.paint, points, value)
 
     def clear_corrections(self) -> None:
         """Drop every correction, as one step that can be undone."""
@@ -130,26 +184,47 @@ class Session:
             self._correct(lambda result: result.remerge(corrections=()))
 
     def undo(self) -> bool:
-        """Take back the last change of seeds or corrections. False if there is none."""
+        """Take back the last change of seeds or corrections.
+
+        Returns
+        -------
+        bool
+            False if there is none.
+        """
         return self._travel(backwards=True)
 
     def redo(self) -> bool:
-        """Repeat what `undo` took back. False if there is nothing."""
+        """Repeat what `undo` took back.
+
+        Returns
+        -------
+        bool
+            False if there is nothing.
+        """
         return self._travel(backwards=False)
 
     def rerun(self, image: Any = None, **changes: Any) -> bool:
-        """Segment again with changed arguments of `segment`, keeping seeds and corrections.
+        """Segment again, keeping seeds and corrections. Other threads may edit meanwhile.
 
-        Editing may go on from other threads meanwhile. Returns False, and changes nothing,
-        if a rerun that started later has already finished.
+        Parameters
+        ----------
+        image : array, optional
+            Another image, whose labels have the same shape.
+        **changes
+            Arguments of `segment`.
+
+        Returns
+        -------
+        bool
+            False, with nothing changed, if a rerun that started later has already finished.
         """
-        if edits := sorted({"seeds", "seed_ids", "corrections"} & set(changes)):
-            raise TypeError(f"rerun() keeps the session's {edits[0]}. Change them separately.")
+        if kept := sorted({"seeds", "seed_ids", "corrections"} & set(changes)):
+            raise TypeError(f"rerun() keeps the session's {kept[0]}. Change them separately.")
         with self._lock:
             run, start = next(self._runs), self._result
-        arguments = start.settings.as_kwargs() | {"mask": start.mask}
-        if start.given_fragments is not None:
-            arguments["oversegmentation"] = start.given_fragments
+        arguments = start.settings.as_kwargs() | start._array_arguments()
+        if "preset" in changes and not applies("nuclei", as_preset(changes["preset"])):
+            arguments["nuclei"] = None
         if "lambda1" not in changes and {"strength", "preset"} & set(changes):
             arguments["lambda1"] = None
         fresh = segment(start.image if image is None else image, **arguments | changes)
@@ -173,22 +248,29 @@ class Session:
             return True
 
     def script(self) -> str:
-        """Python code that turns the array `image` into exactly the current labels."""
+        """Write the current state as Python.
+
+        Returns
+        -------
+        str
+            Code that turns the array ``image`` into exactly the current labels.
+        """
         return write_script(self._result)
 
     def _edits(self) -> _Edits:
         return _Edits(self._seeds, self._result.corrections)
 
-    def _load(self, result: Result, edits: _Edits, **settings: Any) -> None:
-        usable, notes = edits.seeds.usable(result)
-        if result is not self._result or edits.seeds is not self._seeds:
-            settings |= usable.as_arguments(result.oversegmentation.shape)
-        result = result.remerge(corrections=edits.corrections, **settings)
+    def _load(self, result: Result, state: _Edits, **settings: Any) -> None:
+        seeds = state.seeds
+        usable, notes = _usable(seeds, result)
+        if result is not self._result or seeds is not self._seeds:
+            settings["seeds"] = usable if len(usable) else None
+        result = result.remerge(corrections=state.corrections, **settings)
         result.metadata.pop("points", None)
-        if notes and not edits.seeds.painted:
-            points = np.nan_to_num(edits.seeds.points, nan=-1).tolist()
-            result.metadata["points"] = {"coordinates": points, "ids": edits.seeds.ids.tolist()}
-        self._result, self._seeds, self._seed_notes = result, edits.seeds, notes
+        if notes and not seeds.painted:
+            points = np.nan_to_num(seeds.points, nan=-1).tolist()
+            result.metadata["points"] = {"coordinates": points, "ids": seeds.ids.tolist()}
+        self._result, self._seeds, self._seed_notes = result, seeds, notes
 
     def _correct(self, click: Callable[..., Result], *arguments: Any) -> None:
         with self._lock:

@@ -8,8 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..guidance.corrections import nearest_pixels
-from ..pipeline.settings import Settings
+from .checks import as_array, nearest_pixels
 from .filters import Spacing
 
 Box = tuple[slice, slice, slice]
@@ -34,6 +33,11 @@ class Layout(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         """The shape of the labels."""
         return tuple(self.image_shape[axis] for axis in self.label_axes)
+
+    @property
+    def frame_shape(self) -> tuple[int, ...]:
+        """The shape of one frame of the labels."""
+        return tuple(self.image_shape[axis] for axis in self.space_axes)
 
     @property
     def channels(self) -> int:
@@ -120,6 +124,22 @@ class Layout(NamedTuple):
         block = np.asarray(image[tuple(index)]).transpose(leading + self._order)
         return block.reshape(self.channels, *[1, *block.shape[len(leading) :]][-3:])
 
+    def widen(self, box: Box, pixels: float) -> Box:
+        """The box with a margin, in pixels of the finest axis, as far as the frame allows."""
+        return self._with_margins(box, [math.ceil(pixels / step) for step in self.relative_spacing])
+
+    def widen_in_plane(self, box: Box, pixels: int) -> Box:
+        """The box with a margin of rows and columns, as far as the frame allows."""
+        return self._with_margins(box, [0, pixels, pixels])
+
+    def _with_margins(self, box: Box, margins: list[int]) -> Box:
+        bounds = [part.indices(size) for part, size in zip(box, self.volume, strict=True)]
+        z, y, x = (
+            slice(max(start - margin, 0), min(stop + margin, size))
+            for (start, stop, _), margin, size in zip(bounds, margins, self.volume, strict=True)
+        )
+        return z, y, x
+
     def without_channels(self) -> "Layout":
         """The layout of arrays shaped like the labels, such as the mask."""
         axes = self.label_axes
@@ -130,10 +150,9 @@ class Layout(NamedTuple):
     def like_labels(self, array: Any, noun: str) -> Any:
         """Check the shape of a mask or label array; one frame's worth serves for every frame."""
         array = as_array(array, noun)
-        frame_shape = tuple(self.image_shape[axis] for axis in self.space_axes)
         if tuple(array.shape) == self.shape:
             return array
-        if self.time_axis is not None and tuple(array.shape) == frame_shape:
+        if self.time_axis is not None and tuple(array.shape) == self.frame_shape:
             frame = np.expand_dims(np.asarray(array), self.label_axes.index(self.time_axis))
             return np.broadcast_to(frame, self.shape)
         raise ValueError(
@@ -142,7 +161,31 @@ class Layout(NamedTuple):
         )
 
 
-def dimensions(volume: tuple[int, int, int]) -> int:
+def corners(box: Box) -> tuple[np.ndarray, np.ndarray]:
+    """The starts and the stops of a box."""
+    return np.array([part.start for part in box]), np.array([part.stop for part in box])
+
+
+def box_between(start: np.ndarray, stop: np.ndarray) -> Box:
+    """The inverse of ``corners``."""
+    z, y, x = map(slice, start.tolist(), stop.tolist())
+    return z, y, x
+
+
+def relative_box(box: Box, outer: Box) -> Box:
+    """The box, counted from the corner of one that holds it."""
+    z, y, x = (slice(a.start - b.start, a.stop - b.start) for a, b in zip(box, outer, strict=True))
+    return z, y, x
+
+
+def shifted_box(box: Box, outer: Box) -> Box:
+    """The inverse of ``relative_box``; an open slice stands for all of ``outer``."""
+    spans = (range(b.start, b.stop)[a] for a, b in zip(box, outer, strict=True))
+    z, y, x = (slice(span.start, span.stop) for span in spans)
+    return z, y, x
+
+
+def dimensions(volume: tuple[int, ...]) -> int:
     """Of a frame's (z, y, x) shape: 3 for a volume, 2 for a plane or a line."""
     return 3 if min(volume) > 1 else 2
 
@@ -153,18 +196,12 @@ def name_points(points: np.ndarray, most: int = 5) -> str:
     return ", ".join(named) + (f" and {len(points) - most} more" if len(points) > most else "")
 
 
-def as_array(array: Any, noun: str = "image") -> Any:
-    """A real or bool array; lazy arrays stay lazy."""
-    if not (hasattr(array, "shape") and isinstance(getattr(array, "dtype", None), np.dtype)):
-        array = np.asarray(array)
-    if array.dtype.kind == "c":
-        raise TypeError(f"The {noun} is complex: pass its magnitude (np.abs) or its real part.")
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"The {noun} must be an array of numbers, not of {array.dtype}.")
-    return array
-
-
-def find_layout(shape: tuple[int, ...], settings: Settings) -> Layout:
+def find_layout(
+    shape: tuple[int, ...],
+    channel_axis: Any = "auto",
+    time_axis: int | None = None,
+    spacing: tuple[float, ...] | None = None,
+) -> Layout:
     """Assign the axes, or say why the shape cannot be segmented."""
     if any(math.isnan(size) for size in shape):
         raise ValueError("The image's shape is unknown: call compute_chunk_sizes() on it first.")
@@ -172,19 +209,18 @@ def find_layout(shape: tuple[int, ...], settings: Settings) -> Layout:
     if 0 in shape:
         raise ValueError(f"The image is empty: its shape is {shape}.")
 
-    def axis(name: str) -> int | None:
-        value = getattr(settings, name)
+    def axis(name: str, value: int | None) -> int | None:
         if value is not None and not -len(shape) <= value < len(shape):
             raise ValueError(f"{name}={value} is out of range for an image of shape {shape}.")
         return None if value is None else value % len(shape)
 
-    time_axis, last = axis("time_axis"), len(shape) - 1
-    if settings.channel_axis == "auto":
+    time_axis, last = axis("time_axis", time_axis), len(shape) - 1
+    if channel_axis == "auto":
         room = len(shape) - (time_axis is not None) > 2 and time_axis != last
         colour = room and shape[last] in (3, 4)
         channel_axis = last if colour else None
     else:
-        channel_axis = axis("channel_axis")
+        channel_axis = axis("channel_axis", channel_axis)
         colour = channel_axis == last and shape[last] == 3
     if time_axis is not None and time_axis == channel_axis:
         raise ValueError(f"time_axis and channel_axis are both axis {time_axis}.")
@@ -195,7 +231,7 @@ def find_layout(shape: tuple[int, ...], settings: Settings) -> Layout:
             f"An image of shape {shape} has {len(space_axes)} spatial axes, "
             f"but 2 or 3 are needed: {remedy}."
         )
-    spacing = (1.0,) * len(space_axes) if settings.spacing is None else settings.spacing
+    spacing = (1.0,) * len(space_axes) if spacing is None else spacing
     if len(spacing) != len(space_axes):
         raise ValueError(
             f"spacing has {len(spacing)} values, but the image of shape {shape} has "

@@ -9,8 +9,10 @@ from .compiled import helper, in_parallel, kernel, over_rows, spans
 
 MAX_CHANNELS = 8
 _SAMPLE_PIXELS = 1 << 16
-_TAIL_PERCENT = 0.2
-_HOT = 0.25
+_TAIL_PERCENT = 0.2  # of the pixels at each end, left out so that outliers do not set the range
+_HOT = 0.25  # only a pixel this far outside the range can be a hot one
+_FARTHEST = 1e6  # scaled values are clipped to this, so that their squares fit float32
+_UNREACHED = 1 << 30  # the distance of a pixel before the sweeps have found a valid one
 
 
 class Scaling(NamedTuple):
@@ -20,6 +22,7 @@ class Scaling(NamedTuple):
     span: list[float]
     colour: bool
     basis: list[list[float]] | None = None
+    clip: bool = False  # the user has set the range, and what lies beyond it is cut off
 
 
 @lru_cache(maxsize=16)
@@ -45,8 +48,13 @@ def sample_pixels(channels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     return channels[:, z, y, x].astype(np.float64)
 
 
-def estimate_scaling(sample: np.ndarray, colour: bool) -> Scaling:
-    """Map each channel's range, less its tails, to 0..1. Colour keeps its black and its hues."""
+def estimate_scaling(
+    sample: np.ndarray, colour: bool, window: tuple[float, float] | None = None
+) -> Scaling:
+    """Map each channel's range, less its tails, to 0..1. Colour keeps its black and its hues.
+
+    A ``window`` is taken for the range of every channel.
+    """
     if sample.shape[1] == 0:
         sample = np.zeros((len(sample), 1))
     tail = int(sample.shape[1] * _TAIL_PERCENT / 100)
@@ -55,19 +63,22 @@ def estimate_scaling(sample: np.ndarray, colour: bool) -> Scaling:
     low[sparse], high[sparse] = sample.min(axis=1)[sparse], sample.max(axis=1)[sparse]
     if colour:
         low[:], high[:] = min(low.min(), 0.0), high.max()
+    if window is not None:
+        low[:], high[:] = window
     span = np.where(high > low, high - low, np.where(high == 0, 1.0, np.abs(high)))
     basis = None
     if len(sample) > MAX_CHANNELS:
         vectors = np.linalg.eigh(np.cov((sample - low[:, None]) / span[:, None], bias=True))[1]
         leading = vectors.T[::-1][:MAX_CHANNELS]
         basis = (leading * np.where(leading.sum(axis=1) < 0, -1, 1)[:, None]).tolist()
-    return Scaling(low.tolist(), span.tolist(), colour, basis)
+    return Scaling(low.tolist(), span.tolist(), colour, basis, window is not None)
 
 
 def normalise(channels: np.ndarray, valid: np.ndarray | None, scaling: Scaling) -> list[np.ndarray]:
     """Scaled float32 channels. Invalid pixels copy the nearest valid one, so they add no edge."""
+    limits = (0.0, 1.0) if scaling.clip else (-_FARTHEST, _FARTHEST)
     scaled = (
-        _normalise_channel(channel, valid, low, span)
+        _normalise_channel(channel, valid, low, span, limits)
         for channel, low, span in zip(channels, scaling.low, scaling.span, strict=True)
     )
     if scaling.basis is None:
@@ -80,7 +91,11 @@ def normalise(channels: np.ndarray, valid: np.ndarray | None, scaling: Scaling) 
 
 
 def _normalise_channel(
-    channel: np.ndarray, valid: np.ndarray | None, low: float, span: float
+    channel: np.ndarray,
+    valid: np.ndarray | None,
+    low: float,
+    span: float,
+    limits: tuple[float, float],
 ) -> np.ndarray:
     out = np.empty(channel.shape, np.float32)
 
@@ -89,13 +104,13 @@ def _normalise_channel(
             values = channel[piece].astype(np.float64)
             values -= low
             values /= span
-            np.clip(values, -1e6, 1e6, out=out[piece])
+            np.clip(values, *limits, out=out[piece])
 
     depth, height, width = channel.shape
     planes, rows = spans(depth, height * width), spans(height, width)
     in_parallel(scale, [(slice(*z), slice(*y)) for z in planes for y in rows])
     if valid is not None:
-        _fill_from_nearest(out, np.where(valid, np.int32(0), np.int32(1 << 30)))
+        _fill_from_nearest(out, np.where(valid, np.int32(0), np.int32(_UNREACHED)))
     cooled = np.empty_like(out)
     over_rows(_cool_hot_pixels, out.shape, out, cooled)
     return cooled
@@ -113,7 +128,7 @@ def _fill_from_nearest(volume: np.ndarray, distance: np.ndarray) -> None:
                 x = column if step > 0 else width - 1 - column
                 if distance[z, y, x] == 0:
                     continue
-                if distance[z, y, x] == 1 << 30:
+                if distance[z, y, x] == _UNREACHED:
                     volume[z, y, x] = 0
                 for k, j, i in ((z - step, y, x), (z, y - step, x), (z, y, x - step)):
                     within = 0 <= k < depth and 0 <= j < height and 0 <= i < width

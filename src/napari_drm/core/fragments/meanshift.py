@@ -31,7 +31,7 @@ def mean_shift(cues: Cues, inside: np.ndarray | None, spacing: Spacing) -> tuple
     labels = np.zeros(cues.edges.shape, np.int32)
     count = _link(modes.reshape(labels.size, -1), labels.shape, np.float32(LINK**2), labels.ravel())
     del modes
-    if cues.channels[0] is cues.edges:
+    if cues.lines:
         return _share_out_lines(labels, cues.flood, inside, spacing)
     least = LEAST_SIZE if cues.foreground is None else LEAST_OBJECT_SIZE
     return absorb_small(labels, count, cues, spacing, least)

@@ -2,27 +2,36 @@
 
 import numpy as np
 
-from ..presets.recipe import Cues, Picture
+from ..arrays.checks import whole_numbers
+from ..presets.recipe import OUTLINE, Cues, Frame
 from .meanshift import mean_shift
 from .watershed import watershed
 
 
 def oversegment(
-    picture: Picture,
+    frame: Frame,
     cues: Cues,
     method: str,
     given: np.ndarray | None = None,
     rim: np.ndarray | None = None,
 ) -> tuple[np.ndarray, int]:
-    """The (z, y, x) int32 fragments and their count; ``given`` holds the user's own labels."""
+    """The (z, y, x) int32 fragments and their count; ``given`` holds the user's own labels.
+
+    Where the cues name ``owners``, no fragment crosses the border between two of them or a cell's
+    usual outline, and each connected piece of a nucleus is one fragment.
+    """
+    if cues.owners is not None and frame.nuclei is not None:
+        free = cues._replace(foreground=(cues.owners > 0) & (frame.nuclei == 0), owners=None)
+        basins = oversegment(frame, free, method, given, rim)[0]
+        return _cut_by_owners(basins, cues.owners, cues.channels[0] > OUTLINE, frame.nuclei)
     if given is not None:
-        return _own_fragments(given, picture.valid, cues.foreground)
-    inside = picture.valid
+        return _own_fragments(given, frame.valid, cues.foreground)
+    inside = frame.valid
     if cues.foreground is not None:
         inside = cues.foreground if inside is None else cues.foreground & inside
     if method == "meanshift":
-        return mean_shift(cues, inside, picture.spacing)
-    return watershed(cues.flood, inside, picture.spacing, rim)
+        return mean_shift(cues, inside, frame.spacing)
+    return watershed(cues.flood, inside, frame.spacing, rim)
 
 
 def connected_pieces(labels: np.ndarray) -> tuple[np.ndarray, int]:
@@ -37,13 +46,21 @@ def connected_pieces(labels: np.ndarray) -> tuple[np.ndarray, int]:
     return table[pieces], count
 
 
-def whole_numbers(labels: np.ndarray, noun: str) -> np.ndarray:
-    """The labels as int64, unless they are fractional or negative."""
-    with np.errstate(invalid="ignore"):
-        whole = labels.astype(np.int64)
-    if (whole != labels).any() or (whole < 0).any():
-        raise ValueError(f"{noun} must be whole numbers from 0 up, without NaN.")
-    return whole
+def _cut_by_owners(
+    basins: np.ndarray, owners: np.ndarray, outer: np.ndarray, nuclei: np.ndarray
+) -> tuple[np.ndarray, int]:
+    from skimage.measure import label
+
+    kinds = basins.astype(np.int64)
+    kinds <<= 1
+    kinds += outer
+    kinds <<= 31
+    kinds += owners
+    kinds[(basins == 0) | (owners == 0)] = 0
+    np.negative(nuclei, out=kinds, where=nuclei > 0)
+    pieces, count = label(kinds, connectivity=1, return_num=True)
+    del kinds
+    return pieces.astype(np.int32, copy=False), count
 
 
 def _own_fragments(

@@ -1,14 +1,15 @@
 """A user's corrections, tied to pixels so that they outlive any one set of fragments."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..presets.registry import require_integer
+from ..arrays.axes import Layout
+from ..arrays.checks import MAX_LABEL, nearest_pixels, require_integer
 
 KINDS = ("join", "split", "background", "paint")
-MAX_LABEL = np.iinfo(np.int32).max
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,14 @@ class Correction:
         Pixels, in the axes of the labels.
     value : int
         The painted label.
+
+    Examples
+    --------
+    >>> image = np.zeros((64, 64))
+    >>> image[:, 32:] = 1
+    >>> join = napari_drm.Correction("join", [[5, 5], [5, 60]])
+    >>> napari_drm.segment(image, corrections=[join]).n_regions
+    1
     """
 
     kind: str
@@ -57,10 +66,13 @@ class Correction:
         return hash((self.kind, self.value, self.points.tobytes()))
 
 
-def nearest_pixels(points: np.ndarray) -> np.ndarray:
-    """The pixel that each point lies in; pixel ``i`` covers ``i - 0.5`` up to ``i + 0.5``."""
-    if points.dtype.kind != "f":
-        return points.astype(np.int64)
-    if not np.isfinite(points).all():
-        raise ValueError("Points must have finite coordinates.")
-    return np.floor(np.clip(points, -1e18, 1e18) + 0.5).astype(np.int64)
+def checked_corrections(
+    corrections: Iterable[Correction], layout: Layout
+) -> tuple[Correction, ...]:
+    """The corrections as a tuple, if they all lie in the image."""
+    corrections = tuple(corrections)
+    for correction in corrections:
+        if not isinstance(correction, Correction):
+            raise TypeError(f"corrections must be Correction objects, not {correction!r}.")
+        layout.flat_indices(correction.points, "Corrections")
+    return corrections

@@ -1,146 +1,144 @@
-"""The hierarchy as the user's seeds and corrections shape it, ready to be cut at any strength."""
+"""The merge tree as seeds and corrections shape it, ready to be cut at any strength."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..arrays.axes import Layout
+from ..merging.graph import Graph
 from ..merging.levels import in_dimensions
-from ..merging.nng import Weights
 from ..merging.tree import Tree, cut, make_tree, without_small_regions
-from .constraints import FREE, Marks, constrain, mark_fragments
-from .corrections import Correction
-from .refragment import Pieces, split_fragments
-from .seeds import Seeds, within_mask
+from ..presets.ground import Clumps
+from ..presets.recipe import Recipe
+from .constraints import FREE, Marks, constrain
 
-FADE_START = 0.75
+_AT_ONCE, _NEVER = -1.0, 1.0  # as the strength above which a fragment becomes background
 
 
 @dataclass(frozen=True, eq=False)
-class Guided:
+class GuidedTree:
     """Each part is computed when first needed, and shared by results that differ in strength."""
 
-    pieces: Pieces
+    graph: Graph
+    origin: np.ndarray  # for each node, the leaf of the unguided trees that it was split from
+    frames: np.ndarray  # for each node
+    unguided: Callable[[bool], Tree]  # the tree for filling (True), or the automatic one
+    recipe: Recipe
+    layout: Layout
     marks: Marks
-    erased: np.ndarray  # fragments that corrections sent to the background
-    notes: tuple[str, ...]
+    erased: np.ndarray  # nodes that corrections sent to the background
     fill: bool
     min_size: int
+    owner: np.ndarray | None = None  # with nuclei, which always fill: each node's, as in ``Cues``
+
+    @cached_property
+    def marked(self) -> np.ndarray:
+        """The nodes that hold a seed or a correction."""
+        return np.flatnonzero(self.marks.group != FREE)
 
     @cached_property
     def seeded(self) -> tuple[np.ndarray, np.ndarray]:
-        """The fragments that hold or are joined to a seed, and their ids."""
-        marked = np.flatnonzero(self.marks.group != FREE)
-        ids = self.marks.seed_id[self.marks.group[marked]]
-        return marked[ids != FREE], ids[ids != FREE]
+        """The nodes that hold or are joined to a seed, and their ids."""
+        ids = self.marks.seed_id[self.marks.group[self.marked]]
+        return self.marked[ids != FREE], ids[ids != FREE]
 
-    def _constrained(self, tree: Tree, weights: Weights) -> Tree:
-        weights = in_dimensions(weights, self.pieces.hierarchy.source.layout)
-        return constrain(
-            tree, self.pieces.graph, self.pieces.origin, self.marks, self.erased, weights
-        )
+    def _constrained(self, fill: bool) -> Tree:
+        weights = in_dimensions(self.recipe.weights_for(fill), self.layout)
+        tree = self.unguided(fill)
+        return constrain(tree, self.graph, self.origin, self.marks, self.erased, weights)
 
     @cached_property
     def automatic_tree(self) -> Tree:
-        hierarchy = self.pieces.hierarchy
-        tree = self._constrained(hierarchy.tree, hierarchy.source.recipe.weights)
-        return without_small_regions(tree, self.pieces.graph.size, self.min_size)
+        return without_small_regions(self._constrained(False), self.graph.size, self.min_size)
 
     @cached_property
     def tree(self) -> Tree:
         """With ``fill``, merges are unconditional wherever a seed can be reached."""
-        if not (self.fill and len(self.seeded[0])):
+        if not ((self.fill or self.owner is not None) and len(self.seeded[0])):
             return self.automatic_tree
-        hierarchy = self.pieces.hierarchy
-        recipe = hierarchy.source.recipe
-        filled = self._constrained(hierarchy.fill_tree, recipe.fill_weights or recipe.weights)
+        filled = self._constrained(True)
         reached = _holding(cut(filled), self.seeded[0])
-        if reached[1:].all():
+        if reached[1:].all() or self.owner is not None:
             return filled._replace(level=np.full(len(filled.level), -np.inf))
         rest = self.automatic_tree
         forced, free = reached[filled.pairs[:, 0]], ~reached[rest.pairs].any(axis=1)
         return make_tree(
             np.concatenate([filled.pairs[forced], rest.pairs[free]]),
             np.concatenate([np.full(forced.sum(), -np.inf), rest.level[free]]),
-            self.pieces.graph.size,
+            self.graph.size,
         )
 
     @cached_property
-    def fading(self) -> np.ndarray:
-        """For presets with a background: the strength above which each fragment joins it.
+    def _clump(self) -> np.ndarray:
+        """For each node, the node that stands for all that it can ever merge with."""
+        return cut(self.tree)
+
+    @cached_property
+    def _clumps(self) -> Clumps:
+        """Indexed by the nodes that stand for them, in order; node 0 is left out."""
+        roots = np.flatnonzero(self._clump == np.arange(len(self._clump)))[1:]
+        size = np.bincount(self._clump, self.graph.size)[roots]
+        total = np.bincount(self._clump, self.graph.sums[:, 0])[roots]
+        return Clumps(total.clip(0) / size.clip(1), size, self.frames[roots])
+
+    @cached_property
+    def fading(self) -> np.ndarray | None:
+        """The strength above which each node becomes background; None if none ever does.
 
         Clumps go whole, the faintest first, unless the user has marked them. Those below
         ``min_size``, and with ``fill`` those without a seed in a seeded frame, go at once.
         """
-        graph, clump = self.pieces.graph, cut(self.tree)
-        size = np.bincount(clump, graph.size, len(clump))
-        contrast = np.bincount(clump, graph.sums[:, 0], len(clump)).clip(0) / size.clip(1)
-        brightest = np.zeros(self.pieces.hierarchy.source.layout.frames)
-        np.maximum.at(brightest, self._frames[1:], contrast[1:])
-        top = brightest[self._frames]
-        share = np.divide(contrast, top, out=np.ones(len(top)), where=top > 0)
-        fading = np.where(size < self.min_size, -1, FADE_START + (1 - FADE_START) * share)[clump]
+        by_clump = self.recipe.ground.fading(lambda: self._clumps)
+        if by_clump is None:
+            return None
+        clump = self._clump
+        by_clump = np.where(self._clumps.size < self.min_size, _AT_ONCE, by_clump)
+        number = np.cumsum(clump == np.arange(len(clump))) - 1
+        fading = np.concatenate([[_NEVER], by_clump])[number[clump]]
         if self.fill:
-            fading[np.isin(self._frames, self._frames[self.seeded[0]])] = -1
-        fading[_holding(clump, np.flatnonzero(self.marks.group != FREE))] = 1
+            fading[np.isin(self.frames, self.frames[self.seeded[0]])] = _AT_ONCE
+        fading[_holding(clump, self.marked)] = _NEVER
         return fading
-
-    @cached_property
-    def _frames(self) -> np.ndarray:
-        if self.pieces.hierarchy.source.layout.frames == 1:
-            return np.zeros(len(self.pieces.origin), np.int64)
-        return self.pieces.boxes[:, 0, 0].clip(max=len(self.pieces.fragments) - 1)
 
     def label_table(self, region: np.ndarray, strength: float) -> np.ndarray:
         """Name the regions of a cut: by seed id, or else by their own id, if no seed has it."""
         names = np.arange(len(region), dtype=np.int32)
-        fragments, ids = self.seeded
+        nodes, ids = self.seeded
         taken = np.unique(ids[ids > 0])
         displaced = taken[taken < len(names)]
         while len(displaced):
             names[displaced] += len(names)
             displaced = displaced[np.isin(names[displaced], taken)]
-        names[region[fragments]] = ids
+        names[region[nodes]] = ids
         table = names.take(region)
-        if self.pieces.hierarchy.source.recipe.has_background:
+        if self.owner is not None:
+            self._keep_to_territories(table, region, self.owner, strength)
+        elif self.fading is not None:
             table[self.fading < strength] = 0
         table[self.erased] = 0
         return table
 
+    def _keep_to_territories(
+        self, table: np.ndarray, region: np.ndarray, owner: np.ndarray, strength: float
+    ) -> None:
+        """Give stray pieces to their owner, and take away what needs a higher strength."""
+        stray = ~_holding(region, self.marked)
+        table[stray] = owner[stray]
+        beyond = needs_more(self.graph, strength)
+        beyond[self.marked] = False
+        table[beyond] = 0
+        table[np.bincount(region, self.graph.size * ~beyond)[region] < self.min_size] = 0
 
-def _holding(region: np.ndarray, fragments: np.ndarray) -> np.ndarray:
-    """Which fragments share a region with one of the given ones."""
+
+def needs_more(graph: Graph, strength: float) -> np.ndarray:
+    """With nuclei: which nodes belong to their owner's cell only at a higher strength."""
+    return graph.sums[:, 0] > strength * graph.size
+
+
+def _holding(region: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+    """Which nodes share a region with one of the given ones."""
     holds = np.zeros(len(region), bool)
-    holds[region[fragments]] = True
+    holds[region[nodes]] = True
     return holds[region]
-
-
-def guide(
-    unsplit: Pieces, seeds: Seeds, corrections: Sequence[Correction], fill: bool, min_size: int
-) -> Guided:
-    """Place seeds and corrections on the fragments, splitting fragments where they must."""
-    layout = unsplit.hierarchy.source.layout
-
-    def pixels(kind: str) -> list[np.ndarray]:
-        return [layout.flat_indices(c.points, "Corrections") for c in corrections if c.kind == kind]
-
-    seeds, notes = within_mask(seeds, unsplit.hierarchy)
-    splits = np.array(pixels("split"), np.int64).reshape(-1, 2)
-    pieces = split_fragments(unsplit, seeds.pixels, seeds.ids, splits)
-    flat = pieces.fragments.ravel()
-    seeded, erased = flat[seeds.pixels], np.empty(0, np.int32)
-    for points in pixels("background"):
-        if np.isin(flat[points], seeded[seeds.ids > 0]).any():
-            notes.append("A region sent to the background is back, because it holds a seed.")
-        else:
-            erased = np.union1d(erased, flat[points])
-
-    def remaining(fragments: np.ndarray) -> np.ndarray:
-        return np.where(np.isin(fragments, erased), 0, fragments)
-
-    joins = [remaining(flat[join]) for join in pixels("join")]
-    marks = mark_fragments(
-        len(pieces.origin), remaining(seeded), seeds.ids, remaining(flat[splits]), joins
-    )
-    return Guided(pieces, marks, erased, (*notes, *marks.overruled), fill, min_size)

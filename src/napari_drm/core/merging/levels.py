@@ -6,16 +6,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.axes import Layout, dimensions
-from ..pipeline.frames import Source
-from ..pipeline.settings import Settings
-from ..presets.recipe import Recipe
 from .graph import Graph
 from .nng import Merges, Weights, agglomerate
-from .sprt import critical_lambda, critical_weight, paper_trials, wald
+from .sprt import Sampling, SequentialTest
 from .tree import raise_to_children
 
-_TILE_NODES = 8192
-_EXTREME = 1e30
+_TILE_NODES = 8192  # the nodes of a 2D tile, whose merging then stays in the cache
+_FEWEST_TILES, _MOST_TILES = 4, 1 << 13  # fewer gain nothing; more would not fit their uint16 ids
+_EXTREME = 1e30  # beyond every level, but finite, as unconditional merges have the level -inf
+
+
+class Merger(NamedTuple):
+    """All that decides how a frame's graph merges."""
+
+    weights: Weights  # as stated for 2D
+    test: SequentialTest
+    sampling: Sampling
+    layout: Layout
+    diameter: float  # in pixels
 
 
 class Levelled(NamedTuple):
@@ -23,6 +31,23 @@ class Levelled(NamedTuple):
 
     merges: Merges
     level: np.ndarray
+
+
+class Slider(NamedTuple):
+    """A strength s accepts merges up to the level ``centre + width * logit(s)``."""
+
+    centre: float
+    width: float
+
+    def level(self, strength: float) -> float:
+        """The highest level that the strength accepts."""
+        if strength in (0, 1):
+            return _EXTREME if strength else -_EXTREME
+        return self.centre + self.width * math.log(strength / (1 - strength))
+
+    def strength(self, level: np.ndarray) -> np.ndarray:
+        """The least strength that accepts each level."""
+        return 0.5 + 0.5 * np.tanh((level - self.centre) / (2 * self.width))
 
 
 def in_dimensions(weights: Weights, layout: Layout) -> Weights:
@@ -33,33 +58,26 @@ def in_dimensions(weights: Weights, layout: Layout) -> Weights:
 
 def merge_graph(
     graph: Graph,
-    source: Source,
-    diameter: float,
+    merger: Merger,
     *,
-    weights: Weights | None = None,
     frozen: np.ndarray | None = None,
     floor: np.ndarray | None = None,
     least: np.ndarray | None = None,
 ) -> Levelled:
     """Order the merges of one frame's graph by the NNG, and level them by the sequential test.
 
-    ``diameter`` is in pixels. Where nodes are regions that have merged before, ``floor`` holds
-    their levels. See ``agglomerate`` for ``frozen`` and ``least``.
+    Where nodes are regions that have merged before, ``floor`` holds their levels. See
+    ``agglomerate`` for ``frozen`` and ``least``.
     """
-    recipe, layout, preset = source.recipe, source.layout, source.settings.preset
-    flat = weights or recipe.weights
-    weights = in_dimensions(flat, layout)
+    stated, layout = merger.weights, merger.layout
+    weights = in_dimensions(stated, layout)
     merges = agglomerate(
         graph, weights, frozen=frozen, tilings=_tilings(graph, layout), least=least
     )
-    test, seed = wald(preset.alpha, preset.beta, preset.max_trials), source.settings.random_state
-    if recipe.covariance_floor is not None:
-        forms = paper_trials(graph, merges, recipe.covariance_floor, test.trials, seed)
-        level = critical_lambda(forms, preset.lambda2, test)
-    else:
-        level = critical_weight(graph, merges, weights, test, seed)
-        level += weights.size * math.log(math.prod(layout.relative_spacing))
-        level -= (2 * flat.size - flat.length) * math.log(diameter)
+    level = merger.test.critical(graph, merges, weights, merger.sampling)
+    # Count sizes and lengths in diameters, so that a level means the same at any magnification.
+    level += weights.size * math.log(math.prod(layout.relative_spacing))
+    level -= (2 * stated.size - stated.length) * math.log(merger.diameter)
     floor = np.full(len(graph.size), -np.inf) if floor is None else floor.astype(np.float64)
     raise_to_children(merges.regions, level, floor)
     return Levelled(merges, level)
@@ -68,13 +86,13 @@ def merge_graph(
 def _tilings(graph: Graph, layout: Layout) -> list[np.ndarray]:
     """Group the nodes into boxes by their first pixels, then into boxes across those seams."""
     wanted = len(graph.size) // (_TILE_NODES * (dimensions(layout.volume) - 1))
-    if wanted < 4:
+    if wanted < _FEWEST_TILES:
         return []
     first = np.concatenate([graph.first[1:2], graph.first[1:]])
     offsets = [along - along.min() for along in np.unravel_index(first, layout.volume)]
     extent = np.array([along.max() + 1 for along in offsets])
     parts = np.ones(3, np.int64)
-    while 2 * parts.prod() <= min(wanted, 1 << 13):
+    while 2 * parts.prod() <= min(wanted, _MOST_TILES):
         parts[np.argmax(extent * layout.relative_spacing / parts)] *= 2
     tilings = []
     for shift in (0.0, 0.5):
@@ -84,17 +102,3 @@ def _tilings(graph: Graph, layout: Layout) -> list[np.ndarray]:
         ]
         tilings.append(np.ravel_multi_index(cells, parts + 1).astype(np.uint16))
     return tilings
-
-
-def threshold(settings: Settings, recipe: Recipe) -> float:
-    """The highest level that the strength, or lambda1, accepts."""
-    if settings.lambda1 is not None:
-        return math.log(settings.lambda1)
-    if settings.strength in (0, 1):
-        return _EXTREME if settings.strength else -_EXTREME
-    return recipe.centre + recipe.width * math.log(settings.strength / (1 - settings.strength))
-
-
-def strength_at(level: np.ndarray, recipe: Recipe) -> np.ndarray:
-    """The least strength that accepts each level."""
-    return 0.5 + 0.5 * np.tanh((level - recipe.centre) / (2 * recipe.width))

@@ -7,9 +7,10 @@ it is drawn from the region's moments in constant time. The random numbers depen
 """
 
 import math
+from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -42,6 +43,54 @@ def wald(alpha: float, beta: float, max_trials: int | None = None) -> Wald:
     expected = max(-(upper * alpha + lower * (1 - alpha)), upper * (1 - beta) + lower * beta)
     trials = max_trials or int(expected / EVIDENCE_PER_TRIAL) + 1
     return Wald(upper, lower, math.log((1 - beta) / (1 - alpha)), int(trials))
+
+
+class Sampling(NamedTuple):
+    """The user's settings of the test."""
+
+    wald: Wald
+    random_state: int
+    lambda2: float
+
+
+class SequentialTest(Protocol):
+    """A choice of likelihoods for Algorithm 1."""
+
+    @property
+    def needs_covariance(self) -> bool:
+        """Whether the graph must hold the cross products of the cues."""
+
+    def critical(
+        self, graph: Graph, merges: Merges, weights: Weights, sampling: Sampling
+    ) -> np.ndarray:
+        """The least threshold that accepts each merge, as a new array."""
+
+
+@dataclass(frozen=True)
+class WeightTest:
+    """The test of the tuned presets, whose threshold is on the log dissimilarity."""
+
+    needs_covariance = False
+
+    def critical(
+        self, graph: Graph, merges: Merges, weights: Weights, sampling: Sampling
+    ) -> np.ndarray:
+        return critical_weight(graph, merges, weights, sampling.wald, sampling.random_state)
+
+
+@dataclass(frozen=True)
+class PaperTest:
+    """The likelihoods of Eq. 4, whose threshold is ``log(lambda1)``."""
+
+    covariance_floor: float
+    needs_covariance = True
+
+    def critical(
+        self, graph: Graph, merges: Merges, weights: Weights, sampling: Sampling
+    ) -> np.ndarray:
+        trials, seed = sampling.wald.trials, sampling.random_state
+        forms = paper_trials(graph, merges, self.covariance_floor, trials, seed)
+        return critical_lambda(forms, sampling.lambda2, sampling.wald)
 
 
 @cache

@@ -1,21 +1,20 @@
 """The input of a run, and the way from its pixels to a preset's cues."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.axes import WHOLE, Box, Layout, as_array, dimensions, find_layout
+from ..arrays import padding as pads
+from ..arrays.axes import WHOLE, Box, Layout, dimensions, find_layout, relative_box, shifted_box
+from ..arrays.checks import as_array, label_values
 from ..arrays.intensity import Scaling, estimate_scaling, normalise, sample_pixels
-from ..presets import general, membranes, nuclei, paper
-from ..presets.recipe import Cues, Numbers, Picture, Recipe
+from ..merging.graph import Graph, build_graph
+from ..merging.levels import Merger
+from ..merging.sprt import Sampling, wald
+from ..presets.recipe import Cues, Frame, Numbers, Recipe
+from ..presets.registry import RECIPES
 from .settings import Settings
-
-RECIPES = {
-    "general": general.RECIPE,
-    "nuclei": nuclei.RECIPE,
-    "membranes": membranes.RECIPE,
-    "paper": paper.RECIPE,
-}
 
 
 class Estimate(NamedTuple):
@@ -23,94 +22,216 @@ class Estimate(NamedTuple):
 
     scaling: Scaling
     numbers: Numbers
+    padding: list[float] | None = None  # the value of the frame's constant padding, if it has any
+
+    def to_dict(self) -> dict[str, Any]:
+        return self._asdict() | {"scaling": self.scaling._asdict()}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> "Estimate":
+        return cls(Scaling(**values["scaling"]), values["numbers"], values.get("padding"))
 
 
 class Pixels(NamedTuple):
-    """Part of a frame as stored."""
+    """A box of a frame as stored."""
 
     channels: np.ndarray  # (c, z, y, x)
-    valid: np.ndarray | None  # False outside the mask and where a value is not finite
+    box: Box
+    valid: np.ndarray | None  # False outside the mask, on padding, and where a value is not finite
+    trusted: np.ndarray | None  # like valid, and also False on the rim of padding
+    padding: np.ndarray | None
+    nuclei: np.ndarray | None
     not_finite: int  # pixels inside the mask that are NaN or infinite
 
+    def crop(self, box: Box) -> "Pixels":
+        """The part that lies in ``box``, which is given in the frame's coordinates."""
+        inner = relative_box(box, self.box)
+        valid, trusted, padding, nuclei = (
+            None if array is None else np.ascontiguousarray(array[inner])
+            for array in (self.valid, self.trusted, self.padding, self.nuclei)
+        )
+        valid, trusted = (None if m is None or m.all() else m for m in (valid, trusted))
+        channels = self.channels[(slice(None), *inner)]
+        return Pixels(channels, box, valid, trusted, padding, nuclei, self.not_finite)
 
-class Source(NamedTuple):
-    """An image with its mask and settings. Nothing is read until it is asked for."""
+
+class FrameReader(NamedTuple):
+    """An image with its mask, settings and recipe. Nothing is read until it is asked for."""
 
     image: Any
     mask: Any
     layout: Layout
     settings: Settings
+    recipe: Recipe
+    nuclei: Any = None  # labels, for presets that grow cells from them
 
     @property
-    def recipe(self) -> Recipe:
-        recipe = RECIPES[self.settings.preset.name]
-        if recipe.in_volumes and dimensions(self.layout.volume) == 3:
-            return recipe._replace(**recipe.in_volumes)
-        return recipe
+    def colour(self) -> bool:
+        """Whether the channels that ``read`` gives are red, green and blue."""
+        return self.layout.colour and not isinstance(self.settings.nuclei, int)
 
-    def read(self, frame: int, box: Box = WHOLE) -> Pixels:
-        channels = self.layout.read(self.image, frame, box)
+    def read_labels(self, labels: Any, frame: int, box: Box = WHOLE) -> np.ndarray:
+        """Part of an array that is shaped like the labels, as (z, y, x)."""
+        return self.layout.without_channels().read(labels, frame, box)[0]
+
+    def read(self, frame: int, box: Box = WHOLE, padding: list[float] | None = None) -> Pixels:
+        """A box of a frame, without a nuclear channel or alpha; ``padding`` is an estimate's."""
+        box = self.layout.widen(box, 0)
+        outer = box if padding is None else self.layout.widen_in_plane(box, pads.REACH)
+        channels = self.layout.read(self.image, frame, outer)
         channels = channels[:3] if self.layout.colour else channels
-        valid, not_finite = None, 0
+        if isinstance(self.settings.nuclei, int):
+            channels = np.delete(channels, self.settings.nuclei, axis=0)
+        valid, nuclei, not_finite = None, None, 0
         if self.mask is not None:
-            valid = self.layout.without_channels().read(self.mask, frame, box)[0] != 0
+            valid = self.read_labels(self.mask, frame, outer) != 0
         if channels.dtype.kind == "f" and not (finite := np.isfinite(channels).all(axis=0)).all():
             not_finite = int(np.count_nonzero(~finite if valid is None else ~finite & valid))
             valid = finite if valid is None else finite & valid
-        valid = None if valid is None or valid.all() else np.ascontiguousarray(valid)
-        return Pixels(channels, valid, not_finite)
+        if self.nuclei is not None:
+            nuclei = label_values(self.read_labels(self.nuclei, frame, outer), "The nuclei")
+        pixels = Pixels(channels, outer, valid, valid, None, nuclei, not_finite)
+        return without_padding(pixels, padding).crop(box)
 
-    def picture(self, pixels: Pixels, scaling: Scaling) -> Picture:
-        channels = normalise(pixels.channels, pixels.valid, scaling)
-        spacing, invert = self.layout.relative_spacing, self.settings.invert
-        return Picture(channels, pixels.valid, spacing, scaling.colour, invert, self.layout.volume)
+    def frame(self, pixels: Pixels, scaling: Scaling | None) -> Frame:
+        """The pixels as recipes take them; without a scaling, only their masks and nuclei."""
+        layout, (z, y, x) = self.layout, pixels.box
+        nuclei = pixels.nuclei
+        if nuclei is not None and pixels.valid is not None:
+            nuclei = nuclei * pixels.valid
+        return Frame(
+            [] if scaling is None else normalise(pixels.channels, pixels.trusted, scaling),
+            pixels.valid,
+            layout.relative_spacing,
+            self.colour,
+            self.settings.invert,
+            frame_shape=layout.volume,
+            origin=(z.start, y.start, x.start),
+            pixel=None if self.settings.spacing is None else layout.pixel,
+            nuclei=nuclei,
+        )
 
     def estimate(
-        self, parts: list[Pixels], sample: np.ndarray | None = None
-    ) -> tuple[Estimate, list[Picture]]:
-        """From a whole frame, or from sample tiles of one; also returns them as pictures."""
+        self,
+        parts: list[Pixels],
+        padding: list[float] | None = None,
+        sample: np.ndarray | None = None,
+    ) -> tuple[Estimate, list[Frame]]:
+        """From a whole frame, or from sample tiles of one; also returns them as frames."""
         if sample is None:
-            sample = np.hstack([sample_pixels(part.channels, part.valid) for part in parts])
-        scaling = estimate_scaling(sample, self.layout.colour)
-        pictures = [self.picture(part, scaling) for part in parts]
+            sample = np.hstack([sample_pixels(part.channels, part.trusted) for part in parts])
+        scaling = estimate_scaling(sample, self.colour, self.settings.window)
+        frames = [self.frame(part, scaling) for part in parts]
         diameter = self.settings.diameter and self.settings.diameter / self.layout.pixel
-        numbers = self.recipe.estimate(pictures, self.settings.preset, diameter)
-        return Estimate(scaling, {name: float(value) for name, value in numbers.items()}), pictures
+        found = self.recipe.estimate(frames, self.settings.preset, diameter)
+        numbers = {name: float(value) for name, value in found.items()}
+        return Estimate(scaling, numbers, padding), frames
 
-    def cues(self, picture: Picture, estimate: Estimate) -> Cues:
-        return self.recipe.cues(picture, estimate.numbers, self.settings.preset)
+    def cues(self, frame: Frame, estimate: Estimate) -> Cues:
+        return self.recipe.cues(frame, estimate.numbers, self.settings.preset)
 
-    def widen(self, box: Box, pixels: float) -> tuple[Box, Box]:
-        """The box with a margin, within the frame, and where the old box lies in it."""
-        outer, inner = [], []
-        spacing, volume = self.layout.relative_spacing, self.layout.volume
-        for part, step, size in zip(box, spacing, volume, strict=True):
-            margin = int(np.ceil(pixels / step))
-            start = max(part.start - margin, 0)
-            outer.append(slice(start, min(part.stop + margin, size)))
-            inner.append(slice(part.start - start, part.stop - start))
-        return (outer[0], outer[1], outer[2]), (inner[0], inner[1], inner[2])
+    def reach(self, estimate: Estimate) -> float:
+        """How far around a pixel its cues look, in pixels of the finest axis."""
+        return self.recipe.reach(estimate.numbers, self.settings.preset)
 
-    def cues_within(self, frame: int, box: Box, estimate: Estimate) -> Cues:
-        """The cues of a box, as the whole frame would give them."""
-        outer, inner = self.widen(box, self.recipe.reach(estimate.numbers, self.settings.preset))
-        cues = self.cues(self.picture(self.read(frame, outer), estimate.scaling), estimate)
-        channels = [channel[inner].copy() for channel in cues.channels]
-        foreground = None if cues.foreground is None else cues.foreground[inner].copy()
-        return Cues(channels, cues.edges[inner].copy(), cues.flood[inner].copy(), foreground)
+    def graph_of(self, fragments: np.ndarray, count: int, cues: Cues) -> Graph:
+        """The graph of (z, y, x) fragments, with the moments that the preset's test needs."""
+        spacing, covariance = self.layout.relative_spacing, self.recipe.test.needs_covariance
+        return build_graph(fragments, count, cues.channels, cues.edges, spacing, covariance)
+
+    def merger(self, estimate: Estimate, fill: bool = False) -> Merger:
+        """How a frame's graph merges: by itself, or when seeds are to ``fill`` it."""
+        preset, recipe = self.settings.preset, self.recipe
+        bounds = wald(preset.alpha, preset.beta, preset.max_trials)
+        sampling = Sampling(bounds, self.settings.random_state, preset.lambda2)
+        diameter = estimate.numbers["diameter"]
+        return Merger(recipe.weights_for(fill), recipe.test, sampling, self.layout, diameter)
 
 
-def open_source(image: Any, mask: Any, settings: Settings) -> Source:
+class FrameView(NamedTuple):
+    """A box of one frame, in which parts can be looked at again as the whole frame showed them.
+
+    The boxes that its methods take are counted from the corner of ``box``.
+    """
+
+    reader: FrameReader
+    number: int  # of the frame
+    estimate: Estimate
+    box: Box
+    held: Pixels | None = None  # the box and the reach of its cues, if they were read ahead
+
+    def loaded(self) -> "FrameView":
+        """The same view, with all that it may need read at once."""
+        outer = self.reader.layout.widen(self.box, self.reader.reach(self.estimate))
+        return self._replace(held=self._read(outer))
+
+    def _read(self, box: Box) -> Pixels:
+        if self.held is not None:
+            return self.held.crop(box)
+        return self.reader.read(self.number, box, self.estimate.padding)
+
+    def widen(self, box: Box, pixels: float) -> Box:
+        """The box with a margin, within the view."""
+        wide = self.reader.layout.widen(shifted_box(box, self.box), pixels)
+        z, y, x = (
+            slice(max(part.start, limit.start), min(part.stop, limit.stop))
+            for part, limit in zip(wide, self.box, strict=True)
+        )
+        return relative_box((z, y, x), self.box)
+
+    def pixels(self, box: Box = WHOLE) -> Pixels:
+        return self._read(shifted_box(box, self.box))
+
+    def frame(self, box: Box = WHOLE) -> Frame:
+        return self.reader.frame(self.pixels(box), self.estimate.scaling)
+
+    def cues(self, box: Box = WHOLE) -> Cues:
+        inner = shifted_box(box, self.box)
+        outer = self.reader.layout.widen(inner, self.reader.reach(self.estimate))
+        frame = self.reader.frame(self._read(outer), self.estimate.scaling)
+        return self.reader.cues(frame, self.estimate).crop(relative_box(inner, outer))
+
+
+def without_padding(pixels: Pixels, value: list[float] | None) -> Pixels:
+    """The pixels, with the padding of that value no longer valid."""
+    if value is None:
+        return pixels
+    found = pads.find_padding(pixels.channels, value)
+    valid, trusted = (
+        ~gone if pixels.valid is None else pixels.valid & ~gone
+        for gone in (found.outside, found.tainted)
+    )
+    return pixels._replace(valid=valid, trusted=trusted, padding=found.outside)
+
+
+def read_whole(reader: FrameReader, frame: int) -> tuple[Pixels, list[float] | None]:
+    """A whole frame without its padding, and the padding's value."""
+    pixels = reader.read(frame)
+    value = pads.padding_value(pads.thumbnail_of(pixels.channels))
+    return without_padding(pixels, value), value
+
+
+def open_reader(
+    image: Any, mask: Any, settings: Settings, recipe: Recipe | None = None
+) -> FrameReader:
     """Check the image and the mask against each other and the settings."""
     image = as_array(image)
-    layout = find_layout(tuple(image.shape), settings)
+    layout = layout_of(tuple(image.shape), settings)
     if isinstance(image, np.ma.MaskedArray):
         hidden = np.ma.getmaskarray(image)
         shown = ~(hidden if layout.channel_axis is None else hidden.any(layout.channel_axis))
-        mask = (
-            shown if mask is None else shown & (np.asarray(layout.like_labels(mask, "mask")) != 0)
-        )
-        image = image.data
-    return Source(
-        image, None if mask is None else layout.like_labels(mask, "mask"), layout, settings
-    )
+        if mask is not None:
+            shown &= np.asarray(layout.like_labels(mask, "mask")) != 0
+        image, mask = image.data, shown
+    recipe = recipe or RECIPES[settings.preset.name]
+    if settings.nuclei is not None:
+        recipe = recipe.with_nuclei or recipe
+    if recipe.in_volumes and dimensions(layout.volume) == 3:
+        recipe = replace(recipe, **recipe.in_volumes)
+    mask = None if mask is None else layout.like_labels(mask, "mask")
+    return FrameReader(image, mask, layout, settings, recipe)
+
+
+def layout_of(shape: tuple[int, ...], settings: Settings) -> Layout:
+    """The roles that the settings give to the axes of an image of this shape."""
+    return find_layout(shape, settings.channel_axis, settings.time_axis, settings.spacing)

@@ -8,108 +8,147 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays.axes import WHOLE
 from ..arrays.boxes import bounding_boxes
 from ..fragments.oversegment import oversegment
-from ..merging.graph import Graph, build_graph, concatenate
+from ..merging.graph import Graph, concatenate
 from ..merging.levels import merge_graph
-from ..merging.nng import Weights
 from ..merging.tree import Tree, make_tree
-from .frames import Estimate, Source
+from .frames import Estimate, FrameReader, FrameView, read_whole
 from .memory import require_ids
 
 Progress = Callable[[str, float], None]
+
+_MERGING_STARTS = 0.65  # the usual share of a run's time that has passed by then
 
 
 @dataclass(frozen=True, eq=False)
 class Hierarchy:
     """All that does not depend on strength, seeds or corrections."""
 
-    source: Source
+    reader: FrameReader
     given: Any  # the user's own fragments, or None
     estimates: list[Estimate]  # one per frame
     offsets: np.ndarray  # frame t holds the fragments offsets[t] + 1 .. offsets[t + 1]
     fragments: np.ndarray  # (t, z, y, x) int32, read-only
     graph: Graph
     tree: Tree
+    owner: np.ndarray | None = None  # with nuclei: the id of the cell that each fragment may join
 
     @cached_property
     def fill_tree(self) -> Tree:
         """The order in which regions join when seeds are to fill the image."""
-        weights = self.source.recipe.fill_weights
-        if weights is None:
+        if self.reader.recipe.fill_weights is None:
             return self.tree
-        return _grow(self.graph, self.source, self.estimates, self.offsets, weights)
+        return _grow(self.graph, self.reader, self.estimates, self.offsets, fill=True)
 
     @cached_property
     def boxes(self) -> np.ndarray:
         return bounding_boxes(self.fragments, len(self.graph.size))
 
+    @cached_property
+    def nuclear(self) -> np.ndarray:
+        """Which fragments are pieces of nuclei."""
+        flags = np.zeros(len(self.graph.size), bool)
+        for frame in range(len(self.estimates) if self.owner is not None else 0):
+            nodes = slice(self.offsets[frame] + 1, self.offsets[frame + 1] + 1)
+            nuclei = self.reader.read_labels(self.reader.nuclei, frame)
+            flags[nodes] = nuclei[np.unravel_index(self.graph.first[nodes], nuclei.shape)] != 0
+        return flags
 
-def build_hierarchy(source: Source, given: Any, progress: Progress) -> Hierarchy:
+    def padding(self, frame: int) -> np.ndarray | None:
+        """Where a frame is constant padding; None if it has none."""
+        return None if self.estimates[frame].padding is None else self.view(frame).pixels().padding
+
+    def view(self, frame: int) -> FrameView:
+        """One whole frame, to look at parts of it again."""
+        whole = self.reader.layout.widen(WHOLE, 0)
+        return FrameView(self.reader, frame, self.estimates[frame], whole)
+
+
+def build_hierarchy(reader: FrameReader, given: Any, progress: Progress) -> Hierarchy:
     """Run every frame through cues, fragments and graph, then merge each to the end."""
-    layout = source.layout
+    layout = reader.layout
     fragments = np.empty((layout.frames, *layout.volume), np.int32)
     estimates, graphs, offsets, not_finite = [], [], [0], 0
-    for frame in range(layout.frames):
+    owners: list[np.ndarray] = []
+    for number in range(layout.frames):
 
-        def report(stage: str, part: float, frame: int = frame) -> None:
-            progress(stage, 0.65 * (frame + part) / layout.frames)
+        def report(stage: str, part: float, number: int = number) -> None:
+            progress(stage, _MERGING_STARTS * (number + part) / layout.frames)
 
         report("Reading the image", 0.0)
-        pixels = source.read(frame)
+        pixels, padding = read_whole(reader, number)
         not_finite += pixels.not_finite
         report("Estimating scale", 0.05)
-        estimate, (picture,) = source.estimate([pixels])
+        estimate, (frame,) = reader.estimate([pixels], padding)
+        del pixels
         report("Finding edges", 0.2)
-        cues = source.cues(picture, estimate)
-        picture = picture._replace(channels=[])
+        cues = reader.cues(frame, estimate)
+        frame = frame._replace(channels=[])
         report("Making fragments", 0.6)
-        own = None if given is None else layout.without_channels().read(given, frame)[0]
-        labels, count = oversegment(picture, cues, source.settings.oversegmentation, own)
+        own = None if given is None else reader.read_labels(given, number)
+        labels, count = oversegment(frame, cues, reader.settings.oversegmentation, own)
         require_ids(offsets[-1] + count, "fragments")
-        channels, edges = cues.channels, cues.edges
-        del cues, pixels
+        cues = cues._replace(flood=cues.edges, foreground=None)  # frees their memory
         report("Building the graph", 0.8)
-        covariance = source.recipe.covariance_floor is not None
-        graphs.append(build_graph(labels, count, channels, edges, picture.spacing, covariance))
+        graph = reader.graph_of(labels, count, cues)
+        if cues.owners is not None:
+            owners.append(cues.owners.ravel()[graph.first[1:]])
+            graph = within_owners(graph, np.concatenate([[0], owners[-1]]))
+        graphs.append(graph)
         if layout.frames == 1:
             fragments = labels[None]
         else:
-            np.multiply(labels + np.int32(offsets[-1]), labels > 0, out=fragments[frame])
-        del labels, channels, edges
+            np.multiply(labels + np.int32(offsets[-1]), labels > 0, out=fragments[number])
+        del labels, cues
         estimates.append(estimate)
         offsets.append(offsets[-1] + count)
-    if not_finite:
-        warnings.warn(
-            f"{not_finite} pixels are NaN or infinite; they get label 0.", UserWarning, stacklevel=3
-        )
+    warn_of_not_finite(not_finite)
     fragments.flags.writeable = False
     graph, starts = concatenate(graphs), np.array(offsets)
     del graphs
-    tree = _grow(graph, source, estimates, starts, source.recipe.weights, progress)
-    return Hierarchy(source, given, estimates, starts, fragments, graph, tree)
+    tree = _grow(graph, reader, estimates, starts, progress=progress)
+    owner = np.concatenate([[0], *owners]) if owners else None
+    return Hierarchy(reader, given, estimates, starts, fragments, graph, tree, owner)
+
+
+def within_owners(graph: Graph, owner: np.ndarray) -> Graph:
+    """The graph without its edges between the territories of different nuclei."""
+    same = owner[graph.ends[:, 0]] == owner[graph.ends[:, 1]]
+    return graph._replace(ends=graph.ends[same], boundary=graph.boundary[same])
+
+
+def part_of(progress: Progress, start: float, stop: float, name: str | None = None) -> Progress:
+    """The progress of one part of a run, under that ``name`` if one is given."""
+    return lambda stage, fraction: progress(name or stage, start + (stop - start) * fraction)
+
+
+def warn_of_not_finite(count: int) -> None:
+    if count:
+        warnings.warn(f"{count} pixels are NaN or infinite; they get label 0.", stacklevel=4)
 
 
 def _grow(
     graph: Graph,
-    source: Source,
+    reader: FrameReader,
     estimates: list[Estimate],
     offsets: np.ndarray,
-    weights: Weights,
+    fill: bool = False,
     progress: Progress | None = None,
 ) -> Tree:
     edge_offsets = np.searchsorted(graph.ends[:, 0], offsets, side="right")
     pairs, levels = [], []
     for frame, estimate in enumerate(estimates):
         if progress:
-            progress("Merging", 0.65 + 0.35 * frame / len(estimates))
+            progress("Merging", _MERGING_STARTS + (1 - _MERGING_STARTS) * frame / len(estimates))
         start = int(offsets[frame])
         nodes = slice(start, offsets[frame + 1] + 1)
         edges = slice(edge_offsets[frame], edge_offsets[frame + 1])
         ends = graph.ends[edges] - start if start else graph.ends[edges]
         size, first, sums, products = (part[nodes] for part in graph[:4])
         part = Graph(size, first, sums, products, ends, graph.boundary[edges])
-        merges, level = merge_graph(part, source, estimate.numbers["diameter"], weights=weights)
+        merges, level = merge_graph(part, reader.merger(estimate, fill))
         pairs.append(graph.ends[edges].take(merges.edge, axis=0))
         levels.append(level)
     return make_tree(np.concatenate(pairs), np.concatenate(levels), graph.size)

@@ -1,22 +1,19 @@
 """Refusing an input that cannot fit, before anything is read or allocated."""
 
 import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
-from ..arrays.axes import Layout, find_layout
+from ..arrays.axes import Layout
+from ..arrays.checks import MAX_LABEL
+from ..arrays.free_memory import available_bytes
 from ..arrays.intensity import MAX_CHANNELS
-from ..guidance.corrections import MAX_LABEL
-from ..presets.registry import Preset, as_preset
+from ..presets.registry import RECIPES, Preset, as_preset
+from .frames import layout_of
 from .settings import Settings
 
-# Peak bytes per voxel of a frame, for one channel (benchmarks/speed.py checks these) and for each
-# further one; and what each finished frame keeps (fragments, labels, graph and tree).
-_PEAK = {"general": (26, 4), "nuclei": (33, 4), "membranes": (22, 4), "paper": (21, 7)}
-_KEPT = 10
+_KEPT = 10  # bytes per voxel of each finished frame: fragments, labels, graph and tree
 _FRAGMENTS = {"watershed": 0, "labels": 20, "meanshift": 120}  # further bytes, by their kind
 _REMEDY = (
     "Crop it, use a coarser level, or run it block by block with napari_drm.segment_blockwise "
@@ -32,20 +29,10 @@ def estimate_bytes(
     layout: Layout, preset: str, lazy_itemsize: int = 0, fragments: str = "watershed"
 ) -> int:
     """The peak memory of a run, above the input; a lazy input is loaded a frame at a time."""
-    grey, further = _PEAK[preset]
+    grey, further = RECIPES[preset].peak_bytes
     per_voxel = grey + _FRAGMENTS[fragments] + further * (min(layout.channels, MAX_CHANNELS) - 1)
     per_voxel += lazy_itemsize * layout.channels + _KEPT * (layout.frames - 1)
     return per_voxel * math.prod(layout.volume)
-
-
-def available_bytes() -> int:
-    """Free memory, or what a container's limit leaves if that is less."""
-    available = int(psutil.virtual_memory().available)
-    try:
-        limit = int(Path("/sys/fs/cgroup/memory.max").read_text())
-    except (OSError, ValueError):
-        return available
-    return min(available, limit - int(psutil.Process().memory_info().rss))
 
 
 def require_ids(count: int, noun: str) -> None:
@@ -80,5 +67,5 @@ def check_size(
 ) -> None:
     """Raise TooLargeError if ``segment`` would refuse such an image."""
     settings = Settings(as_preset(preset), channel_axis=channel_axis, time_axis=time_axis)
-    layout = find_layout(tuple(shape), settings)
+    layout = layout_of(tuple(shape), settings)
     require_room(layout, settings, np.dtype(dtype).itemsize * lazy)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays.axes import dimensions
 from ..arrays.filters import Spacing, gaussian
 from ..arrays.intensity import sample_pixels
 
@@ -35,11 +36,6 @@ class _Level(NamedTuple):
     finer: np.ndarray
     response: np.ndarray
     coarser: np.ndarray
-
-
-def dimensions(shape: tuple[int, ...]) -> int:
-    """2 for a single plane, otherwise 3."""
-    return 2 if shape[0] == 1 else 3
 
 
 def sample(volume: np.ndarray, valid: np.ndarray | None = None) -> np.ndarray:

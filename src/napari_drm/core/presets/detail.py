@@ -3,27 +3,26 @@
 import numpy as np
 
 from ..arrays.filters import gaussian
-from .recipe import Picture, brightness
+from .recipe import Frame, brightness
 
 _SIGMAS = 2 ** np.arange(-0.5, 4.1, 0.5)
 _KNEE_SLOPE = 0.55
 
 
-def sample_planes(tiles: list[Picture], most: int = 4) -> list[tuple[np.ndarray, Picture]]:
-    """The brightness of a few (1, y, x) planes, each with its one-plane picture."""
+def sample_planes(tiles: list[Frame], most: int = 4) -> list[tuple[np.ndarray, Frame]]:
+    """The brightness of a few (1, y, x) planes, each with its one-plane frame."""
     places = [(tile, z) for tile in tiles for z in range(len(tile.channels[0]))]
     places = [p for p in places if p[0].valid is None or p[0].valid[p[1]].any()] or places
     count = min(most, len(places))
     planes = []
     for k in range(count):
         tile, z = places[(2 * k + 1) * len(places) // (2 * count)]
-        valid = None if tile.valid is None else tile.valid[z : z + 1]
-        plane = tile._replace(channels=[c[z : z + 1] for c in tile.channels], valid=valid)
+        plane = tile.crop((slice(z, z + 1), slice(0, None), slice(0, None)))
         planes.append((brightness(plane), plane))
     return planes
 
 
-def detail_scale(planes: list[tuple[np.ndarray, Picture]], finest: bool) -> float:
+def detail_scale(planes: list[tuple[np.ndarray, Frame]], finest: bool) -> float:
     """The Gaussian sigma, in pixels, at which smoothing starts to remove detail; 0 if sharp.
 
     The scale-normalised Laplacian grows like sigma^2 while sigma is finer than some detail, and
@@ -48,7 +47,7 @@ def detail_scale(planes: list[tuple[np.ndarray, Picture]], finest: bool) -> floa
     return max(knees)[1] if knees else float(_SIGMAS[-1]) * finest * bool(last_energy)
 
 
-def _laplacian_energy(grey: np.ndarray, plane: Picture, sigma: float) -> float:
+def _laplacian_energy(grey: np.ndarray, plane: Frame, sigma: float) -> float:
     smooth = gaussian(grey, sigma, plane.spacing)[0]
     _, down, across = plane.spacing
     laplacian = np.diff(smooth[:, 1:-1], 2, axis=0) / down**2

@@ -15,10 +15,11 @@ from ..arrays.filters import (
     gradient_magnitude,
     median,
 )
+from ..merging.levels import Slider
 from ..merging.nng import Weights
 from .detail import detail_scale, sample_planes
-from .recipe import Cues, Numbers, Picture, Recipe, sample_tiles
-from .registry import Preset
+from .recipe import Cues, Frame, Numbers, Recipe, Tuning
+from .tiles import sample_tiles
 
 DIAMETER = 64.0  # the region size, in pixels, for which the lengths below are meant
 DETAIL = 1.3  # images with finer detail than this are sharp
@@ -31,23 +32,23 @@ SURROUND_SIGMA, SURROUND_FLOOR = 7.0, 0.025
 CREST_SIGMA = 2.5
 
 
-def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
+def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
     """Regions are taken to grow with the finest detail, but a small image holds no large ones."""
     if diameter is None:
-        room = np.sqrt(np.prod(pictures[0].frame_shape[1:])) / (4 * DIAMETER)
+        room = np.sqrt(np.prod(frames[0].frame_shape[1:])) / (4 * DIAMETER)
         zoom = np.sqrt(room)
         if room > 1:
-            planes = sample_planes([tile for picture in pictures for tile in sample_tiles(picture)])
+            planes = sample_planes([tile for frame in frames for tile in sample_tiles(frame)])
             zoom = np.clip(detail_scale(planes, finest=True) / DETAIL, 1, room)
         diameter = DIAMETER * np.clip(zoom, *ZOOM_RANGE)
     return {"diameter": diameter}
 
 
-def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
+def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     """Gradients at two scales and of texture, divided by the gradient's level in the surround."""
-    spacing, zoom = picture.spacing, numbers["diameter"] / DIAMETER
-    channels = to_lab(picture.channels, CHROMA) if picture.colour else picture.channels
-    grey = channels[:1] if picture.colour else channels
+    spacing, zoom = frame.spacing, numbers["diameter"] / DIAMETER
+    channels = to_lab(frame.channels, CHROMA) if frame.colour else frame.channels
+    grey = channels[:1] if frame.colour else channels
 
     roughness = gradient_magnitude(channels, preset.smoothing * zoom, spacing)
     roughness *= zoom
@@ -88,7 +89,7 @@ def _crests(edges: np.ndarray, sigma: float, spacing: Spacing) -> np.ndarray:
     return np.sqrt(np.sqrt(crests, out=crests), out=crests)
 
 
-def reach(numbers: Numbers, preset: Preset) -> float:
+def reach(numbers: Numbers, preset: Tuning) -> float:
     sigma = max(COARSE_SIGMA * preset.smoothing, preset.smoothing + SURROUND_SIGMA)
     return (
         TRUNCATE * (sigma + CREST_SIGMA) * numbers["diameter"] / DIAMETER + preset.median_size + 3
@@ -96,18 +97,20 @@ def reach(numbers: Numbers, preset: Preset) -> float:
 
 
 RECIPE = Recipe(
-    estimate,
-    cues,
-    reach,
-    Weights(edge=4.0, contrast=0.22, floor=0.05, size=0.2, length=0.14),
-    centre=0.0,
-    width=0.35,
+    title="Regions",
+    summary="tissue and photographs: regions of even colour or texture",
+    defaults={"median_size": 3},
+    peak_bytes=(26, 4),
+    estimate=estimate,
+    cues=cues,
+    reach=reach,
+    weights=Weights(edge=4.0, contrast=0.22, floor=0.05, size=0.2, length=0.14),
+    slider=Slider(centre=0.0, width=0.35),
     fill_weights=Weights(edge=4.0, contrast=0.5, floor=0.05, size=0.1, length=0.22),
     # Thin shells form along surfaces, and only a larger size term clears them early.
     in_volumes={
         "weights": Weights(edge=4.0, contrast=0.3, floor=0.05, size=0.4, length=0.2),
-        "centre": -0.98,
-        "width": 0.45,
+        "slider": Slider(centre=-0.98, width=0.45),
         "fill_weights": Weights(edge=4.0, contrast=0.5, floor=0.05, size=0.5, length=0.6),
     },
 )

@@ -11,10 +11,11 @@ import numpy as np
 from ..arrays.axes import dimensions
 from ..arrays.compiled import kernel, over_rows
 from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
+from ..merging.levels import Slider
 from ..merging.nng import Weights
 from .detail import detail_scale, sample_planes
-from .recipe import Cues, Numbers, Picture, Recipe, brightness, sample_tiles
-from .registry import Preset
+from .recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
+from .tiles import sample_tiles
 
 DIAMETER = 40.0  # the cell size, in pixels, for which the lengths below are meant
 DETAIL = 1.3  # the detail scale of such an image
@@ -29,11 +30,11 @@ CREST_HEIGHT, CREST_SIGMA = 0.14, 2.5
 CLUTTER, MIDPOINT = (0.045, 0.07), (0.38, 0.7)
 
 
-def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
+def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
     """The cell size, and the relief's height inside cells and on membranes."""
-    tiles = [tile for picture in pictures for tile in sample_tiles(picture)]
+    tiles = [tile for frame in frames for tile in sample_tiles(frame)]
     diameter = diameter or _cell_size(sample_planes(tiles), preset)
-    numbers = {"diameter": diameter, "dimensions": dimensions(pictures[0].frame_shape)}
+    numbers = {"diameter": diameter, "dimensions": dimensions(frames[0].frame_shape)}
     samples = []
     for tile in tiles:
         _, relief, anisotropy = _relief(tile, diameter, preset)
@@ -55,7 +56,7 @@ def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) ->
     }
 
 
-def _cell_size(planes: list[tuple[np.ndarray, Picture]], preset: Preset) -> float:
+def _cell_size(planes: list[tuple[np.ndarray, Frame]], preset: Tuning) -> float:
     """From the membranes' width, held back where they are broad for the space between them."""
     detail = detail_scale(planes, finest=False)
     zoom = detail / DETAIL
@@ -72,10 +73,10 @@ def _cell_size(planes: list[tuple[np.ndarray, Picture]], preset: Preset) -> floa
 
 
 def _relief(
-    picture: Picture, diameter: float, preset: Preset
+    frame: Frame, diameter: float, preset: Tuning
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Levelled brightness, that plus the ridge measure, and the Hessian's anisotropy."""
-    grey, spacing, ndim = brightness(picture), picture.spacing, dimensions(picture.frame_shape)
+    grey, spacing, ndim = brightness(frame), frame.spacing, dimensions(frame.frame_shape)
     zoom = diameter / DIAMETER
     sigma = max(RIDGE_SIGMA * preset.smoothing * zoom, 0.5)
     levelled = gaussian(grey, preset.smoothing * zoom, spacing)
@@ -133,18 +134,18 @@ def _ridges(
             anisotropy[z, y, x] = uneven
 
 
-def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
+def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     """Edges are the relief through a logistic curve, so that gaps and blobs weigh little."""
-    flood, edges = _relief(picture, numbers["diameter"], preset)[:2]
+    flood, edges = _relief(frame, numbers["diameter"], preset)[:2]
     flood += edges
     cap = 2 * (numbers["middle"] + CREST_HEIGHT * numbers["span"])
-    _round_crests(flood, cap, CREST_SIGMA * numbers["diameter"] / DIAMETER, picture.spacing)
+    _round_crests(flood, cap, CREST_SIGMA * numbers["diameter"] / DIAMETER, frame.spacing)
     edges -= numbers["middle"]
     edges *= 0.5 * STEEPNESS / numbers["span"]
     np.tanh(edges, out=edges)
     edges += 1
     edges *= 0.5
-    return Cues([edges], edges, median(flood, preset.median_size, picture.spacing))
+    return Cues([edges], edges, median(flood, preset.median_size, frame.spacing), lines=True)
 
 
 def _round_crests(flood: np.ndarray, cap: float, sigma: float, spacing: Spacing) -> None:
@@ -156,7 +157,7 @@ def _round_crests(flood: np.ndarray, cap: float, sigma: float, spacing: Spacing)
     np.copyto(flood, excess, where=flood > cap)
 
 
-def reach(numbers: Numbers, preset: Preset) -> float:
+def reach(numbers: Numbers, preset: Tuning) -> float:
     sigmas = (
         RIDGE_SIGMA * preset.smoothing + CREST_SIGMA + LEVELLING_SIGMA[int(numbers["dimensions"])]
     )
@@ -164,11 +165,15 @@ def reach(numbers: Numbers, preset: Preset) -> float:
 
 
 RECIPE = Recipe(
-    estimate,
-    cues,
-    reach,
-    Weights(size=0.15, length=0.25),
-    centre=-0.58,
-    width=0.4,
-    in_volumes={"centre": -0.66},
+    title="Cell walls",
+    summary="cells that are outlined by walls or membranes",
+    defaults={"smoothing": 1.4},
+    uses=frozenset({"invert"}),
+    peak_bytes=(22, 4),
+    estimate=estimate,
+    cues=cues,
+    reach=reach,
+    weights=Weights(size=0.15, length=0.25),
+    slider=Slider(centre=-0.58, width=0.4),
+    in_volumes={"slider": Slider(centre=-0.66, width=0.4)},
 )

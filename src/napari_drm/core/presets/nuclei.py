@@ -13,12 +13,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays.axes import dimensions
 from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
 from ..arrays.morphology import components, despeckle, dilate, distance_inside, erode, valley_depth
+from ..merging.levels import Slider
 from ..merging.nng import Weights
-from .blobs import dimensions, find_blobs, noise_level, sample, typical_blob
-from .recipe import Cues, Numbers, Picture, Recipe, brightness
-from .registry import Preset
+from .blobs import find_blobs, noise_level, sample, typical_blob
+from .ground import Objects
+from .recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
 
 
 class _Limit(NamedTuple):
@@ -71,12 +73,12 @@ EDGE_PER_CURVATURE = 0.08
 EDGE_PER_DROP = 0.72
 
 
-def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
+def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
     """The objects' diameter and contrast (0 if there are none), the noise and the clutter."""
-    spacing, ndim = pictures[0].spacing, dimensions(pictures[0].channels[0].shape)
+    spacing, ndim = frames[0].spacing, dimensions(frames[0].channels[0].shape)
     stains, noises, blobs = [], [], []
-    for picture in pictures:
-        stain, valid = _stain(picture), picture.valid
+    for frame in frames:
+        stain, valid = _stain(frame), frame.valid
         if valid is not None:
             if not valid.any():
                 continue
@@ -87,7 +89,7 @@ def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) ->
         blobs.append(find_blobs(stains[-1][0], spacing, noises[-1], valid, diameter or 0))
     diameter, contrast = typical_blob(blobs, ndim, diameter or 0)
     numbers = {"diameter": diameter or FALLBACK_DIAMETER, "contrast": 0, "noise": 0, "clutter": 0}
-    numbers["stained"] = _is_stained(pictures[0])
+    numbers["stained"] = _is_stained(frames[0])
     if not contrast:
         return numbers
 
@@ -99,15 +101,15 @@ def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) ->
     return numbers | {"clutter": min(clutter, MOST_CLUTTER)}
 
 
-def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
-    shape, spacing, diameter = picture.channels[0].shape, picture.spacing, numbers["diameter"]
+def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
+    shape, spacing, diameter = frame.channels[0].shape, frame.spacing, numbers["diameter"]
     if not numbers["contrast"]:
         nothing = np.zeros(shape, np.float32)
         return Cues([nothing], nothing, nothing, np.zeros(shape, bool))
 
     sigma = _sigma(numbers, preset, dimensions(shape))
     raised = _above_background(
-        gaussian(despeckle(_stain(picture)), sigma, spacing), spacing, diameter
+        gaussian(despeckle(_stain(frame)), sigma, spacing), spacing, diameter
     )
     raised /= numbers["contrast"]
     raised -= numbers["clutter"]
@@ -122,7 +124,7 @@ def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
     return Cues([np.log1p(raised, out=raised)], edges, flood, foreground)
 
 
-def reach(numbers: Numbers, preset: Preset) -> float:
+def reach(numbers: Numbers, preset: Tuning) -> float:
     """The reach of the filters, one after another. Holes and specks are narrower than this."""
     radii = 2 * BACKGROUND_RADIUS + _look(numbers).peak_radius + DOME_RADIUS + SUMMIT_RADIUS
     blurs = max(_sigma(numbers, preset, ndim) for ndim in (2, 3))
@@ -130,26 +132,26 @@ def reach(numbers: Numbers, preset: Preset) -> float:
     return radii * numbers["diameter"] + TRUNCATE * blurs + preset.median_size + 4
 
 
-def _is_stained(picture: Picture) -> bool:
+def _is_stained(frame: Frame) -> bool:
     """Dark objects in colour are taken for an absorbing stain."""
-    return picture.colour and picture.invert
+    return frame.colour and frame.invert
 
 
 def _look(numbers: Numbers) -> _Look:
     return STAINED if numbers["stained"] else FLUORESCENT
 
 
-def _stain(picture: Picture) -> np.ndarray:
+def _stain(frame: Frame) -> np.ndarray:
     """A new array with bright objects. Haematoxylin and DAB absorb red; eosin hardly does."""
-    if not _is_stained(picture):
-        return brightness(picture)
-    red, green = (np.log(np.maximum(channel, 0) + 1 / 16) for channel in picture.channels[:2])
+    if not _is_stained(frame):
+        return brightness(frame)
+    red, green = (np.log(np.maximum(channel, 0) + 1 / 16) for channel in frame.channels[:2])
     green *= EOSIN
     np.subtract(green, red, out=red)
     return np.maximum(red, LEAST_STAIN, out=red)
 
 
-def _sigma(numbers: Numbers, preset: Preset, ndim: int) -> float:
+def _sigma(numbers: Numbers, preset: Tuning, ndim: int) -> float:
     """Enough smoothing to hide the chromatin, and more where there is noise to average away."""
     against_noise = (NOISE_BLUR * numbers["noise"]) ** (2 / ndim) / numbers["diameter"]
     against_clutter = CLUTTER_BLUR * numbers["clutter"]
@@ -225,11 +227,14 @@ def _sag(domes: np.ndarray, mask: np.ndarray, spacing: Spacing, diameter: float)
 
 
 RECIPE = Recipe(
-    estimate,
-    cues,
-    reach,
-    Weights(edge=1.0, contrast=0.3, floor=1.0, size=0.3, length=0.2),
-    centre=-0.2,
-    width=0.5,
-    has_background=True,
+    title="Nuclei",
+    summary="compact objects on a background, also when they touch",
+    uses=frozenset({"invert"}),
+    peak_bytes=(33, 4),
+    estimate=estimate,
+    cues=cues,
+    reach=reach,
+    weights=Weights(edge=1.0, contrast=0.3, floor=1.0, size=0.3, length=0.2),
+    slider=Slider(centre=-0.2, width=0.5),
+    ground=Objects(),
 )

@@ -6,23 +6,24 @@ colours times a power of the gradient along their boundary.
 
 from ..arrays.colour import to_lab
 from ..arrays.filters import TRUNCATE, gaussian, gradient_magnitude, median_with_crests
+from ..merging.levels import Slider
 from ..merging.nng import Weights
+from ..merging.sprt import PaperTest
 from .general import DIAMETER
-from .recipe import Cues, Numbers, Picture, Recipe
-from .registry import Preset
+from .recipe import Cues, Frame, Numbers, Recipe, Tuning
 
 CHROMA = 1.5
 EDGE_SIGMA = 1.4  # times the preset's smoothing
 
 
-def estimate(pictures: list[Picture], preset: Preset, diameter: float | None) -> Numbers:
+def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
     """The paper has no notion of object size; a given one scales the smoothing."""
     return {"diameter": diameter or DIAMETER}
 
 
-def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
-    spacing, sigma = picture.spacing, preset.smoothing * numbers["diameter"] / DIAMETER
-    channels = to_lab(picture.channels, CHROMA) if picture.colour else picture.channels
+def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
+    spacing, sigma = frame.spacing, preset.smoothing * numbers["diameter"] / DIAMETER
+    channels = to_lab(frame.channels, CHROMA) if frame.colour else frame.channels
     flood = median_with_crests(
         gradient_magnitude(channels, sigma, spacing), preset.median_size, spacing
     )
@@ -30,17 +31,21 @@ def cues(picture: Picture, numbers: Numbers, preset: Preset) -> Cues:
     return Cues([gaussian(channel, sigma, spacing) for channel in channels], edges, flood)
 
 
-def reach(numbers: Numbers, preset: Preset) -> float:
+def reach(numbers: Numbers, preset: Tuning) -> float:
     sigma = EDGE_SIGMA * preset.smoothing * numbers["diameter"] / DIAMETER
     return TRUNCATE * sigma + preset.median_size + 2
 
 
 RECIPE = Recipe(
-    estimate,
-    cues,
-    reach,
-    Weights(edge=1.5, contrast=1.0, floor=1e-6, minimum=True),
-    centre=1.1,
-    width=0.45,
-    covariance_floor=5e-3,
+    title="As published",
+    summary="the algorithm as published",
+    defaults={"smoothing": 1.8, "median_size": 5},
+    uses=frozenset({"lambda1", "lambda2"}),
+    peak_bytes=(21, 7),
+    estimate=estimate,
+    cues=cues,
+    reach=reach,
+    weights=Weights(edge=1.5, contrast=1.0, floor=1e-6, minimum=True),
+    slider=Slider(centre=1.1, width=0.45),
+    test=PaperTest(covariance_floor=5e-3),
 )

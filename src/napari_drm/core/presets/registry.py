@@ -1,31 +1,32 @@
-"""The presets: frozen settings that can be copied with ``dataclasses.replace``."""
+"""The table of all presets, and the frozen settings by which users choose and adjust one."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral, Real
 from types import MappingProxyType
+from typing import Any
 
-NAMES = ("general", "nuclei", "membranes", "paper")
+from . import general, membranes, nuclei, paper
+from .described import check_fields, described, setting
+from .model import Model
+from .recipe import Recipe
+
+RECIPES: Mapping[str, Recipe] = {
+    "general": general.RECIPE,
+    "nuclei": nuclei.RECIPE,
+    "membranes": membranes.RECIPE,
+    "paper": paper.RECIPE,
+}
 
 
-def require_number(name: str, value: object, low: float, high: float, strict: bool = False) -> None:
-    """Raise unless ``value`` is a finite number within the bounds."""
-    if not isinstance(value, Real):
-        raise TypeError(f"{name} must be a number, not {value!r}.")
-    number = float(value)
-    if not (math.isfinite(number) and (low < number < high if strict else low <= number <= high)):
-        bounds = f"above {low}" if strict else f"at least {low}"
-        if high < math.inf:
-            bounds += f" and below {high}" if strict else f" and at most {high}"
-        raise ValueError(f"{name} must be {bounds}, not {value!r}.")
+def _odd(size: int) -> int:
+    if size % 2 == 0:
+        raise ValueError(f"median_size must be odd, not {size}.")
+    return size
 
 
-def require_integer(name: str, value: object, low: float, high: float = math.inf) -> None:
-    """Raise unless ``value`` is a whole number within the bounds."""
-    if not isinstance(value, Integral):
-        raise TypeError(f"{name} must be a whole number, not {value!r}.")
-    require_number(name, value, low, high)
+def _error_rate(name: str, meaning: str) -> Any:
+    text = f"Tolerated rate of {meaning} in the sequential test."
+    return setting(0.05, "number", name, text, "P", high=0.5, strict=True, step=0.01)
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,11 @@ class Preset:
     Attributes
     ----------
     name : str
-        Chooses the cues, the dissimilarity and the likelihoods: one of the keys of ``PRESETS``.
+        Chooses the cues, the dissimilarity and the likelihoods: one of the keys of ``PRESETS``,
+        or "learned" for what `learn` returns.
     smoothing : float
         Gaussian sigma in pixels, at the preset's usual object size; it grows with the objects.
+        For nuclei, a factor on the preset's own estimate.
     median_size : int
         Odd width of the median filter on the relief that the watershed floods; 1 turns it off.
     alpha, beta : float
@@ -46,50 +49,109 @@ class Preset:
         The second scale of the paper's Eq. 4; only ``paper`` uses it.
     max_trials : int or None
         Where the test is truncated. None derives it from alpha and beta.
+    model : object or None
+        What `learn` has learned, as plain arrays.
 
     Examples
     --------
     >>> from dataclasses import replace
-    >>> replace(PRESETS["general"], smoothing=2.0).name
+    >>> replace(napari_drm.PRESETS["general"], smoothing=2.0).name
     'general'
     """
 
     name: str = "general"
-    smoothing: float = 1.0
-    median_size: int = 1
-    alpha: float = 0.05
-    beta: float = 0.05
-    lambda2: float = 1.0
-    max_trials: int | None = None
+    smoothing: float = setting(
+        1.0,
+        "number",
+        "smoothing",
+        "Blur before edges are found, in pixels.",
+        "PIXELS",
+        high=1000,
+        step=0.25,
+    )
+    median_size: int = setting(
+        1,
+        "integer",
+        "median size",
+        "Odd width of the median filter on the edge map; 1 is off.",
+        "PIXELS",
+        low=1,
+        high=15,
+        step=2,
+        check=_odd,
+    )
+    alpha: float = _error_rate("alpha", "wrong merges")
+    beta: float = _error_rate("beta", "missed merges")
+    lambda2: float = setting(
+        1.0,
+        "number",
+        "lambda2",
+        "The paper's weight of the evidence against merging.",
+        "L",
+        strict=True,
+        step=0.1,
+    )
+    max_trials: int | None = setting(
+        None,
+        "integer",
+        "max trials",
+        "Where the sequential test is cut short.",
+        "N",
+        low=1,
+        high=1000,
+        unset="automatic",
+    )
+    model: Model | None = None
 
     def __post_init__(self) -> None:
-        if self.name not in NAMES:
-            raise ValueError(f"Unknown preset {self.name!r}: choose from {', '.join(NAMES)}.")
-        require_number("smoothing", self.smoothing, 0, 1000)
-        require_integer("median_size", self.median_size, 1, 15)
-        if self.median_size % 2 == 0:
-            raise ValueError(f"median_size must be odd, not {self.median_size}.")
-        require_number("alpha", self.alpha, 0, 0.5, strict=True)
-        require_number("beta", self.beta, 0, 0.5, strict=True)
-        require_number("lambda2", self.lambda2, 0, math.inf, strict=True)
-        if self.max_trials is not None:
-            require_integer("max_trials", self.max_trials, 1, 1000)
+        if self.name not in RECIPES:
+            raise ValueError(f"Unknown preset {self.name!r}: choose from {', '.join(PRESETS)}.")
+        check_fields(self)
+        if isinstance(self.model, Mapping):
+            object.__setattr__(self, "model", Model.from_dict(self.model))
+        check_model = RECIPES[self.name].check_model
+        if check_model is None and self.model is not None:
+            raise ValueError(f'The preset "{self.name}" takes no model.')
+        if check_model is not None:
+            if not isinstance(self.model, Model):
+                raise ValueError(
+                    f'The preset "{self.name}" must be taught first: pass what napari_drm.learn '
+                    "returns, or the settings file that `napari-drm learn` writes."
+                )
+            check_model(self.model)
 
 
 PRESETS: Mapping[str, Preset] = MappingProxyType(
-    {
-        "general": Preset("general", smoothing=1.0, median_size=3),
-        "nuclei": Preset("nuclei", smoothing=1.0),
-        "membranes": Preset("membranes", smoothing=1.4),
-        "paper": Preset("paper", smoothing=1.8, median_size=5),
-    }
+    {name: Preset(name, **r.defaults) for name, r in RECIPES.items() if r.check_model is None}
 )
 
 
-def as_preset(preset: "Preset | str") -> Preset:
+def as_preset(preset: Preset | str) -> Preset:
     """The preset itself, or the one of that name."""
     if isinstance(preset, Preset):
         return preset
     if not isinstance(preset, str):
         raise TypeError(f"preset must be a name or a Preset, not {preset!r}.")
     return PRESETS[Preset(preset).name]
+
+
+def applies(name: str, preset: Preset | str) -> bool:
+    """Whether a setting means anything to a preset. Most apply to all; see ``Recipe.uses``."""
+    recipe = RECIPES[preset if isinstance(preset, str) else preset.name]
+    return name in recipe.uses or not any(name in other.uses for other in RECIPES.values())
+
+
+def preset_to_dict(preset: Preset, in_full: bool = False) -> dict[str, Any]:
+    """JSON values: the name, the model, and the fields that were changed, or all of them."""
+    usual = Preset(preset.name, model=preset.model, **RECIPES[preset.name].defaults)
+    values: dict[str, Any] = {"name": preset.name}
+    for name in described(Preset):
+        if in_full or getattr(preset, name) != getattr(usual, name):
+            values[name] = getattr(preset, name)
+    return values if preset.model is None else values | {"model": preset.model.to_dict()}
+
+
+def preset_from_dict(values: Mapping[str, Any]) -> Preset:
+    """The inverse of ``preset_to_dict``; fields that are left out are the preset's own."""
+    recipe = RECIPES.get(values.get("name", "general"))
+    return Preset(**{**(recipe.defaults if recipe else {}), **values})

@@ -11,9 +11,9 @@ import napari
 import numpy as np
 
 from ...core.api.result import Result
-from ...core.arrays.axes import Layout, find_layout
+from ...core.api.session import placed_seeds
+from ...core.arrays.axes import Layout
 from ...core.guidance.corrections import Correction
-from ...core.guidance.seedlist import SeedList
 from ...io.errors import reading
 from ...io.geometry import Geometry
 from ...io.project import load, save
@@ -129,7 +129,7 @@ def _held(layers: list[LayerData], merged: dict[str, Any]) -> set[str | None]:
 
 
 def _layers(result: Result, name: str) -> list[LayerData]:
-    layout = find_layout(result.image.shape, result.settings)
+    layout = result._layout
     record = result.metadata.get("layer")
     if record is None or np.prod(record["shape"]) != result.labels.size:
         record = _default_record(result, layout)
@@ -165,9 +165,9 @@ def _layers(result: Result, name: str) -> list[LayerData]:
     merged = output(result.labels, "merged", opacity=0.5)
     merged[1]["metadata"]["drm_result"] = result
     layers = [*images, *inputs, merged, output(result.oversegmentation, "fragments", visible=False)]
-    seeds = SeedList.of(result)
+    seeds = placed_seeds(result)
     if seeds.painted:
-        layers.append(output(seeds.as_labels(result.labels.shape), "seeds", opacity=1))
+        layers.append(output(seeds.as_labels(), "seeds", opacity=1))
     elif len(seeds):
         points, look = selection.points_to(seeds.points, selection.layer), seed_look(layout.volume)
         layers.append(output(points, "seeds", "points", features={"id": seeds.ids}, **look))
@@ -216,7 +216,7 @@ def _space_in_layer(result: Result, state: dict[str, Any]) -> list[int]:
     """The axes of the merged layer, less its channel axis, that were segmented together."""
     record = Record.of(result)
     if not record.space:
-        return _default_record(result, find_layout(result.image.shape, result.settings))["space"]
+        return _default_record(result, result._layout)["space"]
     channel = record.channel_axis
     return [axis - (channel is not None and channel < axis) for axis in record.space]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Labels, Layer
 
-from ...core.guidance.seedlist import SeedList
+from ...core.guidance.seeds import usable_arguments
 from ...io.geometry import Geometry
 from ..layers.inspect import camera_of, canvas_size, levels, shape_of
 from ..layers.outputs import geometry_of, output_keywords, region_colours, style_fragments
@@ -77,13 +77,10 @@ def prepare_full_run(
         arguments["oversegmentation"] = selection.read_labels(given, "fragments", lazy=True)
     if isinstance(seeds, Labels):
         arguments["seeds"] = selection.read_labels(seeds, "seeds", lazy=True)
-    elif placed := SeedList.create(*seeds_from_layer(selection, seeds), selection.labels_shape):
-        inside = ((placed.pixels() >= 0) & (placed.pixels() < selection.labels_shape)).all(axis=1)
-        arguments |= SeedList(placed.points[inside], placed.ids[inside]).as_arguments(
-            selection.labels_shape
-        )
-        if not inside.all():
-            note = f"Seeds outside the image were not used: {np.count_nonzero(~inside)}."
+    else:
+        arguments["seeds"], arguments["seed_ids"] = seeds_from_layer(selection, seeds)
+        arguments, notes = usable_arguments(selection.read(lazy=True), arguments)
+        note = " ".join(notes)
     axes = [
         selection.output_axes.index(axis) for axis in (*selection.frame_axes[-1:], *selection.space)
     ]

@@ -11,8 +11,7 @@ from napari.layers import Image, Labels, Layer, Points
 
 from ...core.api.result import Result
 from ...core.api.segment import segment
-from ...core.api.session import Session
-from ...core.guidance.seedlist import SeedList
+from ...core.api.session import Session, placed_seeds
 from ...core.pipeline.settings import Settings
 from ..layers.inspect import shape_of, sibling_channels
 from ..layers.outputs import Outputs, find_output, output_keywords
@@ -111,7 +110,7 @@ def seeds_layer(viewer: Any, work: Work) -> Layer | None:
     selection, result = work.outputs.selection, work.session.result
     layer = _recorded_layer(viewer, work, "seeds")
     layer = layer or find_output(viewer.layers, selection.layer.name, "seeds")
-    seeds = SeedList.of(result)
+    seeds = placed_seeds(result)
     if layer is not None or not len(seeds):
         return layer
     layer = new_seeds_layer(selection, seeds.painted)
@@ -119,7 +118,7 @@ def seeds_layer(viewer: Any, work: Work) -> Layer | None:
         layer.add(selection.points_to(seeds.points, layer))
         layer.features, layer.selected_data = {"id": seeds.ids}, set()
     else:
-        layer.data = selection.to_output(seeds.as_labels(selection.labels_shape))
+        layer.data = selection.to_output(seeds.as_labels())
     return viewer.add_layer(layer)
 
 

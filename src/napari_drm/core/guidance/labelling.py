@@ -1,0 +1,85 @@
+"""From a guided tree to labels: the cut, refinement, cleaning up and brush strokes."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..merging.refinement import refine
+from ..merging.tree import NEVER, cut, first_joined, look_up, merges_up_to
+from ..pipeline.settings import Settings
+from .clean_up import cleaned
+from .corrections import Correction
+from .guide import Guidance
+
+
+@dataclass(frozen=True, eq=False)
+class Labelling:
+    """One cut of a guided tree. Arrays of pixels are (t, z, y, x), and new at each call."""
+
+    guidance: Guidance
+    settings: Settings
+    corrections: tuple[Correction, ...]
+
+    @cached_property
+    def n_merges(self) -> int:
+        guided = self.guidance.tree
+        return merges_up_to(guided.tree, self.settings.threshold(guided.recipe.slider))
+
+    @cached_property
+    def table(self) -> np.ndarray:
+        """The label of each fragment."""
+        fragments, guided, _ = self.guidance
+        settings, region = self.settings, cut(guided.tree, self.n_merges)
+        if settings.refine:
+            power = guided.recipe.weights.edge
+            region = refine(fragments.graph, region, guided.marked, settings.min_size, power)
+        table = guided.label_table(region, settings.strength)
+        on_border = fragments.on_border if settings.clear_border else None
+        return cleaned(table, fragments.graph.size, fragments.frames, settings.max_size, on_border)
+
+    @property
+    def follows_table(self) -> bool:
+        """Whether each fragment has one label throughout."""
+        return not any(correction.kind == "paint" for correction in self.corrections)
+
+    def unpainted(self) -> np.ndarray:
+        return look_up(self.table, self.guidance.fragments.labels)
+
+    def render(self) -> np.ndarray:
+        labels, layout = self.unpainted(), self.guidance.tree.layout
+        for edit in self.corrections:
+            if edit.kind == "paint":
+                labels.ravel()[layout.flat_indices(edit.points, "Corrections")] = edit.value
+        return labels
+
+    def after(self, merges: int) -> np.ndarray:
+        """The labels when only the first merges have been made."""
+        fragments, guided, _ = self.guidance
+        table = guided.label_table(cut(guided.tree, merges), self.settings.strength)
+        return look_up(table, fragments.labels)
+
+    def boundary_strength(self) -> np.ndarray:
+        """The strength at which each boundary goes, as float32; 0 inside fragments."""
+        guided, labels = self.guidance.tree, self.guidance.fragments.labels
+        tree = guided.automatic_tree
+        strengths = np.append(guided.recipe.slider.strength(tree.level), 1).astype(np.float32)
+        out = np.zeros(labels.shape, np.float32)
+        for axis in (1, 2, 3):
+            near, far, target = (np.moveaxis(a, axis, 0) for a in (labels, labels, out))
+            differ = near[:-1] != far[1:]
+            merge = first_joined(tree, np.column_stack([near[:-1][differ], far[1:][differ]]))
+            found = strengths[np.where(merge == NEVER, -1, merge)]
+            target[:-1][differ] = np.maximum(target[:-1][differ], found)
+        return out
+
+    def members(self, fragment: int) -> np.ndarray:
+        """Which fragments have the label of this one; none if that is 0."""
+        label = self.table[fragment]
+        return (self.table == label) & (label != 0)
+
+    def last_merge(self, fragment: int) -> np.ndarray | None:
+        """A fragment on each side of the last merge in this one's region, if it had one."""
+        sides = self.guidance.tree.tree.regions[: self.n_merges]
+        inside = np.flatnonzero(self.members(fragment)[sides].all(axis=1))
+        return sides[inside[-1]] if len(inside) else None

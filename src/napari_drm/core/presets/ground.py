@@ -1,0 +1,95 @@
+"""Whether a preset's regions cover the whole frame, or are objects on a background.
+
+Everything that the engine does differently for the two is a method here.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+FADE_START = 0.75  # the strength at which the faintest objects start to go
+STANDS_OUT = 5.0  # a pixel this many typical deviations from the median is worth a look
+_HOTTEST = 0.9999  # deviations beyond this quantile count no more, as hot pixels are no objects
+
+
+class Clumps(NamedTuple):
+    """Groups of touching objects. Each array has one entry per clump."""
+
+    contrast: np.ndarray  # the mean of the first cue, not negative
+    size: np.ndarray  # in pixels
+    frame: np.ndarray
+
+
+def fade_below_brightest(clumps: Clumps) -> np.ndarray:
+    """The strength above which each clump goes, by its share of its frame's brightest."""
+    brightest = np.zeros(clumps.frame.max(initial=0) + 1)
+    np.maximum.at(brightest, clumps.frame, clumps.contrast)
+    top = brightest[clumps.frame]
+    share = np.divide(clumps.contrast, top, out=np.ones(len(top)), where=top > 0)
+    return FADE_START + (1 - FADE_START) * share
+
+
+@dataclass(frozen=True)
+class Covered:
+    """Every valid pixel belongs to a region."""
+
+    def seedable(self, valid: np.ndarray | None, given: np.ndarray | None) -> np.ndarray | None:
+        """Where a seed can take effect, given the user's own fragments; None means everywhere."""
+        if given is None:
+            return valid
+        return given > 0 if valid is None else (given > 0) & valid
+
+    def fading(self, clumps: Callable[[], Clumps]) -> np.ndarray | None:
+        """The strength above which each clump becomes background; None if none ever does."""
+        return None
+
+    def interest(self, values: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
+        """How much each of (c, n) pixels says about the scale; None if all say as much."""
+        return None
+
+    def seed_reach(self, diameter: float, fragment_width: float) -> float:
+        """How far from itself a seed may change the fragments."""
+        return fragment_width
+
+    def given_reach(self, diameter: float) -> float:
+        """How much of a user's own fragment must be seen to decide whether it is kept."""
+        return 0.0
+
+    def fill_trees(self, ids: np.ndarray, gaps: bool) -> tuple[bool, ...]:
+        """The trees that filling from seeds with these ids needs: True grows seeds, False not.
+
+        Where there are ``gaps`` in the fragments, some may be out of every seed's reach.
+        """
+        if not len(ids):
+            return (False,)
+        return (True, False) if gaps else (True,)
+
+
+@dataclass(frozen=True)
+class Objects(Covered):
+    """Regions lie on a background without fragments, where a seed makes a new object."""
+
+    fade: Callable[[Clumps], np.ndarray] = fade_below_brightest
+
+    def seedable(self, valid: np.ndarray | None, given: np.ndarray | None) -> np.ndarray | None:
+        return valid
+
+    def fading(self, clumps: Callable[[], Clumps]) -> np.ndarray | None:
+        return self.fade(clumps())
+
+    def interest(self, values: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
+        deviation = np.abs(values - np.median(sample, axis=1, keepdims=True)).sum(axis=0)
+        excess = deviation - STANDS_OUT * np.median(deviation)
+        excess = excess.clip(0, np.quantile(deviation, _HOTTEST))
+        return excess if excess.any() else np.ones(len(excess))
+
+    def seed_reach(self, diameter: float, fragment_width: float) -> float:
+        return diameter
+
+    def given_reach(self, diameter: float) -> float:
+        return diameter
+
+    def fill_trees(self, ids: np.ndarray, gaps: bool) -> tuple[bool, ...]:
+        return (bool(ids.any()),)

@@ -1,0 +1,1 @@
+"""The recipes of projects of format version 1. Their results must never change."""
