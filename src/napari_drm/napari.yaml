@@ -29,28 +29,40 @@ contributions:
       python_name: napari_drm.plugin.files.writers:write_project_layers
     - id: napari-drm.write_ome_tiff
       title: Save labels as OME-TIFF
-      python_name: napari_drm.plugin.files.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:save_ome_tiff
     - id: napari-drm.write_imagej
       title: Save labels as ImageJ TIFF
-      python_name: napari_drm.plugin.files.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:save_imagej_tiff
     - id: napari-drm.write_nifti
       title: Save labels as NIfTI
-      python_name: napari_drm.plugin.files.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:save_nifti
     - id: napari-drm.write_nrrd
       title: Save labels as NRRD
-      python_name: napari_drm.plugin.files.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:save_nrrd
     - id: napari-drm.write_mha
       title: Save labels as MetaImage
-      python_name: napari_drm.plugin.files.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:save_metaimage
     - id: napari-drm.write_ome_zarr
       title: Save labels as OME-Zarr
-      python_name: napari_drm.plugin.files.writers:write_labels_layer
+      python_name: napari_drm.plugin.files.writers:save_ome_zarr
+    - id: napari-drm.write_segmentation
+      title: Save labels as a 3D Slicer segmentation
+      python_name: napari_drm.plugin.files.writers:save_segmentation
+    - id: napari-drm.write_rois
+      title: Save outlines as an ImageJ ROI set
+      python_name: napari_drm.plugin.files.writers:save_rois
+    - id: napari-drm.write_geojson
+      title: Save outlines as GeoJSON
+      python_name: napari_drm.plugin.files.writers:save_geojson
   readers:
     - command: napari-drm.read
       accepts_directories: true
       filename_patterns:
-        ["*.drm", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.nii", "*.nii.gz", "*.nrrd", "*.nhdr",
-         "*.mha", "*.mhd", "*.dcm", "*.dicom", "*.ima", "*.zarr"]
+        ["*.drm", "*.tif", "*.tiff", "*.btf", "*.tf8", "*.ome.tf2", "*.companion.ome", "*.lsm",
+         "*.stk", "*.svs", "*.ndpi", "*.scn", "*.qptiff", "*.nii", "*.nii.gz", "*.hdr", "*.img",
+         "*.hdr.gz", "*.img.gz", "*.mgz", "*.mgh", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm",
+         "*.dicom", "*.ima", "*.zarr", "*.czi", "*.lif", "*.nd2", "*.oib", "*.oif", "*.dv", "*.r3d",
+         "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.h5", "*.hdf5", "*.hdf"]
   writers:
     - command: napari-drm.write_ome_tiff
       display_name: OME-TIFF
@@ -76,6 +88,18 @@ contributions:
       display_name: OME-Zarr
       layer_types: [labels]
       filename_extensions: [.ome.zarr, .zarr]
+    - command: napari-drm.write_segmentation
+      display_name: 3D Slicer segmentation
+      layer_types: [labels]
+      filename_extensions: [.seg.nrrd]
+    - command: napari-drm.write_rois
+      display_name: ImageJ ROI set
+      layer_types: [labels]
+      filename_extensions: [.zip]
+    - command: napari-drm.write_geojson
+      display_name: GeoJSON for QuPath
+      layer_types: [labels]
+      filename_extensions: [.geojson]
     - command: napari-drm.write_project
       display_name: project
       layer_types: [labels+, image*, points*]

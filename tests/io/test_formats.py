@@ -86,7 +86,9 @@ def test_pictures(tmp_path, name, mode, shape):
         read_image(tmp_path / name)
 
 
-@pytest.mark.parametrize(("module", "name"), [("SimpleITK", "a.nii"), ("zarr", "a.zarr")])
+@pytest.mark.parametrize(
+    ("module", "name"), [("nibabel", "a.nii"), ("SimpleITK", "a.mha"), ("zarr", "a.zarr")]
+)
 def test_missing_extra_gives_the_command(tmp_path, monkeypatch, module, name):
     write_labels(tmp_path / name, noise((4, 5)))
     monkeypatch.setitem(sys.modules, module, None)
@@ -95,9 +97,9 @@ def test_missing_extra_gives_the_command(tmp_path, monkeypatch, module, name):
 
 
 def test_unknown_formats_and_stems(tmp_path):
-    (tmp_path / "a.czi").write_text("x")
+    (tmp_path / "a.xyz").write_text("x")
     with pytest.raises(FileError, match="not in a format"):
-        read_image(tmp_path / "a.czi")
+        read_image(tmp_path / "a.xyz")
     with pytest.raises(ValueError, match=r"\.ome\.tif"):
         write_labels(tmp_path / "a.jpg", noise((4, 5)))
     names = ["a.1.OME.TIFF", "a.1.nii.gz", "a.1.ome.zarr", "a.1"]

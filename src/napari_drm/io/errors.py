@@ -10,7 +10,6 @@ from types import ModuleType
 
 import numpy as np
 import numpy.typing as npt
-import psutil
 
 
 class FileError(ValueError):
@@ -21,12 +20,21 @@ class MissingExtraError(ImportError):
     """An optional dependency is needed. The message has the install command."""
 
 
+# For each optional module: our extra, what it is needed for, and the packages to install.
+_MEDICAL = "nibabel pydicom pynrrd SimpleITK"
 _EXTRAS = {
-    "SimpleITK": ("medical", "NIfTI, NRRD, MHA and DICOM files", "SimpleITK nibabel pynrrd"),
-    "nibabel": ("medical", "NIfTI files", "SimpleITK nibabel pynrrd"),
-    "nrrd": ("medical", "NRRD files", "SimpleITK nibabel pynrrd"),
-    "zarr": ("zarr", "OME-Zarr and large TIFF files", '"zarr>=3" ngff-zarr'),
-    "ngff_zarr": ("zarr", "OME-Zarr files", '"zarr>=3" ngff-zarr'),
+    "nibabel": ("medical", "NIfTI, Analyze and MGZ files", _MEDICAL),
+    "nrrd": ("medical", "NRRD files", _MEDICAL),
+    "pydicom": ("medical", "DICOM files", _MEDICAL),
+    "SimpleITK": ("medical", "MetaImage files", _MEDICAL),
+    "czifile": ("microscopy", "CZI files", "czifile"),
+    "h5py": ("microscopy", "HDF5 files", "h5py"),
+    "liffile": ("microscopy", "LIF files", "liffile"),
+    "mrc": ("microscopy", "DeltaVision files", "mrc"),
+    "mrcfile": ("microscopy", "MRC files", "mrcfile"),
+    "nd2": ("microscopy", "ND2 files", "nd2"),
+    "oiffile": ("microscopy", "OIB and OIF files", "oiffile"),
+    "zarr": ("zarr", "OME-Zarr and large tiled TIFF files", '"zarr>=3"'),
 }
 
 
@@ -43,6 +51,7 @@ def require(module: str) -> ModuleType:
 
 
 def damaged(path: Path, cause: str) -> FileError:
+    """The error for a file that was not written or copied whole."""
     return FileError(f"{path} is truncated or corrupt: {cause}. Copy or export it again.")
 
 
@@ -67,7 +76,8 @@ def library_message(error: BaseException) -> str:
 
 
 def fits_in_memory(shape: Sequence[int], dtype: npt.DTypeLike) -> bool:
-    return _n_bytes(shape, dtype) <= psutil.virtual_memory().available
+    """Whether such an array fits in the memory that is free, within a container's limit."""
+    return _n_bytes(shape, dtype) <= _free_bytes()
 
 
 def check_fits(path: Path, shape: Sequence[int], dtype: npt.DTypeLike) -> None:
@@ -76,7 +86,7 @@ def check_fits(path: Path, shape: Sequence[int], dtype: npt.DTypeLike) -> None:
         raise FileError(
             f"{path} needs an array of {' x '.join(map(str, shape))} {np.dtype(dtype)} "
             f"({_n_bytes(shape, dtype) / 1e9:,.1f} GB), and "
-            f"{psutil.virtual_memory().available / 1e9:.1f} GB of memory is free. Either its "
+            f"{_free_bytes() / 1e9:.1f} GB of memory is free. Either its "
             "header is corrupt, or it must be stored as multiscale OME-Zarr, which is read "
             "in blocks."
         )
@@ -84,3 +94,9 @@ def check_fits(path: Path, shape: Sequence[int], dtype: npt.DTypeLike) -> None:
 
 def _n_bytes(shape: Sequence[int], dtype: npt.DTypeLike) -> int:
     return math.prod(map(int, shape)) * np.dtype(dtype).itemsize
+
+
+def _free_bytes() -> int:
+    from ..core.pipeline.memory import available_bytes  # which loads the whole engine
+
+    return available_bytes()

@@ -1,7 +1,6 @@
 """The one way in and out: chooses the reader or writer for a path."""
 
-import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,101 +8,151 @@ from typing import Any
 import numpy as np
 
 from .atomic import PathLike, atomic_write, is_zarr
-from .dicom import is_dicom, read_dicom
+from .dicom.series import holds_dicom, is_dicom
 from .errors import FileError, check_fits, damaged
 from .geometry import AXES, Geometry
-from .image import ImageFile, Request
-from .medical import read_medical, write_itk, write_nrrd
-from .ome_zarr import read_ome_zarr
+from .image import ImageFile, Request, Scene
 from .ome_zarr_writer import is_label_store, parent_image, register_labels, write_ome_zarr
-from .pictures import read_picture, write_png
-from .tiff import read_tiff
-from .tiff_writer import write_imagej_tiff, write_ome_tiff
-
-Reader = Callable[[Request], ImageFile]
-
-_READERS: dict[str, Reader] = {
-    **dict.fromkeys([".tif", ".tiff", ".btf", ".tf8"], read_tiff),
-    **dict.fromkeys([".png", ".jpg", ".jpeg", ".bmp"], read_picture),
-    **dict.fromkeys([".nii", ".nii.gz", ".nrrd", ".nhdr", ".mha", ".mhd"], read_medical),
-}
-_WRITERS: dict[str, Callable[[Path, Any, Geometry], None]] = {
-    ".ome.tif": write_ome_tiff,
-    ".ome.tiff": write_ome_tiff,
-    ".tif": write_imagej_tiff,
-    ".tiff": write_imagej_tiff,
-    ".nii.gz": write_itk,
-    ".nii": write_itk,
-    ".nrrd": write_nrrd,
-    ".mha": write_itk,
-    ".ome.zarr": write_ome_zarr,
-    ".zarr": write_ome_zarr,
-    ".png": write_png,
-}
-_EXTENSION = re.compile(
-    rf"(\.ome)?({'|'.join(map(re.escape, [*_READERS, '.zarr', '.dcm', '.dicom', '.drm']))})$",
-    re.IGNORECASE,
+from .registry import (
+    DICOM,
+    FORMATS,
+    IMAGE_EXTENSIONS,
+    LABEL_EXTENSIONS,
+    PROJECT_EXTENSION,
+    SLICES,
+    ZARR,
+    Format,
+    ending_of,
+    format_by_name,
+    load,
 )
+
+_MOST_NAMES_SHOWN = 12
 
 
 def stem(path: PathLike) -> str:
     """A file's name without its image extension, which may have two parts."""
-    name = Path(path).absolute().name
-    return _EXTENSION.sub("", name) or name
+    path = Path(path).absolute()
+    ending = ending_of(path, (*IMAGE_EXTENSIONS, *LABEL_EXTENSIONS, PROJECT_EXTENSION)) or ""
+    return path.name[: len(path.name) - len(ending)] or path.name
 
 
-def reader_for(path: Path) -> Reader | None:
-    """The reader of an image file, Zarr store or DICOM folder; None for anything else."""
+def format_of(path: Path) -> Format | None:
+    """The format of an image file, Zarr store or DICOM folder; None for anything else."""
     if path.is_dir():
         if is_zarr(path) or path.suffix.lower() == ".zarr":
-            return read_ome_zarr
-        return read_dicom if any(map(is_dicom, path.iterdir())) else None
-    for extension, reader in _READERS.items():
-        if path.name.lower().endswith(extension):
-            return reader
-    return read_dicom if is_dicom(path) else None
+            return ZARR
+        return DICOM if holds_dicom(path) else None
+    row = format_by_name(path)
+    # Scanners give DICOM files any ending or none, Analyze's .img among them.
+    if (row is None or path.suffix.lower() == ".img") and is_dicom(path):
+        return DICOM
+    return row
+
+
+def reader_for(path: Path) -> Callable[[Path], list[Scene]] | None:
+    """The function that lists the images of `path`; None if `format_of` finds no format."""
+    row = format_of(path)
+    return load(row.reader) if row else None
 
 
 def label_extension(path: PathLike) -> str | None:
     """The extension that picks the format of a label file; None if it picks none."""
-    if parent_image(Path(path)):
-        return ".zarr"
-    return next((e for e in _WRITERS if Path(path).name.lower().endswith(e)), None)
+    return ".zarr" if parent_image(Path(path)) else ending_of(Path(path), LABEL_EXTENSIONS)
+
+
+def scenes_of(path: Path) -> list[Scene]:
+    """The images in a file or folder, at least one, without reading their pixels."""
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist.")
+    if path.is_file() and path.stat().st_size == 0:
+        raise damaged(path, "it is empty")
+    reader = reader_for(path) or (load(SLICES.reader) if path.is_dir() else None)
+    if reader is None:
+        endings = ", ".join(row.reads[0] for row in FORMATS if row.reads)
+        raise FileError(f"{path} is not in a format that napari-drm reads: {endings}.")
+    if not (scenes := reader(path)):
+        raise FileError(f"{path} holds no image.")
+    return scenes
 
 
 def read_image(
     path: PathLike,
     *,
-    series: int = 0,
+    series: int | str = 0,
     axes: str | None = None,
     lazy: bool = False,
     as_labels: bool = False,
 ) -> ImageFile:
-    """Read any supported image. Zarr is always lazy; `lazy` makes TIFF so too."""
+    """Read one image of any supported file or folder.
+
+    Parameters
+    ----------
+    path : path
+        A file, a Zarr store, a DICOM folder or a folder of slices.
+    series : int or str
+        Which image of several: its number from 0, or its name.
+    axes : str, optional
+        In place of the file's own, without the axes of length 1.
+    lazy : bool
+        Return dask arrays where the format allows. Zarr, pyramids and whatever is too large
+        for memory are always lazy.
+    as_labels : bool
+        Read the values as the ids of regions.
+    """
     path = Path(path)
-    if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist.")
-    if path.is_file() and path.stat().st_size == 0:
-        raise damaged(path, "it is empty")
-    reader = reader_for(path)
-    if reader is None:
-        raise FileError(
-            f"{path} is not in a format that napari-drm reads: "
-            f"{', '.join(_READERS)}, DICOM or OME-Zarr."
-        )
-    image = replace(reader(Request(path, series, axes, lazy, as_labels)), name=stem(path))
-    if image.is_labels or as_labels:
-        image = replace(image, levels=[_as_integers(path, level) for level in image.levels])
+    scenes = scenes_of(path)
+    names = tuple(scene.name for scene in scenes)
+    scene = scenes[_scene_index(path, names, series)]
+    return replace(read_scene(scene, Request(path, axes, lazy, as_labels)), series_names=names)
+
+
+def read_scene(scene: Scene, request: Request) -> ImageFile:
+    """Read one of the images that `scenes_of` found."""
+    image = replace(scene.read(request), name=stem(request.path))
+    if image.is_labels or request.as_labels:
+        image = replace(image, levels=[_as_integers(request.path, lv) for lv in image.levels])
     return image
 
 
+def _scene_index(path: Path, names: tuple[str, ...], series: int | str) -> int:
+    text = str(series).strip("/")
+    if text.isdecimal() and int(text) < len(names):
+        return int(text)
+    if isinstance(series, str) and text in names:
+        return names.index(text)
+    listed = [f"{i} ({name})" if name else str(i) for i, name in enumerate(names)]
+    if len(listed) > _MOST_NAMES_SHOWN:
+        listed[_MOST_NAMES_SHOWN - 1 : -1] = ["..."]
+    raise FileError(f"{path} has no series {series!r}. Its images are: {', '.join(listed)}.")
+
+
 def write_labels(
-    path: PathLike, labels: Any, geometry: Geometry | None = None, *, overwrite: bool = False
+    path: PathLike,
+    labels: Any,
+    geometry: Geometry | None = None,
+    *,
+    overwrite: bool = False,
+    names: Mapping[Any, str] | None = None,
+    colours: Callable[[np.ndarray], Sequence[Any]] | None = None,
 ) -> None:
-    """Write integer labels atomically, in the format that the extension of `path` picks."""
+    """Write integer labels atomically, in the format that the extension of `path` picks.
+
+    Parameters
+    ----------
+    path : path
+    labels : array
+        With the axes of `geometry`.
+    geometry : Geometry, optional
+    overwrite : bool
+    names : mapping, optional
+        From a label, or its digits as text, to its name; for the formats that hold names.
+    colours : callable, optional
+        From an array of labels to their red, green and blue, 0 to 1; likewise.
+    """
     path, extension = Path(path), label_extension(path)
     if extension is None:
-        raise ValueError(f"Cannot write labels to {path}: end it in {', '.join(_WRITERS)}.")
+        raise ValueError(f"Cannot write labels to {path}: end it in {', '.join(LABEL_EXTENSIONS)}.")
     if labels.dtype.kind not in "biu" or not 2 <= labels.ndim <= 4:
         raise ValueError(
             f"Labels need integers and 2 to 4 axes, not {labels.dtype} {labels.shape}."
@@ -111,15 +160,17 @@ def write_labels(
     geometry = geometry or Geometry(AXES[-labels.ndim :])
     if len(geometry.axes) != labels.ndim:
         raise ValueError(f"The axes {geometry.axes} do not fit labels of shape {labels.shape}.")
-    writer, image = _WRITERS[extension], parent_image(path)
+    row, image = next(row for row in FORMATS if extension in row.writes), parent_image(path)
     if is_zarr(path) and not is_label_store(path):
         raise FileExistsError(f"{path} holds an image, not labels. Choose another name.")
-    if writer is not write_ome_zarr and not isinstance(labels, np.ndarray):
+    if not row.writes_lazily and not isinstance(labels, np.ndarray):
         check_fits(path, labels.shape, labels.dtype)
         labels = np.asarray(labels)
+    known = {"names": {int(k): str(v) for k, v in (names or {}).items()}, "colours": colours}
     with atomic_write(path, overwrite=overwrite) as draft:
         if image is None:
-            writer(draft, _narrowest(labels), geometry)
+            extras = {key: known[key] for key in row.writer_takes}
+            load(row.writer)(draft, _narrowest(labels), geometry, **extras)
         else:
             write_ome_zarr(draft, _narrowest(labels), geometry, image)
     if image is not None:

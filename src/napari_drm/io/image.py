@@ -1,7 +1,7 @@
 """An image as every reader returns it: axes in one order, with their calibration."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -13,13 +13,20 @@ from .geometry import Geometry
 
 LABELS_MARK = "napari-drm labels"  # written into label files, so that they reopen as Labels
 
+# An unnamed axis of up to this length is as likely to hold channels as slices.
+_MOST_LIKELY_CHANNELS = 4
+# An unnamed last axis is channels if it is this short, and y and x are this many times longer.
+_MOST_TRAILING_CHANNELS, _PLANE_RATIO = 8, 4
+# A fourth sample is transparency if this share of it is fully opaque or fully clear.
+_ALPHA_SHARE = 0.9
+_ALPHA_SAMPLE_SIDE = 256
+
 
 @dataclass(frozen=True)
 class Request:
-    """What to read from a file."""
+    """How to read an image."""
 
     path: Path
-    series: int = 0
     axes: str | None = None  # in place of the file's own, without the axes of length 1
     lazy: bool = False
     as_labels: bool = False
@@ -35,11 +42,19 @@ class ImageFile:
     channel_names: tuple[str, ...] = ()  # empty if there is no channel axis
     is_rgb: bool = False
     is_labels: bool = False
-    n_series: int = 1  # how many images the file holds
+    series_names: tuple[str, ...] = ("",)  # of all the images that the file holds
     labels: tuple["ImageFile", ...] = ()  # those stored with the image
+    label_names: tuple[Mapping[int, str], ...] = ()  # for each channel of a label image
+    shown_inverted: bool = False  # low values are meant to look bright
+
+    @property
+    def n_series(self) -> int:
+        """How many images the file holds."""
+        return len(self.series_names)
 
     @property
     def data(self) -> Any:
+        """The finest level."""
         return self.levels[0]
 
     @property
@@ -49,6 +64,7 @@ class ImageFile:
 
     @property
     def spacing(self) -> tuple[float, ...]:
+        """The step along each spatial axis."""
         return self.geometry.spacing_of(self.geometry.space_axes)
 
     def for_segment(self, per_slice: bool = False) -> tuple[Any, dict[str, Any]]:
@@ -72,7 +88,18 @@ class ImageFile:
             levels=[level[..., channels[0] if single else list(channels)] for level in self.levels],
             channel_names=() if single else tuple(self.channel_names[c] for c in channels),
             is_rgb=False,
+            label_names=self.label_names and tuple(self.label_names[c] for c in channels),
         )
+
+
+@dataclass(frozen=True)
+class Scene:
+    """One of the images in a file, found but not yet read."""
+
+    name: str  # may be empty
+    read: Callable[[Request], ImageFile]
+    files: tuple[Path, ...] = ()  # all that it draws on, if the file opened is one of a set
+    aside: str = ""  # what it is, if it only goes with the other images: "a scout", "labels"
 
 
 def arrange(
@@ -82,14 +109,15 @@ def arrange(
     geometry: Geometry,
     channel_names: Sequence[object] = (),
 ) -> ImageFile:
-    """Bring arrays into the order of ImageFile.
+    """Bring arrays into the order of ImageFile, and warn of whatever had to be assumed.
 
     `axes` has a letter per array axis: t, z, y, x, c, s (red, green, blue) or another if unknown.
     """
     path, shape = request.path, levels[0].shape
     if 0 in shape or not {"y", "x"} <= set(axes) or levels[0].dtype.kind not in "buif":
         raise FileError(
-            f"{path} holds {levels[0].dtype} values of shape {shape}, not an image of real numbers."
+            f"{path} holds {levels[0].dtype} values of shape {shape} with the axes {axes!r}, "
+            "not an image of real numbers in y and x."
         )
     kept = [length > 1 or axis in "yx" for axis, length in zip(axes, shape, strict=True)]
     if not all(kept):
@@ -98,20 +126,40 @@ def arrange(
     axes = _named_axes(request, axes, levels[0].shape)
 
     order = [axes.index(axis) for axis in "tzyxcs" if axis in axes]
-    levels = [level.transpose(order) for level in levels]
+    levels = [_in_usual_type(level).transpose(order) for level in levels]
     if "c" in axes and "s" in axes:
         levels = [level.reshape(*level.shape[:-2], -1) for level in levels]
     geometry = replace(geometry, axes="".join(axis for axis in "tzyx" if axis in axes))
+    _warn_of_missing_steps(path, geometry)
     n_channels = levels[0].shape[-1] if levels[0].ndim > len(geometry.axes) else 0
-    is_rgb = "c" not in axes and n_channels in (3, 4)
+    is_rgb = "c" not in axes and _is_colour(path, levels[-1], n_channels)
     if is_rgb:
         channel_names = ("red", "green", "blue", "alpha")[:n_channels]
     elif len(channel_names) != n_channels:
         channel_names = [None] * n_channels
-    names = tuple(
-        f"channel {c}" if n in (None, "") else str(n) for c, n in enumerate(channel_names)
+    return ImageFile(path.name, levels, geometry, _distinct(channel_names), is_rgb)
+
+
+def unnamed_axes(request: Request, shape: Sequence[int], dtype: Any) -> str:
+    """The axes of an array whose file names none: y and x last, unless channels follow them."""
+    longest_last = min(_MOST_TRAILING_CHANNELS, min(shape[-3:-1], default=0) / _PLANE_RATIO)
+    if len(shape) < 3 or shape[-1] > longest_last:
+        return ("q" * len(shape) + "yx")[-len(shape) :]
+    leading = "q" * (len(shape) - 3)
+    if shape[-1] == 3 or (shape[-1] == 4 and dtype == np.uint8):
+        return leading + "yxs"
+    if shape[-1] > 1 and request.axes is None:
+        warn_of_guess(request.path, shape, f"its last axis is read as {shape[-1]} channels")
+    return leading + "yxc"
+
+
+def warn_of_guess(path: Path, shape: Sequence[int], guess: str) -> None:
+    """Say what was assumed of a file that does not name its axes."""
+    warnings.warn(
+        f"{path} does not name the axes of its shape {tuple(shape)}; {guess}. "
+        "On the command line, --axes sets them.",
+        stacklevel=2,
     )
-    return ImageFile(path.name, levels, geometry, names, is_rgb)
 
 
 def _named_axes(request: Request, axes: str, shape: tuple[int, ...]) -> str:
@@ -123,7 +171,7 @@ def _named_axes(request: Request, axes: str, shape: tuple[int, ...]) -> str:
                 "Give one of t, z, y, x and c for each axis, y and x among them."
             )
         return given
-    unknown = [i for i, axis in enumerate(axes) if axis not in "tzyxcs"]
+    unknown = [i for i, axis in enumerate(axes) if axis not in "tzyxcs" or axis in axes[i + 1 :]]
     free = [axis for axis in "ztc" if axis not in axes]
     if len(unknown) > len(free):
         raise FileError(
@@ -132,19 +180,56 @@ def _named_axes(request: Request, axes: str, shape: tuple[int, ...]) -> str:
         )
     guesses = dict(zip(reversed(unknown), free, strict=False))
     named = "".join(guesses.get(i, axis) for i, axis in enumerate(axes))
-    if len(unknown) > 1:
-        warnings.warn(
-            f"{request.path} does not name its axes; its shape {shape} is read as {named}. "
-            "On the command line, --axes sets them.",
-            stacklevel=2,
-        )
+    short = any(shape[i] <= _MOST_LIKELY_CHANNELS for i in unknown)
+    if len(unknown) > 1 or (short and not {"c", "s"} & set(axes) and not request.as_labels):
+        warn_of_guess(request.path, shape, f"it is read as {named}")
     return named
 
 
-def pick_series(request: Request, series: Sequence[Any]) -> Any:
-    if not 0 <= request.series < len(series):
-        raise FileError(
-            f"{request.path} holds {len(series)} image(s), counted from 0, "
-            f"so there is no series {request.series}."
+def _in_usual_type(pixels: Any) -> Any:
+    """Compiled code and napari take neither a foreign byte order nor 16-bit floats."""
+    dtype = pixels.dtype.newbyteorder("=")
+    dtype = np.dtype(np.float32) if dtype == np.float16 else dtype
+    return pixels if dtype == pixels.dtype else pixels.astype(dtype)
+
+
+def _warn_of_missing_steps(path: Path, geometry: Geometry) -> None:
+    missing = set(geometry.space_axes) & set(geometry.unstated)
+    if missing == {"z"}:
+        warnings.warn(f"{path} has a pixel size but no slice spacing; 1 is used.", stacklevel=2)
+    elif missing and missing != set(geometry.space_axes):
+        warnings.warn(
+            f"{path} gives no pixel size along {' and '.join(sorted(missing))}; 1 is used.",
+            stacklevel=2,
         )
-    return series[request.series]
+
+
+def _is_colour(path: Path, pixels: Any, n_samples: int) -> bool:
+    """Whether samples that the file calls colour are so. Colour loses a fourth one as alpha."""
+    if n_samples != 4:
+        return n_samples == 3
+    fourth = pixels[..., 3]
+    if not isinstance(fourth, np.ndarray):
+        corner = (0,) * (fourth.ndim - 2) + (slice(_ALPHA_SAMPLE_SIDE),) * 2
+        fourth = np.asarray(fourth[corner])
+    opaque = np.iinfo(fourth.dtype).max if fourth.dtype.kind in "iu" else 1
+    is_opaque = fourth == opaque
+    if is_opaque.any() and np.mean(is_opaque | (fourth == 0)) >= _ALPHA_SHARE:
+        return True
+    if fourth.dtype == np.uint8 and fourth.min() == fourth.max():
+        return True
+    warnings.warn(
+        f"{path} is stored as colour with transparency, but its fourth channel looks like an "
+        "image. It is read as 4 channels.",
+        stacklevel=2,
+    )
+    return False
+
+
+def _distinct(names: Sequence[object]) -> tuple[str, ...]:
+    """A name for each channel; one that is missing or shared gets the channel's number."""
+    texts = ["" if name is None else str(name).strip() for name in names]
+    return tuple(
+        text if text and texts.count(text) == 1 else f"{text or 'channel'} {c}"
+        for c, text in enumerate(texts)
+    )

@@ -1,6 +1,7 @@
-"""Reading OME-Zarr 0.4 and 0.5: lazy, multiscale, with the labels stored in it."""
+"""Reading OME-Zarr up to 0.5: lazy, multiscale, with the labels stored in it."""
 
 import warnings
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,29 +9,41 @@ from typing import Any
 
 import numpy as np
 
-from .errors import FileError, check_fits, reading, require
+from .atomic import is_zarr
+from .errors import FileError, reading, require
 from .geometry import Geometry
-from .image import ImageFile, Request, arrange, pick_series
+from .image import ImageFile, Request, Scene, arrange, unnamed_axes
+from .stored import Stored
+
+ORIENTATION_KEY = "napari-drm orientation"  # an attribute of our label stores
 
 _VERSIONS = ("0.1", "0.2", "0.3", "0.4", "0.5")
 _AXIS_OF_TYPE = {"time": "t", "channel": "c"}
+_AXIS_OF_NAME = {
+    **{letter: letter for letter in "tczyx"},
+    **{"time": "t", "channel": "c", "ch": "c", "row": "y", "col": "x", "column": "x"},
+}
 
 
-def read_ome_zarr(request: Request) -> ImageFile:
-    """Open an image, a label image, one image of a bioformats2raw store, or a bare Zarr array."""
-    path, zarr = request.path.absolute(), require("zarr")
+def zarr_scenes(path: Path) -> list[Scene]:
+    """An image or array; or the images of a plate, a well, a bioformats2raw store or a group."""
     with reading(path, "OME-Zarr"):
-        node = zarr.open(path, mode="r")
-        if isinstance(node, zarr.Array):
-            is_rgb = node.ndim > 2 and node.shape[-1] in (3, 4)
-            axes = ("q" * node.ndim + ("yxs" if is_rgb else "yx"))[-node.ndim :]
-            return arrange(request, [_lazy(path, node)], axes, Geometry())
-        series = [path]
-        if "bioformats2raw.layout" in ome_attributes(node) and "0" in node:
-            series = [path / key for key in sorted(filter(str.isdigit, node), key=int)]
-        folder = pick_series(request, series)
-        image = _read_multiscale(replace(request, path=folder))
-    return replace(image, n_series=len(series), labels=_read_labels(folder))
+        names = _image_paths(path.absolute())
+    if not names:
+        raise FileError(f"{path} is a Zarr group but not an OME-Zarr image, and holds none.")
+    return [Scene(name, partial(_read, path.absolute() / name)) for name in names]
+
+
+read_ome_zarr = zarr_scenes
+
+
+def open_node(path: Path, mode: str = "r") -> Any:
+    """A Zarr group or array as it is on disk: consolidated metadata may be out of date."""
+    zarr = require("zarr")
+    try:
+        return zarr.open_group(path, mode=mode, use_consolidated=False)
+    except (ValueError, FileNotFoundError):  # zarr's errors for "not a group"
+        return zarr.open_array(path, mode=mode)
 
 
 def ome_attributes(group: Any) -> dict[str, Any]:
@@ -39,81 +52,112 @@ def ome_attributes(group: Any) -> dict[str, Any]:
     return attributes.get("ome", attributes)
 
 
+def _image_paths(path: Path) -> list[str]:
+    node = open_node(path)
+    attributes = ome_attributes(node)
+    if hasattr(node, "shape") or "multiscales" in attributes:
+        return [""]
+    if "plate" in attributes:
+        children = [well["path"] for well in attributes["plate"]["wells"]]
+    elif "well" in attributes:
+        return [image["path"] for image in attributes["well"]["images"]]
+    else:
+        children = [child.name for child in path.iterdir() if is_zarr(child)]
+        children.sort(key=lambda name: (not name.isdigit(), name.zfill(12) * name.isdigit(), name))
+    return [
+        f"{child}/{rest}".strip("/") for child in children for rest in _image_paths(path / child)
+    ]
+
+
+def _read(folder: Path, request: Request) -> ImageFile:
+    with reading(folder, "OME-Zarr"):
+        node = open_node(folder)
+        if not hasattr(node, "shape"):
+            return replace(_read_multiscale(folder, request), labels=_read_labels(folder))
+        names = getattr(node.metadata, "dimension_names", None) or node.attrs.get(
+            "_ARRAY_DIMENSIONS"
+        )
+        axes = "".join(_AXIS_OF_NAME.get(str(name).lower(), "q") for name in names or ())
+        if not {"y", "x"} <= set(axes):
+            axes = unnamed_axes(request, node.shape, node.dtype)
+        return arrange(request, [_lazy(folder, node, axes)], axes, Geometry())
+
+
 def read_multiscale_metadata(path: Path) -> tuple[str, list[Any], list[Geometry], list[object]]:
     """The axes as stored, each level's Zarr array and geometry, and the channel names."""
-    group = require("zarr").open_group(path, mode="r")
+    group = open_node(path)
     attributes = ome_attributes(group)
     if "multiscales" not in attributes:
-        raise FileError(
-            f"{path} is a Zarr group but not an OME-Zarr image. "
-            "Give the folder of one image inside it (in a plate: row/column/field)."
-        )
-    version = attributes.get("version") or attributes["multiscales"][0].get("version", "0.4")
+        raise FileError(f"{path} is a Zarr group but not an OME-Zarr image.")
+    multiscale = attributes["multiscales"][0]
+    version = attributes.get("version") or multiscale.get("version", "0.4")
     if version not in _VERSIONS:
         raise FileError(
             f"{path} is OME-Zarr {version}, and napari-drm reads up to {_VERSIONS[-1]}. "
             "Upgrade napari-drm, or convert the image."
         )
-    pyramid = require("ngff_zarr").from_ngff_zarr(str(path))
-    letters = {
-        axis.name: _AXIS_OF_TYPE.get(axis.type, axis.name.lower()) for axis in pyramid.metadata.axes
-    }
-    shared = attributes["multiscales"][0].get("coordinateTransformations") or []
-    geometries = [_geometry(level, list(letters.values()), shared) for level in pyramid.images]
-    arrays = [group[dataset.path] for dataset in pyramid.metadata.datasets]
+    arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]
+    # Before 0.3 the axes were fixed, and 0.3 gives only their names.
+    described = multiscale.get("axes") or "tczyx"[-arrays[0].ndim :]
+    described = [{"name": axis} if isinstance(axis, str) else axis for axis in described]
+    axes, units = _letters(described), [axis.get("unit") for axis in described]
+    geometries = []
+    for dataset, array in zip(multiscale["datasets"], arrays, strict=True):
+        own = dataset.get("coordinateTransformations")
+        own = own or [{"scale": np.round(np.divide(arrays[0].shape, array.shape))}]
+        transforms = [*own, *(multiscale.get("coordinateTransformations") or ())]
+        geometry = _geometry(axes, transforms, units)
+        geometries.append(geometry.with_orientation(group.attrs.get(ORIENTATION_KEY)))
     names = [channel.get("label") for channel in attributes.get("omero", {}).get("channels", [])]
-    axes = "".join(letter if letter in set("tczyx") else "q" for letter in letters.values())
     return axes, arrays, geometries, names
 
 
-def _geometry(level: Any, letters: list[str], shared: list[dict[str, Any]]) -> Geometry:
-    scale = np.array([level.scale.get(name, 1.0) for name in level.dims])
-    origin = np.array([level.translation.get(name, 0.0) for name in level.dims])
-    units = [(level.axes_units or {}).get(name) for name in level.dims]
-    for transform in shared:  # those of the whole pyramid, which ngff-zarr leaves out
+def _letters(axes: list[dict[str, Any]]) -> str:
+    """By each axis's type and name. Spatial axes with other names are z, y and x in turn."""
+    letters = [
+        _AXIS_OF_TYPE.get(axis.get("type", "")) or _AXIS_OF_NAME.get(axis["name"].lower(), "q")
+        for axis in axes
+    ]
+    free = [letter for letter in "xyz" if letter not in letters]
+    for i in reversed(range(len(axes))):
+        if letters[i] == "q" and axes[i].get("type", "space") == "space" and free:
+            letters[i] = free.pop(0)
+    return "".join(letters)
+
+
+def _geometry(axes: str, transforms: list[dict[str, Any]], units: list[Any]) -> Geometry:
+    scale, origin = np.ones(len(axes)), np.zeros(len(axes))
+    for transform in transforms:
         scale = scale * transform.get("scale", 1)
         origin = origin * transform.get("scale", 1) + transform.get("translation", 0)
-    return Geometry.from_axes(*(dict(zip(letters, v, strict=True)) for v in (scale, origin, units)))
+    return Geometry.from_axes(*(dict(zip(axes, v, strict=True)) for v in (scale, origin, units)))
 
 
-def _read_multiscale(request: Request) -> ImageFile:
-    axes, arrays, geometries, names = read_multiscale_metadata(request.path)
-    levels = [_lazy(request.path / array.path, array) for array in arrays]
+def _read_multiscale(folder: Path, request: Request) -> ImageFile:
+    axes, arrays, geometries, names = read_multiscale_metadata(folder)
+    levels = [_lazy(folder / array.path, array, axes) for array in arrays]
     image = arrange(request, levels, axes, geometries[0], names)
-    attributes = ome_attributes(require("zarr").open_group(request.path, mode="r"))
-    is_labels = "image-label" in attributes or request.path.parent.name == "labels"
+    is_labels = "image-label" in ome_attributes(open_node(folder)) or folder.parent.name == "labels"
     return replace(image, is_labels=is_labels and image.data.dtype.kind in "iu")
 
 
-def _lazy(path: Path, array: Any) -> Any:
-    import dask.array as da
-
-    check_fits(path, array.chunks, array.dtype)
-    return da.from_array(
-        array,
-        chunks=array.chunks,
-        name=f"zarr-{da.core.tokenize(path.absolute(), path.stat().st_mtime_ns)}",
-        getitem=partial(_read_chunk, path),
-        meta=np.empty((0,) * array.ndim, array.dtype),
-    )
-
-
-def _read_chunk(path: Path, array: Any, index: Any) -> np.ndarray:
-    with reading(path, "Zarr"):
-        return np.asarray(array[index])
+def _lazy(path: Path, array: Any, axes: str) -> Any:
+    tile = dict(zip(axes, array.chunks, strict=True))
+    opener = partial(nullcontext, array)
+    return Stored(path, "Zarr", opener, array.shape, np.dtype(array.dtype), axes, tile).load(True)
 
 
 def _read_labels(image_path: Path) -> tuple[ImageFile, ...]:
     folder = image_path / "labels"
-    if not folder.is_dir():
+    if not is_zarr(folder):
         return ()
     with reading(folder, "OME-Zarr labels"):
-        names = ome_attributes(require("zarr").open_group(folder, mode="r")).get("labels", [])
+        names = ome_attributes(open_node(folder)).get("labels", [])
     found = []
     for name in names:
         try:
             with reading(folder / name, "OME-Zarr labels"):
-                found.append(_read_multiscale(Request(folder / name)))
+                found.append(_read_multiscale(folder / name, Request(folder / name)))
         except (FileError, FileNotFoundError) as error:
             warnings.warn(f"The labels {name!r} are left out. {error}", stacklevel=2)
     return tuple(found)

@@ -1,6 +1,9 @@
 """Writing OME-Zarr label images, alone or in the `labels` folder of their image."""
 
+import json
+import warnings
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +12,7 @@ import numpy as np
 from .atomic import is_zarr
 from .errors import require
 from .geometry import Geometry
-from .ome_zarr import ome_attributes, read_multiscale_metadata
+from .ome_zarr import ORIENTATION_KEY, ome_attributes, open_node, read_multiscale_metadata
 from .overlay import label_colours
 
 _COARSEST_SIDE = 1024
@@ -70,8 +73,38 @@ def parent_image(path: Path) -> Path | None:
 
 
 def is_label_store(path: Path) -> bool:
-    node = require("zarr").open(path, mode="r")
-    return "image-label" in ome_attributes(node)
+    """Whether a Zarr store holds labels, and so may be replaced."""
+    return "image-label" in ome_attributes(open_node(path))
+
+
+class InUsualOrder:
+    """A Zarr array whose axes are stored in any order, seen in the order t, c, z, y, x."""
+
+    def __init__(self, array: Any, axes: str) -> None:
+        self._array, self._order = array, _usual_order(axes)
+        self.shape, self.chunks = (
+            tuple(lengths[i] for i in self._order) for lengths in (array.shape, array.chunks)
+        )
+        self.dtype, self.ndim = array.dtype, array.ndim
+
+    def __getitem__(self, box: Any) -> np.ndarray:
+        return self._array[self._stored(box)].transpose(self._order)
+
+    def __setitem__(self, box: Any, values: np.ndarray) -> None:
+        self._array[self._stored(box)] = values.transpose(np.argsort(self._order))
+
+    def _stored(self, box: Any) -> Any:
+        return box if box is ... else tuple(box[i] for i in np.argsort(self._order))
+
+
+def _usual_order(axes: str) -> list[int]:
+    return [axes.index(axis) for axis in "tczyx" if axis in axes]
+
+
+def label_levels(path: Path) -> list[InUsualOrder]:
+    """The levels of a label store, with their axes as `create_ome_zarr` gave them."""
+    axes, arrays, _, _ = read_multiscale_metadata(path)
+    return [InUsualOrder(array, axes) for array in arrays]
 
 
 def write_ome_zarr(path: Path, labels: Any, geometry: Geometry, image: Path | None = None) -> None:
@@ -115,14 +148,16 @@ def create_ome_zarr(
 ) -> list[tuple[Any, tuple[int, ...]]]:
     """An empty label pyramid, as each level's array and steps.
 
-    `chunks` has a length for each axis that is longer than 1.
+    Both are in the order t, c, z, y, x, however an `image` stores its axes. `chunks` has a length
+    for each axis that is longer than 1.
     """
     axes, zarr_format = geometry.axes, 3
     factors = pyramid_factors(shape, axes)
     if image is not None:
         axes, arrays, geometries, _ = read_multiscale_metadata(image)
         stored = [1 if a == "c" else n for a, n in zip(axes, arrays[0].shape, strict=True)]
-        if [n for n in stored if n > 1] != [n for n in shape if n > 1] or "q" in axes:
+        ordered = [stored[i] for i in _usual_order(axes)]
+        if [n for n in ordered if n > 1] != [n for n in shape if n > 1] or "q" in axes:
             raise ValueError(
                 f"Labels of shape {shape} do not fit {image}, whose axes are {axes} with "
                 f"shape {arrays[0].shape}. Save them as a store of their own."
@@ -138,11 +173,14 @@ def create_ome_zarr(
         ]
     version = "0.5" if zarr_format == 3 else "0.4"
     attributes = label_attributes(path.name, geometry, factors, axes=axes, version=version)
+    if note := geometry.orientation_note():
+        attributes[ORIENTATION_KEY] = note
     group = require("zarr").create_group(path, zarr_format=zarr_format, attributes=attributes)
     layout: dict[str, Any] = {"dimension_names": list(axes)}
     if zarr_format == 2:
         layout = {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
-    long_axes = [a for a, n in zip(axes, shape, strict=True) if n > 1]
+    order = _usual_order(axes)
+    long_axes = [axes[i] for i in order if shape[i] > 1]
     sides = _CHUNK_SIDES | dict(zip(long_axes, chunks, strict=False))
     levels = []
     for level, steps in enumerate(factors):
@@ -151,15 +189,33 @@ def create_ome_zarr(
             lengths = list(map(min, lengths, arrays[level].shape))
         chunk = tuple(min(sides[a], n) for a, n in zip(axes, lengths, strict=True))
         array = group.create_array(str(level), shape=lengths, dtype=dtype, chunks=chunk, **layout)
-        levels.append((array, steps))
+        levels.append((InUsualOrder(array, axes), tuple(steps[i] for i in order)))
     return levels
 
 
 def register_labels(image: Path, name: str) -> None:
     """List IMAGE/labels/NAME among the image's labels, where viewers look for it."""
-    zarr = require("zarr")
-    zarr_format = zarr.open_group(image, mode="r").metadata.zarr_format
-    group = zarr.open_group(image / "labels", mode="a", zarr_format=zarr_format)
+    zarr_format = open_node(image).metadata.zarr_format
+    group = require("zarr").open_group(
+        image / "labels", mode="a", zarr_format=zarr_format, use_consolidated=False
+    )
+    stale = [folder for folder in _enclosing_groups(image / "labels") if _is_consolidated(folder)]
     attributes = ome_attributes(group)
     attributes["labels"] = list(dict.fromkeys([*attributes.get("labels", []), name]))
     group.attrs.update({"ome": attributes | {"version": "0.5"}} if zarr_format == 3 else attributes)
+    # Readers trust a group's consolidated copy of the metadata below it, so that is renewed.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of stray files, and that format 3 has no such copy yet
+        for folder in stale:
+            require("zarr").consolidate_metadata(folder, zarr_format=zarr_format)
+
+
+def _enclosing_groups(folder: Path) -> list[Path]:
+    folder = folder.absolute()
+    return list(takewhile(is_zarr, [folder, *folder.parents]))
+
+
+def _is_consolidated(folder: Path) -> bool:
+    if (document := folder / "zarr.json").is_file():
+        return bool(json.loads(document.read_bytes()).get("consolidated_metadata"))
+    return (folder / ".zmetadata").is_file()

@@ -3,17 +3,24 @@
 import warnings
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 from PIL import Image
 
 from .errors import FileError, reading
 from .geometry import Geometry
-from .image import ImageFile, Request, arrange
+from .image import ImageFile, Request, Scene, arrange
 
 _MODES_AS_STORED = ("1", "L", "I", "I;16", "I;16B", "F", "RGB", "RGBA")
+_PNG_DEPTH_AT = 24  # the byte of a PNG file that holds the bits per sample
 
 
-def read_picture(request: Request) -> ImageFile:
+def picture_scenes(path: Path) -> list[Scene]:
+    """The one image of a picture."""
+    return [Scene("", _read)]
+
+
+def _read(request: Request) -> ImageFile:
     with reading(request.path, "a picture"), warnings.catch_warnings():
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)
         try:
@@ -35,12 +42,21 @@ def _pixels(picture: Image.Image, request: Request) -> np.ndarray:
             "as in napari and Fiji.",
             stacklevel=2,
         )
+    if picture.format == "PNG" and picture.mode != "I;16" and _bit_depth(request.path) == 16:
+        pixels = imagecodecs.png_decode(request.path.read_bytes())  # Pillow keeps only 8 bits
+        return pixels[..., 0] if pixels.shape[2:] == (2,) else pixels
     if picture.mode in _MODES_AS_STORED or (picture.mode == "P" and request.as_labels):
         return np.array(picture)
     return np.array(picture.convert("L" if picture.mode == "LA" else "RGB"))
 
 
+def _bit_depth(png: Path) -> int:
+    with png.open("rb") as stream:
+        return stream.read(_PNG_DEPTH_AT + 1)[-1]
+
+
 def write_png(path: Path, labels: np.ndarray, geometry: Geometry) -> None:
+    """Write one plane of 16-bit labels."""
     if labels.ndim != 2 or labels.dtype != np.uint16:
         raise ValueError(
             f"PNG holds one plane with labels from 0 to 65,535; these have the axes "

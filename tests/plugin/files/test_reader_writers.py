@@ -44,7 +44,7 @@ def test_saved_labels_lie_on_the_source(tmp_path, direction):
     assert image._type_string == "image"
     if direction not in ("oblique", "sagittal"):
         point = sitk.ReadImage(tmp_path / "in.nii.gz").TransformIndexToPhysicalPoint((3, 2, 1))
-        assert image.data_to_world((1, 2, 3)) == pytest.approx(point[::-1])
+        assert image.data_to_world((1, 2, 3)) == pytest.approx((-point[2], point[1], point[0]))
     labels_like(image).save(str(tmp_path / "out.nii.gz"), plugin="napari-drm")
     np.testing.assert_allclose(nibabel.load(tmp_path / "out.nii.gz").affine, affine, atol=1e-4)
     (back,) = opened(tmp_path / "out.nii.gz")

@@ -1,42 +1,86 @@
 """The npe2 reader: image files and .drm projects as calibrated layers."""
 
+import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+import napari
 import numpy as np
 
-from ...io.errors import check_fits
-from ...io.formats import read_image, reader_for, stem
-from ...io.image import ImageFile
+from ...io.errors import FileError, check_fits
+from ...io.formats import format_of, read_scene, scenes_of, stem
+from ...io.image import ImageFile, Request, Scene
+from ...io.registry import PROJECT_EXTENSION
+from ...io.slices import are_numbered, slice_files, stack_scene
 from ..layers.placement import LayerData, channel_look, layer_placement
 from .project import read_project
+
+# Of a file with more images than this, such as a plate, one opens and a list offers the rest.
+MOST_SCENES_AT_ONCE = 12
 
 opened_images: set[Path] = set()  # the writers never replace these
 
 
 def get_reader(path: str | list[str]) -> Callable[[str | list[str]], list[LayerData]] | None:
-    """Claim single files and folders that we can read; a stack of files is left to napari."""
-    paths = [path] if isinstance(path, str) else path
-    if len(paths) != 1:
+    """Claim the files and folders that we can read, and files that are opened as a stack."""
+    paths = _paths(path)
+    if len(paths) > 1:
+        return read_layers if all(p.is_file() and format_of(p) for p in paths) else None
+    if not paths:
         return None
-    first = Path(paths[0])
-    return read_layers if first.suffix.lower() == ".drm" or reader_for(first) else None
+    if paths[0].suffix.lower() == PROJECT_EXTENSION or format_of(paths[0]):
+        return read_layers
+    return read_layers if paths[0].is_dir() and are_numbered(slice_files(paths[0])) else None
 
 
 def read_layers(path: str | list[str]) -> list[LayerData]:
-    source = Path(path if isinstance(path, str) else path[0])
-    if source.suffix.lower() == ".drm":
+    """A layer for each channel and each label image of every image in a file or folder."""
+    source, *others = paths = _paths(path)
+    if source.suffix.lower() == PROJECT_EXTENSION:
         return read_project(source)
-    first = read_image(source)
-    layers = []
-    for series in range(first.n_series):
-        image = read_image(source, series=series) if series else first
-        name = stem(source) + (f" {series}" if first.n_series > 1 else "")
-        layers += _layers(source, image, name)
-        for labels in image.labels:
-            layers += _layers(source, labels, f"{name} {labels.name}")
-    if not first.is_labels:
-        opened_images.add(source.resolve())
+    scenes = [stack_scene(paths)] if others else scenes_of(source)
+    if len(scenes) == 1:
+        return _scene_layers(source, scenes[0], stem(source))
+    names = [f"{stem(source)} {scene.name or i}" for i, scene in enumerate(scenes)]
+    readers = [partial(_scene_layers, source, *pair) for pair in zip(scenes, names, strict=True)]
+    if len(scenes) > MOST_SCENES_AT_ONCE and (viewer := napari.current_viewer()) is not None:
+        from .scene_list import show_scene_list
+
+        if show_scene_list(viewer, source.name, list(zip(names, readers, strict=True))):
+            return readers[0]()
+    return _all_scenes(readers)
+
+
+def _paths(path: str | list[str]) -> list[Path]:
+    return [Path(p) for p in (path if isinstance(path, list | tuple) else [path])]
+
+
+def _all_scenes(readers: list[partial[list[LayerData]]]) -> list[LayerData]:
+    """Only the first image is shown, as they would cover each other. A bad one blocks no other."""
+    layers: list[LayerData] = []
+    errors = []
+    for read in readers:
+        try:
+            found = read()
+        except FileError as error:
+            errors.append(error)
+            continue
+        layers += [(data, state | {"visible": not layers}, kind) for data, state, kind in found]
+    if not layers:
+        raise errors[0]
+    for problem in errors:
+        warnings.warn(f"An image is left out. {problem}", stacklevel=2)
+    return layers
+
+
+def _scene_layers(source: Path, scene: Scene, name: str) -> list[LayerData]:
+    image = read_scene(scene, Request(source))
+    layers = _layers(source, image, name)
+    for labels in image.labels:
+        layers += _layers(source, labels, f"{name} {labels.name}")
+    if not image.is_labels:
+        opened_images.update(file.resolve() for file in (source, *scene.files))
     return layers
 
 
@@ -61,6 +105,11 @@ def _layer(source: Path, image: ImageFile, name: str) -> LayerData:
     settings = layer_placement(image.geometry)
     settings.update(name=name, multiscale=len(levels) > 1)
     settings["metadata"]["drm_path"] = str(source.absolute())
+    if image.label_names:
+        settings["metadata"]["drm_names"] = names = dict(image.label_names[0])
+        settings["features"] = {"index": list(names), "name": list(names.values())}
+    if image.shown_inverted:
+        settings["colormap"] = "gray_r"
     if not image.is_labels:
         settings["rgb"] = image.is_rgb
     elif isinstance(image.data, np.ndarray) and image.data.itemsize < 4:

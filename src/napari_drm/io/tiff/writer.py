@@ -6,14 +6,16 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .geometry import Geometry
-from .image import LABELS_MARK
-from .units import UNITS
+from ..geometry import Geometry
+from ..image import LABELS_MARK
+from ..units import UNITS
+from .calibration import ORIENTATION_TAG
 
 _CLASSIC_TIFF_BYTES = 2**31
 
 
 def write_ome_tiff(path: Path, labels: np.ndarray, geometry: Geometry) -> None:
+    """Write labels of up to 32 bits."""
     if labels.itemsize > 4:
         raise ValueError(
             "OME-TIFF holds labels of up to 32 bits. Save these as .ome.zarr or .nrrd."
@@ -45,11 +47,13 @@ def write_ome_tiff(path: Path, labels: np.ndarray, geometry: Geometry) -> None:
         photometric="minisblack",
         compression="zlib",
         software=LABELS_MARK,
+        extratags=_orientation_tags(geometry),
         metadata=metadata,
     )
 
 
 def write_imagej_tiff(path: Path, labels: np.ndarray, geometry: Geometry) -> None:
+    """Write labels as uint16, or else as float32."""
     if labels.dtype != np.uint16:
         # ImageJ's only wider type is float32, which is exact up to 2**24.
         if max(int(labels.max()), -int(labels.min())) > 2**24:
@@ -68,6 +72,8 @@ def write_imagej_tiff(path: Path, labels: np.ndarray, geometry: Geometry) -> Non
     for axis, start, step in zip("zyx", geometry.origin[1:], geometry.spacing[1:], strict=True):
         if start:
             metadata[f"{axis}origin"] = -start / step
+    if geometry.fiji_inverted_y:
+        metadata["inverty"] = "true"
     tifffile.imwrite(
         path,
         labels,
@@ -77,5 +83,11 @@ def write_imagej_tiff(path: Path, labels: np.ndarray, geometry: Geometry) -> Non
         compression="zlib" if labels.nbytes <= _CLASSIC_TIFF_BYTES else None,
         resolution=(1 / geometry.spacing[3], 1 / geometry.spacing[2]),
         software=LABELS_MARK,
+        extratags=_orientation_tags(geometry),
         metadata=metadata,
     )
+
+
+def _orientation_tags(geometry: Geometry) -> list[Any]:
+    note = geometry.orientation_note()
+    return [(ORIENTATION_TAG, "s", 0, note, True)] if note else []

@@ -1,0 +1,1 @@
+"""The microscopes' own formats, each a thin adapter over the library that parses it."""
