@@ -11,6 +11,8 @@ from types import ModuleType
 import numpy as np
 import numpy.typing as npt
 
+from ..core.arrays.free_memory import available_bytes
+
 
 class FileError(ValueError):
     """A file that cannot be used. The message names the file and the cause."""
@@ -77,7 +79,7 @@ def library_message(error: BaseException) -> str:
 
 def fits_in_memory(shape: Sequence[int], dtype: npt.DTypeLike) -> bool:
     """Whether such an array fits in the memory that is free, within a container's limit."""
-    return _n_bytes(shape, dtype) <= _free_bytes()
+    return _n_bytes(shape, dtype) <= available_bytes()
 
 
 def check_fits(path: Path, shape: Sequence[int], dtype: npt.DTypeLike) -> None:
@@ -86,7 +88,7 @@ def check_fits(path: Path, shape: Sequence[int], dtype: npt.DTypeLike) -> None:
         raise FileError(
             f"{path} needs an array of {' x '.join(map(str, shape))} {np.dtype(dtype)} "
             f"({_n_bytes(shape, dtype) / 1e9:,.1f} GB), and "
-            f"{_free_bytes() / 1e9:.1f} GB of memory is free. Either its "
+            f"{available_bytes() / 1e9:.1f} GB of memory is free. Either its "
             "header is corrupt, or it must be stored as multiscale OME-Zarr, which is read "
             "in blocks."
         )
@@ -94,9 +96,3 @@ def check_fits(path: Path, shape: Sequence[int], dtype: npt.DTypeLike) -> None:
 
 def _n_bytes(shape: Sequence[int], dtype: npt.DTypeLike) -> int:
     return math.prod(map(int, shape)) * np.dtype(dtype).itemsize
-
-
-def _free_bytes() -> int:
-    from ..core.pipeline.memory import available_bytes  # which loads the whole engine
-
-    return available_bytes()

@@ -94,7 +94,7 @@ def _layers(source: Path, image: ImageFile, name: str) -> list[LayerData]:
     layers = []
     for c, channel in enumerate(image.channel_names):
         layers.append(_layer(source, image.with_channels([c]), f"{name} {channel}"))
-        layers[-1][1]["metadata"]["drm_channel"] = c
+        layers[-1][1]["metadata"].update(drm_channel=c, drm_channel_name=channel)
         if not image.is_labels:
             layers[-1][1].update(channel_look(c))
     return layers

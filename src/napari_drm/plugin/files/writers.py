@@ -81,10 +81,15 @@ def _one_labels_layer(path: str, layers: list[LayerData]) -> tuple[Any, dict[str
     return data, state
 
 
-def _write_labels(path: str, data: Any, state: dict[str, Any]) -> None:
-    target = Path(path).resolve()
+def refuse_input_image(path: Path) -> None:
+    """Raise FileExistsError if an image was opened from `path`."""
+    target = path.resolve()
     if target in opened_images or target in image_files().values():
         raise FileExistsError(f"{path} is an input image. Save the labels under another name.")
+
+
+def _write_labels(path: str, data: Any, state: dict[str, Any]) -> None:
+    refuse_input_image(Path(path))
     axes, labels, metadata = layer_axes(state), labels_of(data, state), state["metadata"]
     if (order := [axes.index(axis) for axis in AXES if axis in axes]) != sorted(order):
         labels = labels[...].transpose(order)
