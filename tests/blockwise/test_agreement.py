@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from skimage.metrics import adapted_rand_error
 
+from napari_drm import segment
 from napari_drm.blockwise import grid, run
 from napari_drm.plugin.samples import simulate_nuclei
 
@@ -169,3 +170,22 @@ def test_a_seed_on_the_background_gets_an_object_across_a_face(both, same_region
     labels = blocks.labels[0].compute()
     assert labels[point] == labels[point[0], 99] == 5
     assert same_regions(labels, whole.labels)
+
+
+@pytest.mark.parametrize("options", [{"clear_border": True}, {"max_size": 60}, {"window": (0, 1)}])
+def test_cleaning_up_and_the_window(agree, clouds, options):
+    whole, _ = agree(clouds(90, 100), 32, strength=0.2, **options)
+    assert whole.n_regions and not np.array_equal(
+        whole.labels, segment(whole.image, strength=0.2).labels
+    )
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_padding(both, same_regions, clouds, monkeypatch, sampled):
+    if sampled:
+        monkeypatch.setattr(grid, "_BLOCK_VOXELS", 1 << 12)
+    image = ndimage.rotate(clouds(90, 100) + 9, 20, order=1)
+    whole, blocks = both(image, 48, strength=0.2, clear_border=not sampled)
+    labels = blocks.labels[0].compute()
+    assert whole.labels[0, 0] == 0 and np.array_equal(labels == 0, whole.labels == 0)
+    assert sampled or same_regions(labels, whole.labels)

@@ -50,7 +50,7 @@ def test_an_unfinished_output_is_no_image_and_spares_the_old_one(clouds, tmp_pat
     old = segment_blockwise(image, output, strength=0).labels[0].compute()
     interrupt(image, output, at, overwrite=True)
     assert np.array_equal(read_image(output).data.compute(), old)
-    (draft,) = tmp_path.glob("*.partial/unfinished-*/*.zarr")
+    (draft,) = tmp_path.glob("*.partial/draft-*/*")
     with pytest.raises(FileError, match="not an OME-Zarr image"):
         read_image(draft)
     resumed = segment_blockwise(image, output, chunks=30, overwrite=True)
@@ -88,3 +88,22 @@ def test_two_runs_cannot_share_an_output(clouds, output):
 
     image = clouds(30, 30)
     assert segment_blockwise(image, output, progress=progress).labels[0].min() == 1
+
+
+def test_a_file_system_without_locks(clouds, output, monkeypatch):
+    def unsupported(*arguments):
+        raise OSError(38, "Function not implemented")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", unsupported)
+    with pytest.warns(UserWarning, match="no locks"):
+        assert segment_blockwise(clouds(30, 30), output).n_regions
+
+
+def test_working_paths_leave_room_under_the_limit_of_windows(clouds, tmp_path):
+    output, lengths = tmp_path / f"{'long' * 10}.ome.zarr", []
+
+    def look(stage, fraction):
+        lengths.extend(len(str(path)) - len(str(output)) for path in tmp_path.rglob("*"))
+
+    segment_blockwise(clouds(4, 30, 30), output, progress=look)
+    assert 20 < max(lengths) < 65

@@ -23,7 +23,7 @@ def test_round_trip(tmp_path, encoding):
         ('{"strenght": 0.7}', "strenght"),
         ('{"strength": "high"}', "must be a number"),
         ('{"fill": true, "fill": false}', "twice"),
-        ('{"version": 2}', "Upgrade"),
+        ('{"version": 99}', "Upgrade"),
         ("[1]", "not a settings file"),
     ],
 )

@@ -6,10 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..core.api.result import Result
 from ..core.arrays.axes import Layout
 from ..core.arrays.checks import as_array
 from ..core.pipeline.channels import warn_of_doubtful_channels, with_nuclear_channel
-from ..core.pipeline.frames import open_reader
+from ..core.pipeline.frames import FrameReader, open_reader
 from ..core.pipeline.settings import Settings
 from ..core.presets.described import described
 from ..io.formats import read_image
@@ -22,8 +23,8 @@ _ARRAYS = ("mask", "seeds", "seed_ids", "corrections")
 
 def read_arguments(
     image: Any, output: Path, chunks: Any, geometry: Geometry | None, arguments: Mapping[str, Any]
-) -> tuple[BlockJob, Geometry]:
-    """Make every check that needs no pixel."""
+) -> tuple[BlockJob, Geometry, FrameReader]:
+    """Make every check that needs no pixel. The reader holds the arrays as they were passed."""
     known = described(Settings)
     for name in arguments:
         if name not in (*known, *_ARRAYS):
@@ -49,6 +50,8 @@ def read_arguments(
         elif values.get("time_axis") is None and "t" in file.geometry.axes:
             values["time_axis"] = 0
     settings, arrays = Settings.from_arguments(values)
+    if isinstance(arrays.get("nuclei"), Result):
+        arrays["nuclei"] = arrays["nuclei"].labels
     image = as_array(image)
     settings = with_nuclear_channel(tuple(image.shape), settings)
     _refuse_unsupported(settings, arguments)
@@ -61,7 +64,7 @@ def read_arguments(
     warn_of_doubtful_channels(reader)
     grid = make_grid(reader.layout, settings.preset.name, chunks)
     job = make_job(reader, arrays, arguments.get("seeds"), arguments.get("seed_ids"), grid)
-    return job, geometry
+    return job, geometry, reader
 
 
 def _refuse_unsupported(settings: Settings, arguments: Mapping[str, Any]) -> None:

@@ -2,6 +2,7 @@
 
 import math
 import os
+import shutil
 import uuid
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,7 +26,7 @@ from .schedule import TaskPool
 from .tasks import Numbered, final_tables
 from .workspace import require_shared
 
-FRAGMENTS = "fragments"
+FRAGMENTS, NUCLEI = "fragments", "nuclei"
 _CHUNK_SIDES = {2: (1024, 1024, 1024), 3: (32, 256, 256)}
 _TASK_VOXELS = 1 << 22
 
@@ -55,12 +56,19 @@ class Draft:
     pyramids: list[Pyramid]  # labels, then fragments
     attributes: dict[Path, dict[str, Any]]
 
+    def add_nuclei(self, store: Path) -> None:
+        """Take in the finished labels of the nuclei, without their fragments."""
+        shutil.rmtree(store / "labels")
+        store.rename(self.path / "labels" / NUCLEI)
+
     def publish(self, overwrite: bool) -> None:
         for leftover in list(self.path.rglob("*.partial")):  # chunks of workers that died
             leftover.unlink()
         for path, attributes in self.attributes.items():
             require("zarr").open_group(path, mode="r+").attrs.put(attributes)
-        register_labels(self.path, FRAGMENTS)
+        for name in (FRAGMENTS, NUCLEI):
+            if (self.path / "labels" / name).exists():
+                register_labels(self.path, name)
         with atomic_write(self.output, overwrite=overwrite) as target:
             self.path.rename(target)
         if (image := parent_image(self.output)) is not None:
@@ -71,7 +79,7 @@ def create_draft(
     job: BlockJob, output: Path, folder: Path, geometry: Geometry, highest: tuple[int, int]
 ) -> Draft:
     """``highest`` holds the greatest label and the greatest fragment id."""
-    layout, path = job.reader.layout, folder / output.name
+    layout, path = job.reader.layout, folder / "o"  # short, for Windows; renamed at the end
     shape = [layout.image_shape[axis] for axis in _stored_axes(layout)]
     most = _CHUNK_SIDES[3 if layout.volume[0] > 1 else 2]
     sides = [1] * (layout.frames > 1) + [
@@ -86,6 +94,8 @@ def create_draft(
         group = require("zarr").open_group(where, mode="r+")
         attributes[where] = group.attrs.asdict()
         group.attrs.put({})
+    own = attributes[path].get("ome", attributes[path])
+    own["multiscales"][0]["name"] = output.name
     return Draft(output, path, pyramids, attributes)
 
 

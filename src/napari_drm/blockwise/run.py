@@ -12,8 +12,9 @@ import dask.array as da
 import numpy as np
 
 from ..core.arrays.free_memory import available_bytes
-from ..core.pipeline.frames import Estimate
-from ..core.pipeline.hierarchy import Progress
+from ..core.pipeline.channels import NUCLEI_SHARE, nuclei_arguments
+from ..core.pipeline.frames import Estimate, FrameReader
+from ..core.pipeline.hierarchy import Progress, part_of
 from ..core.pipeline.memory import TooLargeError
 from ..io.atomic import PathLike
 from ..io.geometry import Geometry
@@ -21,8 +22,8 @@ from .block import halo
 from .estimates import estimate_frames
 from .grid import Group, bytes_per_voxel
 from .inputs import read_arguments
-from .job import BlockJob
-from .output import FRAGMENTS, check_output, create_draft, fill_draft, open_levels
+from .job import BlockJob, for_tasks
+from .output import FRAGMENTS, NUCLEI, check_output, create_draft, fill_draft, open_levels
 from .schedule import TaskPool, open_pool
 from .survey import plan_frames, take_survey
 from .tasks import Numbered, Tally, hand_down, merge_group
@@ -44,6 +45,7 @@ class BlockwiseResult:
     labels, oversegmentation : list of dask array
         The levels of the regions and of the fragments, finest first.
     n_regions, n_fragments : int
+        Their counts, without label 0.
     """
 
     path: Path
@@ -103,9 +105,15 @@ def segment_blockwise(
     2
     """
     path = check_output(output, overwrite)
-    job, geometry = read_arguments(source, path, chunks, geometry, settings)
+    job, geometry, reader = read_arguments(source, path, chunks, geometry, settings)
     with open_pool(client, progress) as pool, open_workspace(path, overwrite) as workspace:
         create_draft(job, path, workspace.new_draft(), geometry, (0, 0))  # fail now, not at the end
+        nuclei = None
+        if isinstance(reader.settings.nuclei, int):
+            workspace.recall(_identity(job))
+            nuclei = _find_nuclei(job, reader, workspace, geometry, pool)
+            job = replace(job, reader=job.reader._replace(nuclei=for_tasks(nuclei.labels[0])))
+            pool = replace(pool, progress=part_of(pool.progress, NUCLEI_SHARE, 1))
         job, seed_ids = _prepare(job, pool, workspace)
         tallies = _merge(job, pool)
 
@@ -115,6 +123,8 @@ def segment_blockwise(
             pool.map("Naming regions", (0.8, 0.8), partial(hand_down, job), steps)
         draft = create_draft(job, path, workspace.new_draft(), geometry, (regions, fragments))
         fill_draft(job, draft, levels[0], pool, (0.8, 0.99))
+        if nuclei is not None:
+            draft.add_nuclei(nuclei.path)
         draft.publish(overwrite)
     if progress:
         progress("Done", 1.0)
@@ -126,14 +136,37 @@ def segment_blockwise(
     return BlockwiseResult(path, labels, oversegmentation, n_regions, fragments, tallies)
 
 
-def _prepare(job: BlockJob, pool: TaskPool, workspace: Workspace) -> tuple[BlockJob, np.ndarray]:
-    """Begin a run, or take up one with the same settings and inputs; also gives the seed ids."""
-    identity = {
+def _find_nuclei(
+    job: BlockJob, reader: FrameReader, workspace: Workspace, geometry: Geometry, pool: TaskPool
+) -> BlockwiseResult:
+    """A run of its own on the nuclear channel, as each block needs the nuclei's final labels."""
+    channel, arguments = nuclei_arguments(reader)
+    long = iter(side for side, n in zip(job.grid.block, job.grid.volume, strict=True) if n > 1)
+    return segment_blockwise(
+        channel,
+        workspace.path / f"{NUCLEI}.zarr",
+        chunks=[next(long) if n > 1 else 1 for n in reader.layout.frame_shape],
+        client=pool.client,
+        overwrite=True,
+        progress=part_of(pool.progress, 0, NUCLEI_SHARE, "Finding nuclei"),
+        geometry=geometry,
+        **arguments,
+    )
+
+
+def _identity(job: BlockJob) -> dict[str, Any]:
+    """What must be the same for a run to resume, as far as it is known without reading."""
+    return {
         "the version of napari-drm": [version("napari-drm"), job.reader.recipe.revision],
         "the shape of the image": job.reader.layout.image_shape,
         "chunks": job.grid.block,
         **job.reader.settings.to_dict(),
     }
+
+
+def _prepare(job: BlockJob, pool: TaskPool, workspace: Workspace) -> tuple[BlockJob, np.ndarray]:
+    """Begin a run, or take up one with the same settings and inputs; also gives the seed ids."""
+    identity = _identity(job)
     workspace.recall(identity)
     _blocks_that_fit(job, pool, 0)
     survey = take_survey(job, pool, (0.0, 0.05))

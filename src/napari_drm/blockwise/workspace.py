@@ -3,9 +3,10 @@
 import json
 import shutil
 import uuid
+import warnings
 import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -49,7 +50,7 @@ class Workspace:
         """Discard any other run. The new folder's name keeps its late tasks out of this one."""
         (self.path / _RECORD).unlink(missing_ok=True)
         self._remove("blocks-*")
-        record = {**record, "folder": f"blocks-{uuid.uuid4().hex}"}
+        record = {**record, "folder": f"blocks-{_unique()}"}
         (self.path / record["folder"]).mkdir()
         with atomic_write(self.path / _RECORD) as draft:
             draft.write_text(json.dumps(record, indent=1))
@@ -57,8 +58,8 @@ class Workspace:
 
     def new_draft(self) -> Path:
         """An empty folder to write the output in."""
-        self._remove("unfinished-*")
-        draft = self.path / f"unfinished-{uuid.uuid4().hex}"
+        self._remove("draft-*")
+        draft = self.path / f"draft-{_unique()}"
         draft.mkdir()
         return draft
 
@@ -74,13 +75,7 @@ def open_workspace(output: Path, overwrite: bool) -> Iterator[Workspace]:
     if path.exists() and not (path / _LOCK).exists() and (path.is_file() or any(path.iterdir())):
         raise FileExistsError(f"{path} is in the way. Move it, or choose another output.")
     path.mkdir(parents=True, exist_ok=True)
-    lock = locket.lock_file(str(path / _LOCK), timeout=0)
-    try:
-        lock.acquire()
-    except locket.LockError:
-        raise FileExistsError(
-            f"Another run is writing {output}. Wait for it, or choose another output."
-        ) from None
+    release = _lock(path, output)
     try:
         yield Workspace(path, overwrite)
         (path / _RECORD).unlink()
@@ -88,9 +83,46 @@ def open_workspace(output: Path, overwrite: bool) -> Iterator[Workspace]:
         spent = not (path / _RECORD).exists()
         for folder in path.glob("*/") if spent else ():
             shutil.rmtree(folder, ignore_errors=True)
-        lock.release()
+        release()
         if spent:
             shutil.rmtree(path, ignore_errors=True)
+
+
+def _lock(path: Path, output: Path) -> Callable[[], None]:
+    """Keep other runs out of a workspace; returns the function that lets them in again."""
+    if not _has_locks(path):
+        (path / _LOCK).touch()
+        warnings.warn(
+            f"The file system of {output} has no locks. Make sure that no other run writes it.",
+            stacklevel=5,
+        )
+        return lambda: None
+    lock = locket.lock_file(str(path / _LOCK), timeout=0)
+    try:
+        lock.acquire()
+    except locket.LockError:
+        raise FileExistsError(
+            f"Another run is writing {output}. Wait for it, or choose another output."
+        ) from None
+    return lock.release
+
+
+def _has_locks(folder: Path) -> bool:
+    """Lustre, NFS and SMB can be mounted without them. Nobody else holds this file's lock."""
+    probe = folder / f"{_unique()}.lock"
+    try:
+        with locket.lock_file(str(probe), timeout=0):
+            return True
+    except (OSError, locket.LockError):
+        return False
+    finally:
+        with suppress(OSError):
+            probe.unlink()
+
+
+def _unique() -> str:
+    """Short, since a Windows path holds 259 characters."""
+    return uuid.uuid4().hex[:8]
 
 
 def require_shared(folder: Path) -> None:

@@ -40,7 +40,7 @@ def save(
 
     Examples
     --------
-    >>> napari_drm.save("coins.drm", napari_drm.segment(skimage.data.coins()))  # doctest: +SKIP
+    >>> napari_drm.save("coins.drm", napari_drm.segment(skimage.data.coins()))
     """
     path = Path(path)
     if not isinstance(result, Result):
@@ -69,6 +69,16 @@ def save(
 def load(path: PathLike) -> Result:
     """Open a project written by `save` or by the plugin, without segmenting again.
 
+    Parameters
+    ----------
+    path : path
+        The ``.drm`` file.
+
+    Returns
+    -------
+    Result
+        With the labels that were saved, even if the preset has changed since.
+
     Raises
     ------
     ValueError
@@ -76,7 +86,9 @@ def load(path: PathLike) -> Result:
 
     Examples
     --------
-    >>> napari_drm.load("coins.drm").remerge(strength=0.7)  # doctest: +SKIP
+    >>> napari_drm.save("coins.drm", napari_drm.segment(skimage.data.coins()))
+    >>> napari_drm.load("coins.drm").remerge(strength=0.7).settings.strength
+    0.7
     """
     path = Path(path)
     with reading(path, "a napari-drm project"), zipfile.ZipFile(path) as archive:

@@ -9,15 +9,18 @@ from ..arrays.checks import as_array
 from ..guidance.corrections import Correction, checked_corrections
 from ..guidance.guide import Fragments
 from ..guidance.seeds import read_seeds, require_in_image
-from ..pipeline.channels import nuclei_arguments, warn_of_doubtful_channels, with_nuclear_channel
+from ..pipeline.channels import (
+    NUCLEI_SHARE,
+    nuclei_arguments,
+    warn_of_doubtful_channels,
+    with_nuclear_channel,
+)
 from ..pipeline.frames import open_reader
 from ..pipeline.hierarchy import Progress, build_hierarchy, part_of
 from ..pipeline.memory import require_room
 from ..pipeline.settings import Settings
 from ..presets.registry import PRESETS, Preset
 from .result import Result
-
-NUCLEI_SHARE = 0.4  # of the progress, where the nuclei are found first
 
 
 def segment(

@@ -10,6 +10,7 @@ from ..arrays.intensity import MAX_CHANNELS
 from .frames import FrameReader, layout_of
 from .settings import Settings
 
+NUCLEI_SHARE = 0.4  # of the progress, where the nuclei are found first
 _ALPHA_SAMPLE = 64  # pixels along each axis that are read to tell alpha from a fourth channel
 _LEAST_FLAT_ALPHA = 0.5  # in an alpha channel, at least this share of them is opaque or clear
 

@@ -1,0 +1,85 @@
+"""Imports point one way, and the public names are documented."""
+
+import ast
+import inspect
+from pathlib import Path
+
+import pytest
+
+import napari_drm
+
+PACKAGE = Path(napari_drm.__file__).parent
+# A module may import from its own folder and from those before it.
+ORDER = [
+    "core.arrays",
+    "core.merging",
+    "core.presets",
+    "core.fragments",
+    "core.pipeline",
+    "core.guidance",
+    "core.measuring",
+    "core.api",
+    "learning",
+    "io",
+    "blockwise",
+    "cli",
+    "plugin.layers",
+    "plugin.work",
+    "plugin.files",
+    "plugin.dock",
+    "plugin",
+]
+BACKWARDS = {("cli.__init__", "plugin.demo")}  # `napari-drm demo`, imported only when it runs
+GUI = {"napari", "qtpy", "magicgui", "psygnal", "vispy"}
+FILES = {"tifffile", "zarr", "nibabel", "SimpleITK", "imageio", "pydicom"}
+
+
+def imports():
+    """Each module of the package, and each module that it imports; ours lack the package's name."""
+    for path in sorted(PACKAGE.rglob("*.py")):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((".".join(parts), alias.name, False) for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                base = [*parts[: -node.level], *filter(None, [node.module])]
+                for alias in node.names:
+                    name = ".".join([*base, alias.name]) if node.level else node.module
+                    yield ".".join(parts), name, bool(node.level)
+
+
+def rank(module):
+    return next(k for k, folder in enumerate(ORDER) if f"{module}.".startswith(f"{folder}."))
+
+
+def test_imports_point_one_way():
+    ours = [(module, name) for module, name, own in imports() if own]
+    wrong = {
+        (module, name.rpartition(".")[0]) for module, name in ours if rank(name) > rank(module)
+    }
+    assert len(ours) > 100 and wrong == BACKWARDS
+
+
+def test_only_the_plugin_needs_napari_and_the_core_reads_no_files():
+    for module, name, own in imports():
+        library = None if own else name.partition(".")[0]
+        assert library not in GUI or module.startswith("plugin"), module
+        assert library not in FILES or not module.startswith("core"), module
+
+
+def public_members():
+    for name in sorted(set(napari_drm.__all__) - {"PRESETS"}):
+        yield name, (value := getattr(napari_drm, name))
+        for member, item in vars(value).items() if inspect.isclass(value) else ():
+            if not member.startswith("_") and hasattr(item, "__get__"):
+                yield f"{name}.{member}", getattr(value, member)
+
+
+@pytest.mark.parametrize(("name", "member"), [pytest.param(*m, id=m[0]) for m in public_members()])
+def test_public_members_describe_every_parameter(name, member):
+    text = inspect.getdoc(member)
+    assert text
+    if inspect.isroutine(member) and callable(member):
+        parameters = set(inspect.signature(member).parameters) - {"self"}
+        assert not parameters or "Parameters\n---" in text
+        assert [parameter for parameter in parameters if parameter not in text] == []
