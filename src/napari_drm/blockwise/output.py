@@ -20,7 +20,13 @@ from ..io.atomic import atomic_write, check_target, is_zarr
 from ..io.errors import require
 from ..io.formats import label_extension
 from ..io.geometry import Geometry
-from ..io.ome_zarr_writer import create_ome_zarr, is_label_store, parent_image, register_labels
+from ..io.ome_zarr_writer import (
+    create_ome_zarr,
+    is_label_store,
+    label_levels,
+    parent_image,
+    register_labels,
+)
 from .job import BlockJob
 from .schedule import TaskPool
 from .tasks import Numbered, final_tables
@@ -168,14 +174,19 @@ def write_coarser(
         coarser[box] = finer[picked]
 
 
-def open_levels(path: Path, count: int, layout: Layout) -> list[da.Array]:
+def open_levels(path: Path, layout: Layout) -> list[da.Array]:
     """The levels of a finished pyramid, with the axes of ``segment``'s labels."""
-    group = require("zarr").open_group(path, mode="r")
-    axes, levels = _stored_axes(layout), []
-    long = tuple(slice(None) if length > 1 else 0 for length in group["0"].shape)
+    stored, axes, levels = label_levels(path), _stored_axes(layout), []
+    long = tuple(slice(None) if length > 1 else 0 for length in stored[0].shape)
     padded = tuple(slice(None) if layout.image_shape[axis] > 1 else None for axis in axes)
-    for level in range(count):
+    for level in stored:
         # A new name each time, or dask's cache would serve the labels that these replaced.
-        array = da.from_zarr(group[str(level)], name=f"labels-{uuid.uuid4().hex}")
+        array = da.from_array(
+            level,
+            chunks=level.chunks,
+            name=f"labels-{uuid.uuid4().hex}",
+            getitem=type(level).__getitem__,
+            meta=np.empty((0,) * level.ndim, level.dtype),
+        )
         levels.append(array[long][padded].transpose(np.argsort(axes).tolist()))
     return levels

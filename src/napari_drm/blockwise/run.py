@@ -129,8 +129,7 @@ def segment_blockwise(
     if progress:
         progress("Done", 1.0)
     labels, oversegmentation = (
-        open_levels(where, len(draft.pyramids[0]), job.reader.layout)
-        for where in (path, path / "labels" / FRAGMENTS)
+        open_levels(where, job.reader.layout) for where in (path, path / "labels" / FRAGMENTS)
     )
     n_regions = regions - first + len({k for tally in tallies.values() for k in tally.seed_ids})
     return BlockwiseResult(path, labels, oversegmentation, n_regions, fragments, tallies)
