@@ -1,0 +1,66 @@
+"""The most plausible object around a first click."""
+
+import numpy as np
+
+from . import clues
+from .ancestors import Ancestors, vote
+from .grid import Grid
+from .outlines import Outlines
+from .rim import draw, piece_at
+from .scan import Scan
+from .shape import Shape
+
+# Log odds per unit of each clue, from benchmarks/fit_picking.py.
+WEIGHTS = {"bias": -3.8, "outlines": 1.7, "alike": 1.5, "reachable": 2.4, "tree": 1.1}
+
+CLOSE_SCORE = 1.5  # outlines that score within this of the best all get room on the grid
+MARGIN = 0.25  # the room around them, as a share of their extent; more room means coarser cells
+AGREEMENT_POWER = 4  # the higher, the more closely a region must match the outlines to count
+TREE_SUPPORT = 0.02  # with less support than this, the tree's regions get no room of their own
+SPREAD, SURROUND, PATCH = 0.6, 0.5, 0.12  # lengths, in radii of the object
+
+
+def guess(scan: Scan, click: np.ndarray, outlines: Outlines) -> Shape:
+    """The outlines give the size and rough form; the tree and the values add what they miss."""
+    low, high = outlines.extent(scan, CLOSE_SCORE)
+    margin = MARGIN * (high - low) + 2
+    low, high = np.minimum(low, click) - margin, np.maximum(high, click) + margin
+    grid = Grid.over(scan, low, high)
+    inside = outlines.vote(grid)
+
+    ancestors = Ancestors.of(scan, click)
+    pixels = inside * grid.factors.prod()
+    dice = 2 * ancestors.total(ancestors.ranks_on(grid), pixels) / (ancestors.size + pixels.sum())
+    support = ancestors.lifetime * np.minimum(np.nan_to_num(dice), 1) ** AGREEMENT_POWER
+    in_tree = vote(support)
+    if support.sum() > TREE_SUPPORT:
+        start, stop = ancestors.extent(np.count_nonzero(in_tree > 0.5) - 1)
+        grid = Grid.over(scan, np.minimum(low, start - 1), np.maximum(high, stop))
+        inside = outlines.vote(grid)
+
+    inside[grid.cell_of(click)] = inside.max() or 1
+    likely = inside >= min(0.5, inside.max())
+    radius = scan.radius(np.count_nonzero(likely) * grid.factors.prod())
+    grey, mix = grid.grey(inside)
+    grey = grid.smooth(grey, clues.DENOISE * grid.cell)
+    usual = clues.usual_step(grey, inside)
+    around = np.square(1 - inside) * np.exp(-grid.distance_to(likely) / (SURROUND * radius))
+    way = clues.travel(grid, inside >= 0.8 * inside.max(), grey, usual)
+    found = {
+        "outlines": clues.spread(grid, inside, grey, usual, SPREAD * radius),
+        "alike": grid.smooth(clues.likeness(grey, np.square(inside), around), PATCH * radius),
+        "reachable": np.exp(-way / (SURROUND * radius)),
+        "tree": grid.smooth(in_tree[ancestors.ranks_on(grid)], clues.DENOISE * grid.cell),
+    }
+    odds = clues.weigh(WEIGHTS, found, grid)
+    odds = with_click(grid, odds, click)
+    cells = piece_at(odds > 0, grid.cell_of(click))
+    return draw(grid, np.tanh(odds / 2), cells, mix)
+
+
+def with_click(grid: Grid, odds: np.ndarray, click: np.ndarray) -> np.ndarray:
+    """Log odds that are positive in the clicked cell, whatever the clues say."""
+    at = grid.cell_of(click)
+    lacking = max(1 - float(odds[at]), 0)
+    centre = np.array([along[index] for along, index in zip(grid.centres, at, strict=True)])
+    return odds + lacking * clues.bell(grid.distance_from(centre), 2 * grid.cell)

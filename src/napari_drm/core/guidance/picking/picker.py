@@ -1,0 +1,127 @@
+"""Labels from seeds, with the steps cached so that one more click costs only itself."""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ...arrays.axes import Box, corners
+from ...pipeline.hierarchy import Hierarchy
+from .rays import rays_in
+from .scan import Scan
+from .scene import Scene
+from .strength import NEUTRAL, levels, paint
+from .strokes import Stroke, group_strokes
+
+T = TypeVar("T")
+
+UNDO_STEPS = 24  # going further back replays the clicks; each step holds a mask of one object
+
+
+class _Recent(Generic[T]):
+    """The values that were last asked for."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+        self.values: OrderedDict[Any, T] = OrderedDict()
+
+    def get(self, key: Any, make: Callable[..., T], *arguments: Any) -> T:
+        if key not in self.values:
+            self.values[key] = make(*arguments)
+        self.values.move_to_end(key)
+        while len(self.values) > self.most:
+            self.values.popitem(last=False)
+        return self.values[key]
+
+
+class Picker:
+    """The objects that seeds pick in one hierarchy. It may be used from several threads."""
+
+    def __init__(self, hierarchy: Hierarchy) -> None:
+        self._hierarchy = hierarchy
+        self._lock = threading.Lock()
+        self._scans: _Recent[Scan] = _Recent(1)
+        self._steps: _Recent[Scene] = _Recent(UNDO_STEPS)
+        self._latest: dict[int, tuple[bytes, Scene]] = {}  # by frame
+        self._levels: dict[int, tuple[Scene, dict[int, tuple[Box, np.ndarray]]]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Picker, (self._hierarchy,)
+
+    def labels(self, pixels: np.ndarray, ids: np.ndarray, strength: float) -> np.ndarray:
+        """The picked objects; they depend on the arguments alone, and not on earlier calls.
+
+        Parameters
+        ----------
+        pixels : ndarray
+            Flat indices into (t, z, y, x), in the order of the clicks.
+        ids : ndarray
+            The object of each pixel, or 0 for none. A seed acts in its own frame only.
+        strength : float
+            Below 0.5 the objects shrink, and above it they grow.
+
+        Returns
+        -------
+        ndarray
+            New int32 labels, (t, z, y, x).
+        """
+        out = np.zeros(self._hierarchy.fragments.shape, np.int32)
+        seeds = np.column_stack(np.unravel_index(np.asarray(pixels, np.int64), out.shape))
+        ids = np.asarray(ids)
+        with self._lock:
+            if not len(seeds) and len(out) == 1:
+                self._prepare()
+            for frame in np.unique(seeds[ids > 0, 0]).tolist():
+                here = seeds[:, 0] == frame
+                scene = self._scene(frame, group_strokes(seeds[here, 1:], ids[here]))
+                if strength == NEUTRAL:
+                    for label, (shape, _) in scene.objects.items():
+                        np.copyto(out[frame][shape.box], label, where=shape.mask)
+                else:
+                    paint(out[frame], self._levels_of(frame, scene), strength)
+        return out
+
+    def _prepare(self) -> None:
+        """Picking has been switched on: do what the first click would otherwise wait for."""
+        rays_in(self._scan(0).ndim)
+        _ = self._hierarchy.boxes
+
+    def _scan(self, frame: int) -> Scan:
+        return self._scans.get(frame, Scan.read, self._hierarchy, frame)
+
+    def _scene(self, frame: int, strokes: list[Stroke]) -> Scene:
+        """Go on from the longest run of first strokes whose scene is known."""
+        keys = [str(frame).encode()]
+        for label, points in strokes:
+            keys.append(hashlib.sha256(keys[-1] + b"%d:" % label + points.tobytes()).digest())
+        known = {keys[0]: Scene(), **self._steps.values}
+        known.update(self._latest.values())
+        done = max(count for count, key in enumerate(keys) if key in known)
+        scene = known[keys[done]]
+        for key, stroke in zip(keys[done + 1 :], strokes[done:], strict=True):
+            scene = self._steps.get(key, scene.after, self._scan(frame), stroke)
+        self._latest[frame] = (keys[-1], scene)
+        return scene
+
+    def _levels_of(self, frame: int, scene: Scene) -> dict[int, tuple[Box, np.ndarray]]:
+        """Each object's levels. They are kept for objects that the newest seeds are not near."""
+        before, kept = self._levels.get(frame, (Scene(), {}))
+        found = {}
+        for label, (shape, _) in scene.objects.items():
+            same = label in kept and before.objects[label].shape is shape
+            if same and _seeds_in(before, kept[label][0]) == _seeds_in(scene, kept[label][0]):
+                found[label] = kept[label]
+            else:
+                found[label] = levels(self._scan(frame), shape, *scene.seeds(label))
+        self._levels[frame] = (scene, found)
+        return found
+
+
+def _seeds_in(scene: Scene, box: Box) -> tuple[bytes, bytes]:
+    start, stop = corners(box)
+    points, ids = scene.all_seeds
+    near = ((points >= start) & (points < stop)).all(axis=1)
+    return points[near].tobytes(), ids[near].tobytes()

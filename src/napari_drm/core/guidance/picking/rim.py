@@ -1,0 +1,167 @@
+"""From cells to pixels: a rim that follows the image, without specks or pinholes."""
+
+import numpy as np
+from scipy import ndimage
+
+from ...arrays.axes import box_between
+from ...arrays.compiled import helper, kernel
+from .grid import Grid
+from .shape import Shape
+
+NOISE_MARGIN = 4.0  # a larger margin gives a smoother rim in noise, which follows faint edges less
+LEAST_CONTRAST = 0.01  # a rim does not follow differences below this
+SMALL_HOLE = 0.03  # holes up to this share of an object are filled
+_OUT, _IN, _KEPT, _AROUND, _HOLE = range(5)
+
+
+def piece_at(cells: np.ndarray, at: tuple[int, ...]) -> np.ndarray:
+    """The connected cells around one, which is always among them."""
+    cells = cells.copy()
+    cells[at] = True
+    pieces = ndimage.label(cells)[0]
+    return pieces == pieces[at]
+
+
+def enlarge(grid: Grid, values: np.ndarray) -> np.ndarray:
+    """The cells' values at each pixel of the box, by linear interpolation."""
+    out = np.empty(grid.stop - grid.start, np.float32)
+    _enlarge(np.ascontiguousarray(values, np.float32), grid.factors, out)
+    return out
+
+
+def draw(grid: Grid, side: np.ndarray, cells: np.ndarray, mix: np.ndarray) -> Shape:
+    """The pixels in and beside ``cells`` at which ``side``, from -1 to 1, is positive.
+
+    This is guided upsampling. Around each cell, ``side`` is fitted as a linear function of the
+    image, and each pixel's own value then says on which side of the rim it lies.
+    """
+    if (grid.factors == 1).all():
+        return Shape.of(grid.box, cells & (side > 0))
+    grey = np.tensordot(mix, grid.channels, 1)
+    beside = ndimage.maximum_filter(cells, 3)
+    side = np.where(beside, side, np.float32(-1))
+    mean, mean_side = grid.smooth(grey, grid.cell), grid.smooth(side, grid.cell)
+    covariance = grid.smooth(grey * side, grid.cell) - mean * mean_side
+    variance = np.maximum(grid.smooth(grey * grey, grid.cell) - mean * mean, 0)
+    pixels = np.tensordot(mix, [grid.sample(channel) for channel in grid.scan.channels], 1)
+    noise = float(np.median(np.abs(pixels - grey)[beside])) / 0.6745
+    gain = covariance / (variance + np.float32((NOISE_MARGIN * noise) ** 2 + LEAST_CONTRAST**2))
+    gain[ndimage.maximum_filter(side > 0, 3) == ndimage.minimum_filter(side > 0, 3)] = 0
+
+    used = ndimage.find_objects(beside.view(np.uint8))[0]
+    start = grid.start + grid.factors * [part.start for part in used]
+    stop = np.minimum(grid.start + grid.factors * [part.stop for part in used], grid.stop)
+    part = Grid(grid.scan, start, stop, grid.factors)
+    level, gains = enlarge(part, (side - gain * grey)[used]), enlarge(part, gain[used])
+    for weight, channel in zip(mix, grid.scan.channels, strict=True):
+        _add_image(level, gains, weight, channel, start)
+    return Shape.of(part.box, level > 0)
+
+
+@helper
+def _between(pixel: int, factor: int, cells: int) -> tuple[int, int, np.float32]:
+    """The two cells around a pixel, and the weight of the second."""
+    at = min(max((pixel - (factor - 1) / 2) / factor, 0.0), cells - 1.0)
+    return int(at), min(int(at) + 1, cells - 1), np.float32(at - int(at))
+
+
+@kernel
+def _enlarge(values: np.ndarray, factors: np.ndarray, out: np.ndarray) -> None:
+    depth, height, width = values.shape
+    wide = np.empty((height, out.shape[2]), np.float32)
+    for z in range(out.shape[0]):
+        front, back, deep = _between(z, factors[0], depth)
+        for x in range(out.shape[2]):
+            left, right, across = _between(x, factors[2], width)
+            for j in range(height):
+                a = values[front, j, left] + deep * (values[back, j, left] - values[front, j, left])
+                b = values[front, j, right]
+                b += deep * (values[back, j, right] - b)
+                wide[j, x] = a + across * (b - a)
+        for y in range(out.shape[1]):
+            top, bottom, down = _between(y, factors[1], height)
+            for x in range(out.shape[2]):
+                out[z, y, x] = wide[top, x] + down * (wide[bottom, x] - wide[top, x])
+
+
+@kernel
+def _add_image(
+    level: np.ndarray, gains: np.ndarray, weight: float, image: np.ndarray, start: np.ndarray
+) -> None:
+    """``level += gains * weight * image``, each pixel averaged with its four neighbours."""
+    _, height, width = image.shape
+    for k in range(level.shape[0]):
+        plane = image[start[0] + k]
+        for j in range(level.shape[1]):
+            y = start[1] + j
+            for i in range(level.shape[2]):
+                if gains[k, j, i] != 0:
+                    x = start[2] + i
+                    total = 2 * plane[y, x] + plane[max(y - 1, 0), x] + plane[y, max(x - 1, 0)]
+                    total += plane[min(y + 1, height - 1), x] + plane[y, min(x + 1, width - 1)]
+                    level[k, j, i] += gains[k, j, i] * weight * total / 6
+
+
+def tidy(shape: Shape, seeds: np.ndarray, others: np.ndarray | None) -> Shape:
+    """Only the pieces that hold one of the seeds.
+
+    If the seeds of ``others`` are given, small holes that hold none of them are filled.
+    """
+    margin = np.array([shape.mask.shape[0] > 1, 1, 1])
+    start = shape.start - margin
+    box = box_between(start, shape.stop + margin)
+    state = shape.within(box).view(np.uint8)
+    _flood_from(state, seeds[shape.holds(seeds)] - start, _IN, _KEPT)
+    if others is None:
+        return Shape.of(box, state == _KEPT)
+    state[state == _IN] = _OUT
+    others = others[((others >= shape.start) & (others < shape.stop)).all(axis=1)] - start
+    _flood_from(state, np.vstack([np.zeros((1, 3), np.int64), others]), _OUT, _AROUND)
+    _fill_holes(state, int(SMALL_HOLE * shape.size) + 1)
+    return Shape.of(box, state == _KEPT)
+
+
+@kernel
+def _flood(state: np.ndarray, z: int, y: int, x: int, old: int, new: int) -> int:
+    """Replace the connected ``old`` values around a pixel, run by run; returns their number."""
+    depth, height, width = state.shape
+    waiting, count = [(z, y, x)], 0
+    while waiting:
+        z, y, left = waiting.pop()
+        if state[z, y, left] != old:
+            continue
+        right = left
+        while left > 0 and state[z, y, left - 1] == old:
+            left -= 1
+        while right < width and state[z, y, right] == old:
+            right += 1
+        state[z, y, left:right] = new
+        count += right - left
+        for k, j in ((z - 1, y), (z + 1, y), (z, y - 1), (z, y + 1)):
+            if 0 <= k < depth and 0 <= j < height:
+                run, found = state[k, j, left:right], 0
+                for i in range(len(run)):
+                    found += run[i] == old
+                if found == len(run):
+                    waiting.append((k, j, left))
+                elif found:
+                    for i in range(len(run)):
+                        if run[i] == old and (i == 0 or run[i - 1] != old):
+                            waiting.append((k, j, left + i))
+    return count
+
+
+@kernel
+def _flood_from(state: np.ndarray, points: np.ndarray, old: int, new: int) -> None:
+    for point in range(len(points)):
+        _flood(state, points[point, 0], points[point, 1], points[point, 2], old, new)
+
+
+@kernel
+def _fill_holes(state: np.ndarray, largest: int) -> None:
+    out, hole, kept = np.int64(_OUT), np.int64(_HOLE), np.int64(_KEPT)  # one type, compiled once
+    for z in range(state.shape[0]):
+        for y in range(state.shape[1]):
+            for x in range(state.shape[2]):
+                if state[z, y, x] == out and _flood(state, z, y, x, out, hole) <= largest:
+                    _flood(state, z, y, x, hole, kept)
