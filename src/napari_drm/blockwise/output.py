@@ -34,6 +34,7 @@ from .workspace import require_shared
 
 FRAGMENTS, NUCLEI = "fragments", "nuclei"
 _CHUNK_SIDES = {2: (1024, 1024, 1024), 3: (32, 256, 256)}
+_GROUP_FILES = ("zarr.json", ".zgroup", ".zattrs")
 _TASK_VOXELS = 1 << 22
 
 Pyramid = list[tuple[Any, tuple[int, ...]]]  # each level's Zarr array, and its steps
@@ -55,12 +56,12 @@ def check_output(output: Any, overwrite: bool) -> Path:
 
 @dataclass(frozen=True)
 class Draft:
-    """The output while it is written. Until ``publish`` it has no OME metadata."""
+    """The output while it is written. Until ``publish`` it is no Zarr group, and cannot open."""
 
     output: Path
     path: Path
     pyramids: list[Pyramid]  # labels, then fragments
-    attributes: dict[Path, dict[str, Any]]
+    withheld: dict[Path, bytes]  # the files that make it one
 
     def add_nuclei(self, store: Path) -> None:
         """Take in the finished labels of the nuclei, without their fragments."""
@@ -70,8 +71,8 @@ class Draft:
     def publish(self, overwrite: bool) -> None:
         for leftover in list(self.path.rglob("*.partial")):  # chunks of workers that died
             leftover.unlink()
-        for path, attributes in self.attributes.items():
-            require("zarr").open_group(path, mode="r+").attrs.put(attributes)
+        for path, content in self.withheld.items():
+            path.write_bytes(content)
         for name in (FRAGMENTS, NUCLEI):
             if (self.path / "labels" / name).exists():
                 register_labels(self.path, name)
@@ -93,16 +94,19 @@ def create_draft(
         for along in zip(layout.volume, job.grid.block, most, strict=True)
         if along[0] > 1
     ]
-    pyramids, attributes = [], {}
-    for where, top in zip((path, path / "labels" / FRAGMENTS), highest, strict=True):
+    pyramids, stores = [], (path, path / "labels" / FRAGMENTS)
+    for where, top in zip(stores, highest, strict=True):
         dtype = np.int32 if top <= np.iinfo(np.int32).max else np.int64
         pyramids.append(create_ome_zarr(where, shape, dtype, geometry, parent_image(output), sides))
-        group = require("zarr").open_group(where, mode="r+")
-        attributes[where] = group.attrs.asdict()
-        group.attrs.put({})
-    own = attributes[path].get("ome", attributes[path])
-    own["multiscales"][0]["name"] = output.name
-    return Draft(output, path, pyramids, attributes)
+    group = require("zarr").open_group(path, mode="r+")
+    attributes = group.attrs.asdict()
+    attributes.get("ome", attributes)["multiscales"][0]["name"] = output.name
+    group.attrs.put(attributes)
+    files = [where / name for where in stores for name in _GROUP_FILES if (where / name).exists()]
+    withheld = {file: file.read_bytes() for file in files}
+    for file in files:
+        file.unlink()
+    return Draft(output, path, pyramids, withheld)
 
 
 def _chunk_side(length: int, block: int, most: int) -> int:

@@ -13,8 +13,9 @@ from ..guidance.corrections import Correction, checked_corrections
 from ..guidance.guide import Fragments, Guidance, guide
 from ..guidance.labelling import Labelling
 from ..guidance.seeds import Seeds, read_seeds, require_in_image
+from ..measuring.intensities import paint_means
 from ..measuring.other_image import on_same_grid
-from ..measuring.table import measure_regions, paint_means
+from ..measuring.table import measure_regions
 from ..pipeline.settings import LIVE_SETTINGS, Settings
 from . import serialise
 
