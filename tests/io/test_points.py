@@ -39,7 +39,7 @@ def test_any_spelling_gives_the_same_points(read, separator, mark, encoding, new
     fiji = [[" ", "X", "Y", "Slice"], ["1", "4.500", "7.9", "1"], ["2", "30", "2", "3"]]
     napari = [["index", "axis-0", "axis-1"], ["0.0", "4.25", "1e1"]]
     points = read(write(fiji), (3, 50, 50), encoding=encoding)
-    assert (points.coordinates.tolist(), points.ids.tolist()) == ([[0, 7, 4], [2, 2, 30]], [1, 2])
+    assert (points.coordinates.tolist(), points.ids.tolist()) == ([[0, 8, 4], [2, 2, 30]], [1, 2])
     assert read(write(napari), encoding=encoding).coordinates.tolist() == [[4.25, 10]]
 
 
@@ -105,3 +105,22 @@ def test_fiji_rounding_and_origin(read):
 def test_bad_files_name_the_cause(read, text, shape, cause):
     with pytest.raises(FileError, match=cause):
         read(text, shape)
+
+
+def test_fiji_centres_a_point_on_its_pixel_but_not_a_centroid(read):
+    rows = ["0,4.700,9.600", "0,5.400,10.400", "0,-0.500,-0.300", "12,4.700,9.600", "0.08,5.5,0.2"]
+    points = read("Area,X,Y\n" + "\n".join(rows))
+    assert points.coordinates.tolist() == [[10, 5], [10, 5], [0, 0], [9, 4], [0, 5]]
+    scaled = read("Area,X,Y\n0,1.175,4.8\n3,1.175,4.8", geometry=FINE, units="calibrated")
+    assert scaled.coordinates.tolist() == [[10, 5], [9, 4]]
+
+
+@pytest.mark.parametrize(
+    ("step", "origin", "y", "units"),
+    [(2, 0, 78, "calibrated"), (2, -20, 4, "calibrated"), (1, 0, 39, "auto"), (2, 0, 8, "pixels")],
+)
+def test_fiji_can_count_y_upwards(read, step, origin, y, units):
+    geometry = Geometry(
+        "yx", (1, 1, step, step), (0, 0, origin, 0), fiji_origin=True, fiji_inverted_y=True
+    )
+    assert read(f"X,Y\n0,{y}", (48, 48), geometry, units=units).coordinates.tolist() == [[8, 0]]

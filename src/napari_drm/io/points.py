@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,9 +60,10 @@ def read_points(
         notes.append(f"Skipped {len(skipped)} row(s) of {path} without coordinates: line {lines}.")
 
     if from_napari:
-        readings = _napari_readings(values[complete], geometry)
+        readings = _napari_readings(values, geometry)
     else:
-        readings = _fiji_readings(values[complete], names, table, geometry)
+        readings = _fiji_readings(values, names, table, geometry, shape[-2])
+    readings = {kind: points[complete] for kind, points in readings.items()}
     if units == "auto":
         units = _stated_units(table) or _guess_units(table, readings, shape, notes)
     return Points(readings[units], _ids(table, complete), tuple(notes))
@@ -126,20 +127,41 @@ def _napari_readings(values: np.ndarray, geometry: Geometry) -> dict[str, np.nda
 
 
 def _fiji_readings(
-    values: np.ndarray, names: list[str], table: Table, geometry: Geometry
+    values: np.ndarray, names: list[str], table: Table, geometry: Geometry, height: int
 ) -> dict[str, np.ndarray]:
-    # In Fiji pixel i spans i to i + 1; slices and frames count from 1 and are never calibrated.
-    counted = np.isin(names, ["slice", "frame"])
+    # Slices and frames count from 1, and are never calibrated.
+    pixels = values - np.isin(names, ["slice", "frame"])
     lengths = np.isin(names, ["x", "y", "z"])
     stated = unit_name(table.units[table.names.index("x")], LENGTHS)
     spacing = np.array(geometry.spacing_of(geometry.axes))
     origin = np.array(geometry.origin_of(geometry.axes)) * geometry.fiji_origin
-    scaled = (values * factor(stated, geometry.unit) - origin) / spacing
-    scaled += np.minimum(_FIJI_ROUNDING / spacing, 0.25)
+    physical = values * factor(stated, geometry.unit)
+    scaled = np.where(lengths, (physical - origin) / spacing, pixels)
+    if geometry.fiji_inverted_y:
+        # Y then counts upwards: from the origin if the file has one, else from the last row.
+        start = -origin[-2] / spacing[-2] if origin[-2] else height - 1
+        scaled[:, -2] = start - physical[:, -2] / spacing[-2]
+        pixels = pixels if geometry.is_calibrated else scaled
+    centroids = _is_centroid(table)[:, None]
     return {
-        "pixels": np.floor(values - counted + _FIJI_ROUNDING),
-        "calibrated": np.floor(np.where(lengths, scaled, values - counted)),
+        "pixels": _fiji_pixels(pixels, centroids, _FIJI_ROUNDING),
+        "calibrated": _fiji_pixels(scaled, centroids, np.minimum(_FIJI_ROUNDING / spacing, 0.25)),
     }
+
+
+def _is_centroid(table: Table) -> np.ndarray:
+    """For each row, whether it is an area's centroid; Fiji gives a point the area 0."""
+    if table.names.count("area") != 1:
+        return np.zeros(len(table.rows), bool)
+    return np.array([bool(set(cell) & set("123456789")) for cell in table.cells("area").values()])
+
+
+def _fiji_pixels(positions: np.ndarray, centroids: np.ndarray, rounding: Any) -> np.ndarray:
+    """For a centroid, Fiji's pixel i spans i to i + 1. For a point, it is centred on i."""
+    # A point halfway goes to the lower pixel, where it also lies if it is a centroid after all.
+    nearest = np.ceil(positions - 0.5 - rounding)
+    nearest[(nearest == -1) & (positions >= -0.5 - rounding)] = 0
+    return np.where(centroids, np.floor(positions + rounding), nearest) + 0.0
 
 
 def _stated_units(table: Table) -> str | None:
