@@ -4,10 +4,13 @@ A family is a name without its channel or axis: "mean" stands for mean_0, mean_1
 """
 
 import re
-from collections.abc import Iterable
-from typing import Literal, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from ..arrays.axes import Layout, dimensions
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 STATISTICS = ("mean", "std", "min", "max", "sum")
 COMPARTMENTS = ("nucleus", "cytoplasm")
@@ -75,10 +78,10 @@ def parts_of(column: str) -> Parts:
     return Parts(match[1], match[2], None if match[3] is None else int(match[3]))
 
 
-def all_columns(layout: Layout, has_nuclei: bool) -> list[str]:
-    """Every measurement that an image of this layout has, in the order of the table."""
+def all_columns(layout: Layout, channels: int, has_nuclei: bool) -> list[str]:
+    """Every measurement that labels of this layout have, in the order of the table."""
     axes, ndim = "zyx"[-len(layout.space_axes) :], dimensions(layout.volume)
-    per_channel = [f"{name}_{c}" for c in range(layout.channels) for name in STATISTICS]
+    per_channel = [f"{name}_{c}" for c in range(channels) for name in STATISTICS]
     columns = ["size", "n_pixels", "n_fragments"]
     columns += [f"{name}_{axis}" for name in ("centroid", "bbox_min", "bbox_max") for axis in axes]
     columns += per_channel
@@ -87,19 +90,21 @@ def all_columns(layout: Layout, has_nuclei: bool) -> list[str]:
     return columns + [name for name, family in SHAPE.items() if family.only_in in (None, ndim)]
 
 
-def chosen_columns(wanted: Iterable[str] | None, layout: Layout, has_nuclei: bool) -> list[str]:
+def chosen_columns(
+    wanted: Iterable[str] | None, layout: Layout, channels: int, has_nuclei: bool
+) -> list[str]:
     """The columns that `wanted` names, singly, by family or as "all"; None for the usual ones.
 
     A family also covers the nucleus and the cytoplasm. One that this kind of image lacks, such
     as "surface" for a plane, is passed over, so that one choice serves a whole folder.
     """
-    possible = all_columns(layout, has_nuclei)
+    possible = all_columns(layout, channels, has_nuclei)
     if wanted is None:
         slow = SLOW_IN_VOLUMES if dimensions(layout.volume) == 3 else ()
         return [column for column in possible if column not in slow]
     names = [wanted] if isinstance(wanted, str) else list(wanted)
     aliases = {column: _aliases(column) for column in possible}
-    known = {*IDENTITY, *FAMILIES}.union(*aliases.values())
+    known = {"all", *IDENTITY, *FAMILIES}.union(*aliases.values())
     for name in names:
         if name not in known:
             raise ValueError(
@@ -112,6 +117,12 @@ def chosen_columns(wanted: Iterable[str] | None, layout: Layout, has_nuclei: boo
 def _aliases(column: str) -> set[str]:
     compartment, family, _ = parts_of(column)
     return {"all", column, family, f"{compartment}_{family}" if compartment else family}
+
+
+def with_channel_names(table: "pd.DataFrame", names: Sequence[str]) -> "pd.DataFrame":
+    """The table with a last column for each channel in it, such as channel_1, that names it."""
+    used = sorted({c for column in table if (c := parts_of(column).channel) is not None})
+    return table.assign(**{f"channel_{channel}": names[channel] for channel in used})
 
 
 def unit_of(column: str, unit: str, space_axes: int) -> str:

@@ -4,6 +4,8 @@ As in scikit-image, a hull is drawn around the middles of the pixels' sides, and
 whose centres lie in it. scikit-image takes about a millisecond a region, hence the kernel.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..arrays.compiled import helper, kernel, spans
@@ -13,7 +15,7 @@ _ON_THE_HULL = 1e-9  # in pixels; rounding must not put a centre that lies on a 
 
 
 def measure_hulls(
-    index: np.ndarray, boxes: np.ndarray, spacing: tuple[float, ...]
+    index: np.ndarray, boxes: np.ndarray, spacing: tuple[float, ...], check: Callable[[], None]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Pixels and diameters for (z, y, x) indices with (count, 2, 3) boxes; index 0 is skipped."""
     pixels, diameters = np.ones(len(boxes)), np.zeros(len(boxes))
@@ -24,6 +26,7 @@ def measure_hulls(
         _plane_hulls(index[0], boxes, *map(float, spacing), rows, vertices, pixels, diameters)
     else:
         for k in range(1, len(boxes)):
+            check()
             inside = index[tuple(map(slice, *boxes[k]))] == k
             pixels[k], diameters[k] = _volume_hull(inside, np.array(spacing))
     return pixels, diameters

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays.axes import Layout
 from ..arrays.compiled import kernel, spans
+from .columns import STATISTICS
 from .numbering import compact
 
 
@@ -19,7 +20,7 @@ def read_channels(image: Any, layout: Layout, frame: int) -> np.ndarray:
 
 
 def statistics(index: np.ndarray, count: int, channel: np.ndarray) -> dict[str, np.ndarray]:
-    """The mean, std, min, max and sum of a (z, y, x) channel for each index below `count`."""
+    """Of a (z, y, x) channel for each index below `count`; NaN for one without any value."""
     totals = np.zeros((count, 6))
     totals[:, 4:] = np.inf, -np.inf
     for rows, values in _pieces(index, channel):
@@ -29,13 +30,8 @@ def statistics(index: np.ndarray, count: int, channel: np.ndarray) -> dict[str, 
         shift = offsets / pixels
         deviation = np.sqrt(np.maximum(squares / pixels - shift**2, 0))
     total = offsets + first * pixels
-    return {
-        "mean": np.where(pixels > 0, total / pixels.clip(1), np.nan),
-        "std": deviation,
-        "min": np.where(pixels > 0, lowest, np.nan),
-        "max": np.where(pixels > 0, highest, np.nan),
-        "sum": total,
-    }
+    found = (total / pixels.clip(1), deviation, lowest, highest, total)
+    return {n: np.where(pixels > 0, v, np.nan) for n, v in zip(STATISTICS, found, strict=True)}
 
 
 def _pieces(index: np.ndarray, channel: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

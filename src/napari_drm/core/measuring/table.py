@@ -1,7 +1,7 @@
 """Measurements of regions, in physical units and the image's original values."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,19 +15,12 @@ from .hulls import measure_hulls
 from .intensities import paint_means, read_channels, statistics
 from .numbering import compact
 from .perimeter import boundary_sizes
+from .regrid import Scan, carried
 
 if TYPE_CHECKING:
     import pandas as pd
 
-__all__ = ["measure_regions", "paint_means"]
-
-
-def measure(source: Any, labels: np.ndarray, fragments: np.ndarray) -> "pd.DataFrame":
-    return measure_regions(source.image, source.layout, labels, fragments)
-
-
-def mean_colour(source: Any, labels: np.ndarray) -> np.ndarray:
-    return paint_means(source.image, source.layout, labels)
+__all__ = ["measure_regions", "measure_scans", "paint_means"]
 
 
 def measure_regions(
@@ -40,20 +33,41 @@ def measure_regions(
     names: Mapping[Any, Any] | None = None,
     columns: Iterable[str] | None = None,
 ) -> "pd.DataFrame":
+    """`measure_scans` for one image on the labels' grid, whose axes `layout` describes."""
+    scans = [Scan(image, layout)]
+    return measure_scans(
+        scans, layout, labels, fragments, nuclei=nuclei, names=names, columns=columns
+    )
+
+
+def measure_scans(
+    scans: Sequence[Scan],
+    layout: Layout,
+    labels: np.ndarray,
+    fragments: np.ndarray | None,
+    *,
+    nuclei: np.ndarray | None = None,
+    names: Mapping[Any, Any] | None = None,
+    columns: Iterable[str] | None = None,
+    check: Callable[[], None] = lambda: None,
+) -> "pd.DataFrame":
     """One row for each region of each frame. Only the chosen columns are computed.
 
     Parameters
     ----------
-    image : array
-        Where the intensities come from. It is not read unless a column needs it.
+    scans : sequence of Scan
+        Where the intensities come from; their channels are numbered in turn. Each has the
+        labels' frames or a single one, and is not read unless a column needs it.
     layout : Layout
-        Of `image`.
+        Gives the labels' axes and spacing.
     labels, fragments, nuclei : (t, z, y, x) arrays of int
         Without fragments there is no `n_fragments`. Nuclei have the values of their cells.
     names : mapping, optional
         From a label, or its text, to what the `name` column holds.
     columns : iterable of str, optional
         As `chosen_columns` takes them.
+    check : callable, optional
+        Called often; it may raise to stop the work.
 
     Returns
     -------
@@ -61,12 +75,14 @@ def measure_regions(
     """
     import pandas as pd
 
-    chosen = chosen_columns(columns, layout, nuclei is not None)
+    channels = sum(scan.layout.channels for scan in scans)
+    chosen = chosen_columns(columns, layout, channels, nuclei is not None)
     chosen = [name for name in chosen if name != "n_fragments" or fragments is not None]
     parts: dict[str, list[np.ndarray]] = {}
     for frame in range(len(labels)):
-        regions = _Regions(image, layout, frame, labels[frame], fragments, nuclei)
+        regions = _Regions(scans, layout, frame, labels[frame], fragments, nuclei, check)
         for name in ["label", *["frame"] * (layout.time_axis is not None), *chosen]:
+            check()
             parts.setdefault(name, []).append(regions.column(name)[1:])
     table = pd.DataFrame({name: np.concatenate(part) for name, part in parts.items()})
     if isinstance(names, Mapping) and names:
@@ -81,25 +97,28 @@ class _Regions:
 
     def __init__(
         self,
-        image: Any,
+        scans: Sequence[Scan],
         layout: Layout,
         frame: int,
         labels: np.ndarray,
         fragments: np.ndarray | None,
         nuclei: np.ndarray | None,
+        check: Callable[[], None],
     ) -> None:
-        self.image, self.layout, self.frame, self.labels = image, layout, frame, labels
+        self.check = check
+        self.scans, self.layout, self.frame, self.labels = scans, layout, frame, labels
         self.fragments: Any = None if fragments is None else fragments[frame]
         self.nuclei: Any = None if nuclei is None else nuclei[frame]
         self.values, index = compact(labels)
         self.index, self.count = np.ascontiguousarray(index), len(self.values)
         self.voxel = math.prod(layout.spacing)
-        # Where each of the image's spatial axes is in `index`, which has axes of length 1 first.
-        lengths = [layout.image_shape[axis] for axis in layout.space_axes]
-        order = sorted(range(len(lengths)), key=lambda a: len(lengths) == 3 and lengths[a] > 1)
+        order = _engine_order(layout)
         self.places = {"zyx"[a - len(order)]: k - len(order) for k, a in enumerate(order)}
         self.steps = tuple(layout.spacing[a] for a in order)
         self.shape_spacing = self.steps[-dimensions(layout.volume) :]
+        self.channels = [(k, c) for k, s in enumerate(scans) for c in range(s.layout.channels)]
+        self._pixels: dict[int, np.ndarray] = {}
+        self._indices: dict[tuple[int, bool], np.ndarray] = {}
         self._statistics: dict[tuple[int, bool], dict[str, np.ndarray]] = {}
 
     def column(self, name: str) -> np.ndarray:
@@ -156,19 +175,33 @@ class _Regions:
 
     def intensities(self, channel: int, by_compartment: bool) -> dict[str, np.ndarray]:
         if (key := (channel, by_compartment)) not in self._statistics:
-            index = self.compartments if by_compartment else self.index
-            count = self.count * (1 + by_compartment)
-            self._statistics[key] = statistics(index, count, self.channels[channel])
+            scan, within = self.channels[channel]
+            if scan not in self._pixels:
+                image, layout, _ = self.scans[scan]
+                self._pixels[scan] = read_channels(image, layout, self.frame % layout.frames)
+            index, count = self._index_on(scan, by_compartment), self.count * (1 + by_compartment)
+            self._statistics[key] = statistics(index, count, self._pixels[scan][within])
         return self._statistics[key]
 
-    @cached_property
-    def channels(self) -> np.ndarray:
-        return read_channels(self.image, self.layout, self.frame)
+    def _index_on(self, scan: int, by_compartment: bool) -> np.ndarray:
+        """The labels go to the scan's grid, and not the reverse, so no intensity is invented."""
+        index = self.compartments if by_compartment else self.index
+        _, layout, to_labels = self.scans[scan]
+        if to_labels is None:
+            return index
+        if (key := (scan, by_compartment)) not in self._indices:
+            rows, columns = (
+                [*order, 3] if len(order) == 3 else [0, 1, 2, 3]
+                for order in map(_engine_order, (self.layout, layout))
+            )
+            self._indices[key] = carried(index, to_labels[np.ix_(rows, columns)], layout.volume)
+        return self._indices[key]
 
     @cached_property
     def compartments(self) -> np.ndarray:
         """Twice the index for the cytoplasm, and one more for the nucleus."""
-        return np.ascontiguousarray(2 * self.index + (self.nuclei == self.labels))
+        in_nucleus = (self.nuclei == self.labels) & (self.index > 0)
+        return np.ascontiguousarray(2 * self.index + in_nucleus)
 
     @cached_property
     def pixels(self) -> np.ndarray:
@@ -197,7 +230,13 @@ class _Regions:
 
     @cached_property
     def hulls(self) -> tuple[np.ndarray, np.ndarray]:
-        return measure_hulls(self.index, self.boxes, self.shape_spacing)
+        return measure_hulls(self.index, self.boxes, self.shape_spacing, self.check)
+
+
+def _engine_order(layout: Layout) -> list[int]:
+    """The spatial axes, counted from 0, as a frame has them: those of length 1 come first."""
+    lengths = [layout.image_shape[axis] for axis in layout.space_axes]
+    return sorted(range(len(lengths)), key=lambda axis: len(lengths) == 3 and lengths[axis] > 1)
 
 
 def _count(index: np.ndarray, count: int) -> np.ndarray:
