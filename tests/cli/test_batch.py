@@ -1,13 +1,16 @@
+import io
+import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+import tifffile
 from generated_files import two_halves, write_dicom_series
 from PIL import Image
 
 from napari_drm.cli import one_image
-from napari_drm.io.formats import read_image
+from napari_drm.io.formats import read_image, write_labels
 
 
 def make(*names):
@@ -87,3 +90,68 @@ def test_dicom_files_beside_a_picture_stay_one_series(run):
     assert "2 segmented" in run("ct -o ct")
     assert read_image("ct/ct_labels.nrrd").shape == (3, 24, 32)
     assert "2 already done" in run("ct -o ct --resume")
+
+
+def test_skipped_files_are_named_but_not_those_of_finder(run):
+    make("in/a.png", "in/b.png")
+    for name in ("c.ims", ".DS_Store", "._a.png", "Thumbs.db"):
+        Path("in", name).write_bytes(b"\0\0\0\1Bud1")
+    printed = run("in -o out --quiet")
+    assert "c.ims: its format is not read" in printed and len(printed.splitlines()) == 1
+
+
+def test_every_scene_of_a_file_is_done_once(run):
+    with tifffile.TiffWriter("a.ome.tif") as writer:
+        for name, width in (("left", 20), ("right", 30)):
+            writer.write(two_halves((24, width)), metadata={"Name": name})
+    run("a.ome.tif a.ome.tif -o out --table all.csv")
+    pixels = pd.read_csv("all.csv").groupby("image")["n_pixels"].sum().to_dict()
+    assert pixels == {"a_left": 24 * 20, "a_right": 24 * 30}
+    run("a.ome.tif -o one --series right")
+    assert read_image("one/a_labels.ome.tif").shape == (24, 30)
+    assert "the first is used" in run("a.ome.tif -o first.tif")
+
+
+def test_a_folder_of_slices_can_be_one_volume(run):
+    Path("in").mkdir()
+    for k in range(3):
+        tifffile.imwrite(f"in/z{k}.tif", two_halves())
+    assert "--axes zyx" in run("in -o a.tif", 2)
+    run("in -o a.tif --axes zyx")
+    assert read_image("a.tif").shape == (3, 24, 32)
+    assert "is an input" in run("in -o in/z1.tif --axes zyx --overwrite", 2)
+
+
+def test_masks_beside_the_images_are_not_segmented(run):
+    make("in/a.png")
+    make("in/a_mask.png")
+    run("in -o out --mask in")
+    assert [path.name for path in Path("out").glob("*.tif")] == ["a_labels.tif"]
+
+
+def test_a_console_that_is_not_utf8_does_not_stop_the_batch(run, monkeypatch):
+    make("in/a_10\u03bcM.png", "in/b.png")
+    console = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    monkeypatch.setattr(sys, "stdout", console)
+    run("in -o out --table all.csv")
+    assert rb"a_10\u03bcM.png" in console.buffer.getvalue()
+    assert set(pd.read_csv("all.csv")["image"]) == {"a_10\u03bcM", "b"}
+
+
+def test_looking_at_a_store_in_finder_does_not_break_resuming(run):
+    write_labels("in/a.ome.zarr", two_halves())
+    run("in -o out")
+    for folder in [p for p in Path("in").rglob("*") if p.is_dir()]:
+        (folder / ".DS_Store").write_bytes(b"\0\0\0\1Bud1")
+    assert "already done" in run("in -o out --resume")
+
+
+def test_the_joint_table_has_every_column_and_warns_of_mixed_units(run):
+    make("in/007.png")
+    metadata = {"axes": "ZYX", "unit": "um"}
+    tifffile.imwrite("in/NA.tif", two_halves((2, 24, 32)), imagej=True, metadata=metadata)
+    assert "micrometer, pixel" in run("in -o out --table all.tsv")
+    table = pd.read_csv("all.tsv", sep="\t", dtype=str, keep_default_na=False).set_index("image")
+    assert set(table.loc[["007"], "surface"]) == set(table.loc[["NA"], "perimeter"]) == {""}
+    alone = pd.read_csv("out/NA_table.csv", dtype=str)
+    assert table.loc[["NA"], list(alone)].to_numpy().tolist() == alone.to_numpy().tolist()

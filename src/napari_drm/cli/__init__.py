@@ -1,27 +1,42 @@
 """The `napari-drm` command. Only `demo` imports napari."""
 
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
-from .arguments import build_parser
+from .arguments import parse
+from .console import say
 
 __all__ = ["main"]
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command; the exit status is 0, 1 if an image failed, or 2 for a bad command."""
-    options = build_parser().parse_args(argv)
+    options = parse(sys.argv[1:] if argv is None else argv)
     try:
-        if options.command == "demo":
-            from ..plugin.demo import run_demo
-
-            return run_demo(options.output)
-        from .batch import run_batch
-
-        return run_batch(options)
+        return _run(options)
     except (ValueError, TypeError, OSError, ImportError) as error:
-        print(f"napari-drm: {error}", file=sys.stderr)
+        say(f"napari-drm: {error}", error=True)
         return 2
     except KeyboardInterrupt:
-        print("napari-drm: interrupted. Finished outputs are kept.", file=sys.stderr)
+        say("napari-drm: interrupted. Finished outputs are kept.", error=True)
         return 130
+
+
+def _run(options: Namespace) -> int:
+    if options.command == "demo":
+        from ..plugin.demo import run_demo
+
+        return run_demo(options.output)
+    if options.command == "measure":
+        from .measure import run_measure
+
+        return run_measure(options)
+    from .workers import Workers
+
+    with Workers() as workers:
+        if not options.blockwise:
+            workers.start_early(options.inputs)  # they then load the libraries while we do
+        from .segment import run_segment
+
+        return run_segment(options, workers)

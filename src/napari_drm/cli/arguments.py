@@ -1,47 +1,99 @@
-"""The options of the command. Imports nothing heavy, so that --help is quick."""
+"""The options of the commands."""
 
 import argparse
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-FORMATS = ("ome.tif", "tif", "nii.gz", "nii", "nrrd", "mha", "ome.zarr", "png")
+from ..io.registry import LABEL_CHOICES
 
 
-def build_parser() -> argparse.ArgumentParser:
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """The options in a command line; prints the help or the mistake and exits if it has none."""
     parser = argparse.ArgumentParser(
         prog="napari-drm", description="Segment images by Dynamic Region Merging."
     )
     parser.add_argument("--version", action="version", version=version("napari-drm"))
     commands = parser.add_subparsers(dest="command", required=True)
+    for name, summary, add_arguments in (
+        ("demo", "open napari with a sample already segmented", _add_demo),
+        ("segment", "segment image files and folders", _add_segment),
+        ("measure", "measure saved labels, also on another scan", _add_measure),
+    ):
+        command = commands.add_parser(name, help=summary, allow_abbrev=name == "demo")
+        if name in arguments[:1]:  # describing the settings takes imports that the rest can skip
+            add_arguments(command)
+    return parser.parse_args(_with_negative_lists_attached(arguments))
 
-    demo = commands.add_parser("demo", help="open napari with a sample already segmented")
-    demo.add_argument(
+
+def _with_negative_lists_attached(arguments: Sequence[str]) -> list[str]:
+    """argparse would take the -160,240 after --window for an option; --window=-160,240 is safe."""
+    attached: list[str] = []
+    for argument in arguments:
+        follows_option = attached and re.fullmatch(r"--[\w-]+", attached[-1])
+        if follows_option and re.fullmatch(r"-\.?\d[\d.eE+-]*,[\d.,eE+ -]*", argument):
+            attached[-1] += f"={argument}"
+        else:
+            attached.append(argument)
+    return attached
+
+
+def _add_demo(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "-o", "--output", type=Path, metavar="FOLDER", help="where to write the labels and overlay"
     )
 
-    segment = commands.add_parser(
-        "segment",
-        help="segment image files and folders",
-        usage="%(prog)s INPUT [INPUT ...] -o OUTPUT [options]",
-        description="Segment images and write calibrated labels. Needs no display.",
-        allow_abbrev=False,
-    )
-    segment.add_argument(
+
+def _add_segment(parser: argparse.ArgumentParser) -> None:
+    from .setting_options import add_preset_fields, add_settings
+
+    parser.usage = "%(prog)s INPUT [INPUT ...] -o OUTPUT [options]"
+    parser.description = "Segment images and write calibrated labels. Needs no display."
+    parser.add_argument(
         "inputs",
         nargs="+",
         type=Path,
         metavar="INPUT",
-        help="an image, a DICOM series, an OME-Zarr, or a folder of them",
+        help="an image, a DICOM series, an OME-Zarr image or plate, or a folder of them",
     )
-    _add_outputs(segment.add_argument_group("outputs").add_argument)
-    _add_settings(segment.add_argument_group("settings").add_argument)
-    _add_seeds(segment.add_argument_group("seeds and mask").add_argument)
-    _add_image(segment.add_argument_group("reading the image").add_argument)
-    _add_advanced(segment.add_argument_group("advanced (default: the preset's)").add_argument)
-    _add_blockwise(segment.add_argument_group("images larger than memory").add_argument)
-    return parser
+    _add_outputs(parser.add_argument_group("outputs").add_argument)
+    _add_table(parser.add_argument_group("measurements").add_argument)
+    add = parser.add_argument_group("settings").add_argument
+    add(
+        "--settings",
+        type=Path,
+        metavar="FILE",
+        help="from the widget or from `napari-drm learn`; other options outrank it",
+    )
+    add_settings(add)
+    _add_seeds(parser.add_argument_group("seeds and mask").add_argument)
+    _add_image(parser.add_argument_group("reading the image").add_argument)
+    add_preset_fields(parser.add_argument_group("advanced (default: the preset's)").add_argument)
+    _add_blockwise(parser.add_argument_group("images larger than memory").add_argument)
+
+
+def _add_measure(parser: argparse.ArgumentParser) -> None:
+    parser.description = (
+        "Measure a saved label image in other images, or save it in another format. Scans on "
+        "another grid, such as the CT to a mask drawn on PET, are matched by world coordinates."
+    )
+    add = parser.add_argument
+    add("labels", type=Path, metavar="LABELS", help="a label image or mask")
+    add("images", type=Path, nargs="*", metavar="IMAGE", help="where to take intensities from")
+    add("--table", type=Path, metavar="FILE", help="write the measurements, as .csv or .tsv")
+    _add_columns(add)
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="write the labels, on the grid of the first IMAGE; the extension picks the format",
+    )
+    add("--renumber", action="store_true", help="number the labels 1..N in every output")
+    add("--overwrite", action="store_true", help="replace existing outputs")
+    add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
 def _add_outputs(add: Callable[..., Any]) -> None:
@@ -52,31 +104,41 @@ def _add_outputs(add: Callable[..., Any]) -> None:
         required=True,
         help="a folder or, for one input, a file whose extension picks the format",
     )
-    add("--format", choices=FORMATS, help="of the labels in a folder (default: like the input)")
-    add("--table", type=Path, metavar="FILE", help="one table of all regions, .csv or .tsv")
+    add(
+        "--format",
+        choices=LABEL_CHOICES,
+        metavar="EXTENSION",
+        help=f"of the labels in a folder: {', '.join(LABEL_CHOICES)} (default: like the input)",
+    )
     add("--overlay", action="store_true", help="also write a PNG of the regions on the image")
+    add("--rois", action="store_true", help="also write the outlines as a ROI set for ImageJ")
+    add("--geojson", action="store_true", help="also write the outlines as GeoJSON for QuPath")
     add("--fragments", action="store_true", help="also write the fragments before merging")
     add("--project", action="store_true", help="also write a .drm project, to go on in napari")
+    add("--renumber", action="store_true", help="number each image's labels 1..N, without gaps")
     add("--overwrite", action="store_true", help="replace existing outputs")
     add("--resume", action="store_true", help="skip the images that this command has finished")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
 
 
-def _add_settings(add: Callable[..., Any]) -> None:
-    switch = argparse.BooleanOptionalAction
-    add("--settings", type=Path, metavar="FILE", help="from the widget; other options outrank it")
-    add("--preset", metavar="NAME", help="general (default), nuclei, membranes or paper")
-    add("--strength", type=float, metavar="S", help="0 to 1; higher merges more (default 0.5)")
-    add("--lambda1", type=float, metavar="L", help="the paper's knob, for --preset paper")
-    add("--invert", action=switch, help="for dark nuclei or dark membranes")
-    add("--diameter", type=float, metavar="D", help="typical object size, in physical units")
-    add("--min-size", type=int, metavar="PIXELS", help="merge smaller regions into a neighbour")
-    add("--refine", action=switch, help="refine the regions after merging")
-    add("--random-state", type=int, metavar="N", help="seed of the sampled test (default 0)")
+def _add_table(add: Callable[..., Any]) -> None:
+    add("--table", type=Path, metavar="FILE", help="one table of all regions, .csv or .tsv")
     add(
-        "--oversegmentation",
-        metavar="HOW",
-        help="watershed (default), meanshift, or a label image or a folder of them",
+        "--measure",
+        action="append",
+        metavar="WHAT",
+        help="where to take intensities from: all, channels such as GFP,2, another image, or a "
+        "folder of them; can be repeated (default: the channels that are segmented)",
+    )
+    _add_columns(add)
+
+
+def _add_columns(add: Callable[..., Any]) -> None:
+    add(
+        "--columns",
+        type=_several(str),
+        metavar="A,B",
+        help="such as size,mean,solidity, or all (default: all but the slow ones of volumes)",
     )
 
 
@@ -88,30 +150,29 @@ def _add_seeds(add: Callable[..., Any]) -> None:
         default="auto",
         help="of the positions in the CSV",
     )
-    add("--fill", action=argparse.BooleanOptionalAction, help="merge until every region has a seed")
     add("--mask", type=Path, metavar="PATH", help="an image, 0 where to skip, or a folder of them")
 
 
 def _add_image(add: Callable[..., Any]) -> None:
-    add("--axes", type=str.lower, help="in place of the file's, such as tyx or czyx")
+    add(
+        "--axes",
+        type=str.lower,
+        help="in place of the file's, such as tyx or czyx; zyx stacks a folder of slices",
+    )
     add("--spacing", type=_several(float), metavar="Z,Y,X", help="in place of the file's")
     add(
         "--channels",
         type=_several(str),
         metavar="A,B",
-        help="names, or numbers from 0, of the channels to use (default: all)",
+        help="names, or numbers from 0, of the channels to segment (default: all)",
     )
     add("--per-slice", action="store_true", help="segment each slice of a volume alone")
-    add("--series", type=int, metavar="N", help="which image of a file that has several, from 0")
-
-
-def _add_advanced(add: Callable[..., Any]) -> None:
-    add("--smoothing", type=float, metavar="PIXELS", help="Gaussian sigma before the watershed")
-    add("--median-size", type=int, metavar="PIXELS", help="odd width of the median filter")
-    add("--alpha", type=float, help="the test's first error rate")
-    add("--beta", type=float, help="the test's second error rate")
-    add("--lambda2", type=float, help="the weight of the second likelihood")
-    add("--max-trials", type=int, metavar="N", help="where the test is truncated")
+    add(
+        "--series",
+        metavar="WHICH",
+        help="of a file that holds several images: a number from 0, or the name of a scene, well "
+        "or HDF5 dataset (default: all of them if OUTPUT is a folder)",
+    )
 
 
 def _add_blockwise(add: Callable[..., Any]) -> None:

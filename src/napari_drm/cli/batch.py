@@ -1,127 +1,99 @@
-"""`napari-drm segment`: runs the jobs, goes on past a failure, and sums up."""
+"""A batch of images, for `napari-drm segment` and for the widget's "Run on a folder"."""
 
-import sys
-import warnings
+import time
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from functools import partial
 
-import pandas as pd
-from tqdm import tqdm
-
+from ..core.pipeline.hierarchy import Progress
 from ..core.pipeline.settings import Settings
 from ..io.atomic import check_target
-from ..io.errors import library_message
-from ..io.tables import write_table
+from ..io.tables import join_tables
 from . import ledger
-from .one_image import Progress, run_job
-from .plan import Job, companion_for, companions, plan_jobs, writes_folder
-from .settings import check_blockwise_options, settings_from
-
-# The options, besides the settings, that change an image's labels.
-_READING_OPTIONS = ("axes", "spacing", "channels", "per_slice", "series", "seed_units", "blockwise")
+from .job import JobRunner, Outcome
+from .plan import FileJob, plan_jobs
+from .settings import check_blockwise_options, settings_from, writes_folder
+from .workers import Workers
 
 
-def run_batch(options: Namespace) -> int:
-    settings = settings_from(options)
-    check_blockwise_options(options)
-    jobs = plan_jobs(options)
-    joins_tables = options.table is not None and writes_folder(options)
-    if joins_tables:
-        replaces_table = options.overwrite or (options.resume and ledger.is_output(options.table))
-        check_target(options.table, replaces_table)
+class Batch:
+    """The jobs of a command. Making one checks the command, and writes nothing.
 
-    finished, failures, n_skipped = [], [], 0
-    for number, job in enumerate(jobs, 1):
-        title = f"[{number}/{len(jobs)}] {job.source}"
-        try:
-            with _reporting(title, options.quiet) as progress:
-                summary = _run(job, settings, options, progress)
-        except Exception as error:
-            expected = isinstance(error, ValueError | OSError | ImportError)
-            cause = str(error) if expected else f"{type(error).__name__}: {library_message(error)}"
-            failures.append(f"{job.source}: {cause}")
-            print(f"{title}: failed: {cause}", file=sys.stderr)
-            continue
-        finished.append(job)
-        n_skipped += summary is None
-        if not options.quiet:
-            print(f"{title}: {summary or 'already done'}", flush=True)
+    `settings` take the place of a settings file.
+    """
 
-    if joins_tables and finished:
-        ledger.record(options.table, "done", "")
-        write_table(options.table, _joined_tables(finished), overwrite=replaces_table)
-    if len(jobs) > 1 and (failures or not options.quiet):
-        counts = f"{len(finished) - n_skipped} segmented, {n_skipped} already done"
-        lines = [f"{counts}, {len(failures)} failed{':' if failures else '.'}", *failures]
-        print("\n  ".join(lines), file=sys.stderr if failures else sys.stdout)
-    return 1 if failures else 0
+    def __init__(self, options: Namespace, settings: Settings | None = None) -> None:
+        self.options, self.settings = options, settings_from(options, settings)
+        check_blockwise_options(options)
+        self.jobs, self.skipped = plan_jobs(options, self.settings)
+        self._joint_table = options.table if writes_folder(options) else None
+        if self._joint_table:
+            resumed = options.resume and ledger.is_output(options.table)
+            check_target(options.table, options.overwrite or resumed)
 
+    def title(self, number: int) -> str:
+        """How messages name a job, counted from 0."""
+        return f"[{number + 1}/{len(self.jobs)}] {self.jobs[number].title}"
 
-def _run(job: Job, settings: Settings, options: Namespace, progress: Progress) -> str | None:
-    """Do one job and describe the result; None if it was already done."""
-    if not job.source.exists():
-        raise FileNotFoundError(f"{job.source} does not exist.")
-    extras = {
-        option: companion_for(job.source, option, given)
-        for option, given in companions(options).items()
-    }
-    recipe = [settings.to_dict(), list(extras), *(getattr(options, o) for o in _READING_OPTIONS)]
-    digest = ledger.fingerprint(recipe, [job.source, *extras.values()])
-    outputs = list(job.outputs.values())
-    if options.resume and all(p.exists() and ledger.has_state(p, "done", digest) for p in outputs):
-        return None
-    for path in outputs:
-        _check_replaceable(path, digest, options)
+    def run(
+        self, workers: Workers, progress: Progress, warn: Callable[[str], None]
+    ) -> Iterator[tuple[int, Outcome]]:
+        """Run the jobs, going on past a failure, and yield each one's number and outcome in order.
 
-    def mark(state: ledger.State) -> None:
-        for path in outputs if writes_folder(options) else ():
-            ledger.record(path, state, digest)
+        The joint table is written after the last. Raising a BaseException that is no Exception
+        in `progress` stops the batch.
+        """
+        for sentence in self.skipped:
+            warn(f"warning: {sentence}")
+        finished: list[FileJob] = []
+        units = set()
+        for number, outcome in self._outcomes(workers, progress, warn):
+            if outcome.error is None:
+                finished.append(self.jobs[number])
+                units |= {outcome.unit} - {None}
+            yield number, outcome
+        if self._joint_table and finished:
+            progress("joining the tables", 1.0)
+            if len(units) > 1:
+                listed = ", ".join(sorted(map(str, units)))
+                warn(f"warning: {self._joint_table} mixes images in different units: {listed}.")
+            replace = self.options.overwrite or ledger.is_output(self._joint_table)
+            ledger.record(self._joint_table, "done", "")
+            tables = {job.name: job.outputs["table"] for job in finished}
+            join_tables(self._joint_table, tables, overwrite=replace)
 
-    summary = run_job(job, extras, settings, options, progress, lambda: mark("started"))
-    mark("done")
-    return f"{summary} -> {job.outputs.get('labels') or job.outputs['project']}"
+    def _outcomes(
+        self, workers: Workers, progress: Progress, warn: Callable[[str], None]
+    ) -> Iterator[tuple[int, Outcome]]:
+        """This process takes jobs from the same queue as the workers, so a few need none."""
+        runner, total = JobRunner(self.settings, self.options), len(self.jobs)
+        outcomes: dict[int, Outcome | None] = {}
+        reported = own_runs = 0
 
+        def report(number: int, stage: str, fraction: float) -> None:
+            done = reported + len(outcomes)
+            progress(f"{self.title(number)}: {stage}", (done + min(fraction, 1)) / total)
 
-def _check_replaceable(path: Path, digest: str, options: Namespace) -> None:
-    if options.resume and path.exists() and not options.overwrite:
-        if not (
-            ledger.has_state(path, "started", digest) or ledger.has_state(path, "done", digest)
-        ):
-            raise FileExistsError(
-                f"{path} was made from another image or with other settings. "
-                "Add --overwrite to replace it."
-            )
-    elif not options.overwrite and path.exists() and ledger.has_state(path, "done", digest):
-        raise FileExistsError(f"{path} already exists. Add --resume or --overwrite.")
-    check_target(path, options.overwrite or options.resume)
+        def warn_of(number: int, text: str) -> None:
+            warn(f"{self.title(number)}: warning: {text}")
 
-
-def _joined_tables(jobs: list[Job]) -> pd.DataFrame:
-    tables = []
-    for job in jobs:
-        tables.append(pd.read_csv(job.outputs["table"]))
-        tables[-1].insert(0, "image", job.outputs["table"].name.removesuffix("_table.csv"))
-    return pd.concat([table.convert_dtypes() for table in tables], ignore_index=True)
-
-
-@contextmanager
-def _reporting(title: str, quiet: bool) -> Iterator[Progress]:
-    """A progress bar on a terminal, and warnings as plain lines."""
-    layout = "{desc} {percentage:3.0f}%|{bar:20}| {elapsed}"
-    with (
-        tqdm(total=1, desc=title, bar_format=layout, leave=False, disable=quiet or None) as bar,
-        warnings.catch_warnings(),
-    ):
-
-        def progress(stage: str, fraction: float) -> None:
-            bar.set_description_str(f"{title}: {stage}", refresh=False)
-            bar.n = min(fraction, 1)
-            bar.refresh()
-
-        warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: tqdm.write(
-            f"{title}: warning: {message}", file=sys.stderr
-        )
-        yield progress
+        workers.share(runner, self.jobs)
+        while reported < total:
+            if (number := workers.take()) is not None:
+                start = time.perf_counter()
+                outcome = runner(
+                    self.jobs[number], partial(report, number), partial(warn_of, number)
+                )
+                outcomes[number] = outcome
+                own_runs += bool(outcome and outcome.summary)
+                if own_runs > 1 and not self.options.blockwise:  # the first also loads kernels
+                    workers.scale_to(time.perf_counter() - start)
+            else:
+                report(reported, "working", 0)
+            for done, outcome, sentences in workers.finished(wait=number is None):
+                outcomes[done] = Outcome(error=outcome) if isinstance(outcome, str) else outcome
+                for sentence in sentences:
+                    warn_of(done, sentence)
+            while (outcome := outcomes.pop(reported, None)) is not None:
+                yield reported, outcome
+                reported += 1

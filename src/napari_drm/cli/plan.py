@@ -1,129 +1,127 @@
-"""Which images a command covers, and which files it writes for each."""
+"""Which images a command covers, and which files it reads and writes for each."""
 
 import hashlib
 import os
 from argparse import Namespace
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..io.atomic import is_zarr
-from ..io.dicom import read_dicom
-from ..io.formats import label_extension, reader_for, stem
-from ..io.ome_zarr import read_ome_zarr
+from ..core.pipeline.settings import Settings
+from ..io.formats import label_extension, stem
+from ..io.listing import Entry, find_images
 from ..io.ome_zarr_writer import parent_image
+from ..io.registry import LABEL_EXTENSIONS, labels_extension_for
 from ..io.tables import table_separator
+from .companions import Companions, identity, protect
 from .ledger import is_output
-
-METHODS = ("watershed", "meanshift")
-_TABLES = (".csv", ".tsv", ".txt")
-_LIKE_INPUT = {
-    (".nii", ".nii.gz"): ".nii.gz",
-    (".nrrd", ".nhdr"): ".nrrd",
-    (".mha", ".mhd"): ".mha",
-    (".ome.tif", ".ome.tiff", ".btf", ".tf8"): ".ome.tif",
-    (".tif", ".tiff", ".png", ".jpg", ".jpeg", ".bmp"): ".tif",
-}
+from .settings import writes_folder
 
 
 @dataclass(frozen=True)
-class Job:
-    source: Path
-    outputs: dict[str, Path]  # by kind: labels, fragments, table, overlay, project
+class FileJob:
+    """One image, with what is read beside it and what is written for it."""
+
+    image: Entry
+    name: str  # unique in the command; the `image` column of the joint table
+    series: int | str | None  # None: the first, with a warning if there are more
+    outputs: dict[str, Path]  # by kind: labels, nuclei, fragments, table, overlay, project, ...
+    companions: dict[str, Path] = field(default_factory=dict)  # by option
+    problem: str | None = None  # why it cannot run; the other jobs still can
+
+    @property
+    def title(self) -> str:
+        """The image, as messages name it."""
+        several = self.series is not None and self.image.n_series > 1
+        scene = self.series if isinstance(self.series, str) else self.image.scene or self.series
+        return f"{self.image.path} ({scene})" if several else str(self.image.path)
 
 
-def writes_folder(options: Namespace) -> bool:
-    output = options.output
-    return label_extension(output) is None and output.suffix.lower() != ".drm"
+def plan_jobs(options: Namespace, settings: Settings) -> tuple[list[FileJob], list[str]]:
+    """One job per image, and a sentence on each file that is skipped.
 
-
-def companions(options: Namespace) -> dict[str, Path]:
-    """The files, or folders of files, that go with the images."""
-    given = {"seeds": options.seeds, "mask": options.mask}
-    if options.oversegmentation not in (None, *METHODS):
-        given["oversegmentation"] = Path(options.oversegmentation)
-    return {option: path for option, path in given.items() if path is not None}
-
-
-def companion_for(source: Path, option: str, given: Path) -> Path:
-    """`given` itself or, in a folder, the one file named like `source`."""
-    if not given.is_dir() or is_zarr(given):
-        return given
-    names = {stem(source) + end for end in ("", f"_{option}", "_labels", "_fragments")}
-    found = [
-        path
-        for path in sorted(given.iterdir())
-        if (path.stem if option == "seeds" and is_table(path) else stem(path)) in names
-        and not _same(path, source)
-    ]
-    if len(found) != 1:
-        raise ValueError(
-            f"--{option} needs exactly one file named {stem(source)} or {stem(source)}_{option} "
-            f"in {given}, which has {', '.join(path.name for path in found) or 'none'}."
-        )
-    return found[0]
-
-
-def is_table(path: Path) -> bool:
-    return path.suffix.lower() in _TABLES
-
-
-def plan_jobs(options: Namespace) -> list[Job]:
-    """One job per image. Raises ValueError for a command that could lose data."""
-    for option, path in companions(options).items():
-        if not path.exists():
-            methods = f" Give {', '.join(METHODS)} or labels." * (option == "oversegmentation")
-            raise ValueError(f"--{option}: {path} does not exist.{methods}")
+    Raises ValueError for a command that could lose data.
+    """
+    companions = Companions(options)
     if options.table:
         table_separator(options.table)
-    sources = _find_images(options)
+    images, skipped = _find_images(options, companions)
+    matches = {image: _match(companions, image) for image in images}
+    # A mask that lies in the folder of the images is not one of them.
+    used = {identity(path) for found, _ in matches.values() for path in found.values()}
+    used -= {None, *map(identity, options.inputs)}
+    images = [image for image in images if identity(image.path) not in used] or images
     if writes_folder(options):
         _check_folder(options.output)
-        names = _unique_names(sources)
-        jobs = [_in_folder(options, s, name) for s, name in zip(sources, names, strict=True)]
     else:
-        _check_file(options, sources)
-        jobs = [_to_file(options, sources[0])]
-    _protect_inputs(options, jobs)
-    return jobs
+        _check_file(options, images)
+
+    jobs, takes_all = [], writes_folder(options) and options.series is None
+    for image, name in zip(images, _unique_names(images), strict=True):
+        series = image.series if takes_all or image.n_series == 1 else None
+        outputs = _outputs(options, settings, image.path, name)
+        jobs.append(FileJob(image, name, options.series or series, outputs, *matches[image]))
+    _protect_inputs(options, companions, jobs)
+    return jobs, skipped
 
 
-def _find_images(options: Namespace) -> list[Path]:
-    found: dict[str, Path] = {}
+def _find_images(options: Namespace, companions: Companions) -> tuple[list[Entry], list[str]]:
+    named = [*companions.given.values(), options.output, options.settings, options.table]
+    others = {identity(path) for path in named if path is not None} - {None}
+    one_per_file = options.series is not None or not writes_folder(options)
+    found: dict[tuple[str, int], Entry] = {}
+    skipped = []
     for given in options.inputs:
-        is_folder = given.is_dir() and reader_for(given) is not read_ome_zarr
-        for path in _images_in(given, options) if is_folder else [given]:
-            found.setdefault(os.path.realpath(path), path)
-    return list(found.values())
+        listing = find_images(
+            given, axes=options.axes, ignore=lambda p: is_output(p) or identity(p) in others
+        )
+        read = {image.path for image in listing.images}
+        reasons = [
+            f"Skipped {'part of ' * (path in read)}{path}: {reason}."
+            for path, reason in listing.skipped
+            if path not in read or options.series is None
+        ]
+        if not listing.images:
+            advice = f"{given} holds no images. Its subfolders are not searched."
+            raise ValueError("\n  ".join([advice, *reasons]))
+        skipped += reasons
+        for image in listing.images:
+            if one_per_file and image.n_series > 1:
+                image = replace(image, name=stem(image.path))
+            key = os.path.realpath(image.path), 0 if one_per_file else image.series
+            found.setdefault(key, image)
+    return _each_set_once(list(found.values())), skipped
 
 
-def _images_in(folder: Path, options: Namespace) -> list[Path]:
-    """The folder's images; its own DICOM files count as one, the folder itself."""
-    others = [*companions(options).values(), options.output]
-    images = []
-    for path in sorted(folder.iterdir()):
-        if path.name.startswith(".") or is_output(path) or any(_same(path, o) for o in others):
-            continue
-        try:
-            if (reader := reader_for(path)) is not None:
-                images.append(folder if reader is read_dicom and path.is_file() else path)
-        except OSError:
-            images.append(path)  # its job will report why it cannot be read
-    if not images:
-        raise ValueError(f"{folder} holds no images. Its subfolders are not searched.")
-    return images
+def _each_set_once(images: list[Entry]) -> list[Entry]:
+    """A wildcard such as *.ome.tif names every file of an image that is spread over several."""
+    first_named: dict[object, Path] = {}
+
+    def is_first(image: Entry) -> bool:
+        key = frozenset(map(os.path.realpath, image.files)), image.scene
+        return first_named.setdefault(key, image.path) == image.path
+
+    return list(filter(is_first, images))
 
 
-def _unique_names(sources: list[Path]) -> list[str]:
-    """Each source's stem; where stems clash, with its extension, folder or a digest."""
+def _match(companions: Companions, image: Entry) -> tuple[dict[str, Path], str | None]:
+    try:
+        return companions.of(image), None
+    except ValueError as error:
+        return {}, str(error)
 
-    def candidates(path: Path) -> list[str]:
-        path = Path(os.path.abspath(path))
-        digest = hashlib.sha256(os.fsencode(path)).hexdigest()[:10]
-        name = stem(path)
-        return [name, path.name.replace(".", "_"), f"{path.parent.name}_{name}", f"{name}_{digest}"]
 
-    choices = [candidates(source) for source in sources]
+def _unique_names(images: list[Entry]) -> list[str]:
+    """Each image's name; where names clash, with its extension, folder or a digest."""
+
+    def candidates(image: Entry) -> list[str]:
+        path, name = Path(os.path.abspath(image.path)), image.name
+        scene = name.removeprefix(stem(path))
+        digest = hashlib.sha256(os.fsencode(f"{path}{scene}")).hexdigest()[:10]
+        in_full = path.name.replace(".", "_") + scene
+        return [name, in_full, f"{path.parent.name}_{name}", f"{name}_{digest}"]
+
+    choices = [candidates(image) for image in images]
     while True:
         # Without case, as the disks of Windows and macOS compare names.
         counts = Counter(names[0].casefold() for names in choices)
@@ -134,76 +132,65 @@ def _unique_names(sources: list[Path]) -> list[str]:
             del names[0]
 
 
-def _in_folder(options: Namespace, source: Path, name: str) -> Job:
-    if options.format:
-        extension = f".{options.format}"
-    elif options.blockwise or is_zarr(source):
-        extension = ".ome.zarr"
+def _outputs(options: Namespace, settings: Settings, source: Path, name: str) -> dict[str, Path]:
+    output, outputs = options.output, {}
+    if writes_folder(options):
+        usual = ".ome.zarr" if options.blockwise else labels_extension_for(source)
+        folder, extension = output, f".{options.format}" if options.format else usual
+        outputs["labels"] = folder / f"{name}_labels{extension}"
+        if not options.blockwise:
+            outputs["table"] = folder / f"{name}_table.csv"
     else:
-        matching = (out for ends, out in _LIKE_INPUT.items() if source.name.lower().endswith(ends))
-        extension = next(matching, ".nrrd")  # for DICOM, whose axes may be sheared
-    outputs = {"labels": options.output / f"{name}_labels{extension}"}
-    if not options.blockwise:
-        outputs["table"] = options.output / f"{name}_table.csv"
-    return Job(source, outputs | _extras(options, options.output, name, extension))
+        extension = label_extension(output) or ".ome.tif"
+        folder, name = output.parent, _without(output.name, extension) or stem(output)
+        outputs["labels" if label_extension(output) else "project"] = output
+        if options.table:
+            outputs["table"] = options.table
 
-
-def _to_file(options: Namespace, source: Path) -> Job:
-    output, extension = options.output, label_extension(options.output)
-    outputs = _extras(options, output.parent, stem(output), extension or ".ome.tif")
+    wanted = {"nuclei": settings.nuclei is not None and not options.blockwise}
+    wanted["fragments"] = options.fragments
+    for kind in filter(wanted.get, wanted):
+        outputs[kind] = folder / f"{name}_{kind}{extension}"
     if (image := parent_image(output)) is not None:  # only label images belong in there
-        outputs = _extras(options, image.parent, f"{stem(image)}_{output.name}", "")
-        if options.fragments:
-            outputs["fragments"] = output.with_name(f"{output.name}_fragments")
-    if options.table:
-        outputs["table"] = options.table
-    return Job(
-        source, {"labels": output, **outputs} if extension else outputs | {"project": output}
-    )
+        outputs |= {k: output.with_name(f"{output.name}_{k}") for k in filter(wanted.get, wanted)}
+        folder, name = image.parent, f"{stem(image)}_{output.name}"
+    ends = {"overlay": "_overlay.png", "rois": "_rois.zip", "geojson": ".geojson"}
+    for kind, end in (ends | {"project": ".drm"}).items():
+        if getattr(options, kind) and (path := folder / f"{name}{end}") not in outputs.values():
+            outputs.setdefault(kind, path)
+    return outputs
 
 
-def _extras(options: Namespace, folder: Path, name: str, extension: str) -> dict[str, Path]:
-    ends = {"fragments": f"_fragments{extension}", "overlay": "_overlay.png", "project": ".drm"}
-    return {kind: folder / f"{name}{end}" for kind, end in ends.items() if getattr(options, kind)}
+def _without(name: str, extension: str) -> str | None:
+    return name[: -len(extension)] if name.lower().endswith(extension) else None
 
 
 def _check_folder(output: Path) -> None:
     looks_like_file = output.suffix[1:].isalpha() and len(output.suffix) <= 5
     if not output.is_dir() and (output.exists() or looks_like_file):
         raise ValueError(
-            f"{output} is neither a folder nor a format for labels. End it in .ome.tif, .tif, "
-            ".nii.gz, .nrrd, .mha, .ome.zarr, .png or .drm, or give a folder."
+            f"{output} is neither a folder nor a format for labels. End it in "
+            f"{', '.join(LABEL_EXTENSIONS)} or .drm, or give a folder."
         )
 
 
-def _check_file(options: Namespace, sources: list[Path]) -> None:
-    if len(sources) > 1:
-        raise ValueError(f"There are {len(sources)} images, so OUTPUT must be a folder.")
+def _check_file(options: Namespace, images: list[Entry]) -> None:
+    if len(images) > 1:
+        raise ValueError(
+            f"There are {len(images)} images, so OUTPUT must be a folder. If they are the slices "
+            "of one volume, give their folder and --axes zyx."
+        )
     for option in ("resume", "format"):
         if getattr(options, option):
             raise ValueError(f"--{option} needs a folder as OUTPUT, not {options.output}.")
 
 
-def _protect_inputs(options: Namespace, jobs: list[Job]) -> None:
-    inputs = [job.source for job in jobs] + [options.settings] * bool(options.settings)
-    for given in companions(options).values():
-        inputs += list(given.iterdir()) if given.is_dir() and not is_zarr(given) else [given]
-    inputs += [folder for path in inputs for folder in path.resolve().parents]
-    identities = {_identity(path) for path in inputs if path.exists()}
+def _protect_inputs(options: Namespace, companions: Companions, jobs: list[FileJob]) -> None:
+    inputs = {path for job in jobs for path in (job.image.path, *job.image.files)}
+    inputs |= {*companions.files(), *[options.settings] * bool(options.settings)}
     outputs = [path for job in jobs for path in job.outputs.values()]
     if options.table and writes_folder(options):
-        if options.table.absolute() in map(Path.absolute, outputs):
+        if os.path.abspath(options.table) in map(os.path.abspath, outputs):
             raise ValueError(f"{options.table} is one image's table. Give --table another name.")
         outputs.append(options.table)
-    for path in outputs:
-        if path.exists() and _identity(path) in identities:
-            raise ValueError(f"{path} is an input, and is never overwritten. Choose another name.")
-
-
-def _identity(path: Path) -> tuple[int, int]:
-    stat = path.stat()
-    return stat.st_dev, stat.st_ino
-
-
-def _same(a: Path, b: Path) -> bool:
-    return a.exists() and b.exists() and a.samefile(b)
+    protect(list(inputs), outputs)

@@ -1,0 +1,100 @@
+"""One job of a batch, in whichever process: skip it if it is done, run it, and record it."""
+
+import math
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+from ..core.pipeline.hierarchy import Progress
+from ..core.pipeline.settings import Settings
+from ..io.atomic import check_target, long_path
+from ..io.errors import library_message
+from . import ledger
+from .console import warnings_to
+from .one_image import segment_and_write
+from .opening import open_job
+from .plan import FileJob
+from .settings import writes_folder
+
+# The options, besides the settings, that change what an image's outputs hold.
+_RECORDED_OPTIONS = (
+    "axes", "spacing", "channels", "per_slice", "series", "seed_units", "blockwise",
+    "nuclei", "measure", "columns", "renumber",
+)  # fmt: skip
+
+
+class Outcome(NamedTuple):
+    """How a job ended. With neither a summary nor an error, it was already done."""
+
+    summary: str | None = None
+    error: str | None = None
+    unit: str | None = None  # of the lengths in its table
+
+
+class JobRunner:
+    """What all jobs of a command share. It is sent to the worker processes."""
+
+    def __init__(self, settings: Settings, options: Namespace) -> None:
+        self.settings, self.options = settings, options
+        chosen = [getattr(options, name) for name in _RECORDED_OPTIONS]
+        self._digest = ledger.fingerprint([settings.to_dict(), *chosen], [])
+
+    def __call__(
+        self,
+        job: FileJob,
+        progress: Progress,
+        warn: Callable[[str], None],
+        most_values: float = math.inf,
+    ) -> Outcome | None:
+        """Run a job; None, with nothing written, if its image has more than `most_values`."""
+        try:
+            with warnings_to(warn):
+                return self._run(job, progress, most_values)
+        except (ValueError, OSError, ImportError) as error:
+            return Outcome(error=str(error) or type(error).__name__)
+        except Exception as error:
+            return Outcome(error=f"{type(error).__name__}: {library_message(error)}")
+
+    def _run(self, job: FileJob, progress: Progress, most_values: float) -> Outcome | None:
+        options, image, outputs = self.options, job.image, list(job.outputs.values())
+        if not long_path(image.path).exists():
+            raise FileNotFoundError(f"{image.path} does not exist.")
+        if job.problem is not None:
+            raise ValueError(job.problem)
+        files = dict.fromkeys([image.path, *image.files, *job.companions.values()])
+        digest = ledger.fingerprint([self._digest, job.series, list(job.companions)], files)
+        if options.resume and all(_is_done(path, digest) for path in outputs):
+            return Outcome()
+        for path in outputs:
+            self._check_replaceable(path, digest)
+        recorded = outputs if writes_folder(options) else []
+
+        def mark(state: ledger.State) -> None:
+            for path in recorded:
+                ledger.record(path, state, digest)
+
+        progress("reading", 0.0)
+        opened = open_job(job, self.settings, options)
+        if math.prod(opened.pixels.shape) > most_values:
+            return None
+        summary = segment_and_write(job, opened, options, progress, lambda: mark("started"))
+        mark("done")
+        return Outcome(f"{summary} -> {outputs[0]}", unit=opened.image.geometry.unit or "pixel")
+
+    def _check_replaceable(self, path: Path, digest: str) -> None:
+        overwrite, resume = self.options.overwrite, self.options.resume
+        if long_path(path).exists() and not overwrite:
+            state = ledger.state_of(path, digest)
+            if resume and state is None:
+                raise FileExistsError(
+                    f"{path} was made from another image or with other settings. "
+                    "Add --overwrite to replace it."
+                )
+            if not resume and state == "done":
+                raise FileExistsError(f"{path} already exists. Add --resume or --overwrite.")
+        check_target(path, overwrite or resume)
+
+
+def _is_done(path: Path, digest: str) -> bool:
+    return long_path(path).exists() and ledger.state_of(path, digest) == "done"

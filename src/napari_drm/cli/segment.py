@@ -1,0 +1,30 @@
+"""`napari-drm segment`: runs a batch, prints a line for each image, and sums up."""
+
+from argparse import Namespace
+from functools import partial
+
+from .batch import Batch
+from .console import progress_bar, say
+from .workers import Workers
+
+
+def run_segment(options: Namespace, workers: Workers) -> int:
+    """Run the command; 1 if an image failed, otherwise 0."""
+    batch, failures, n_skipped = Batch(options), [], 0
+    with progress_bar(options.quiet) as progress:
+        for number, outcome in batch.run(workers, progress, partial(say, error=True)):
+            if outcome.error is not None:
+                failures.append(f"{batch.jobs[number].title}: {outcome.error}")
+                say(f"{batch.title(number)}: failed: {outcome.error}", error=True)
+                continue
+            n_skipped += outcome.summary is None
+            if not options.quiet:
+                say(f"{batch.title(number)}: {outcome.summary or 'already done'}")
+
+    if len(batch.jobs) > 1 and (failures or not options.quiet):
+        n_segmented = len(batch.jobs) - len(failures) - n_skipped
+        counts = f"{n_segmented} segmented, {n_skipped} already done, "
+        counts += f"{len(batch.skipped)} skipped, " * bool(batch.skipped)
+        lines = [f"{counts}{len(failures)} failed{':' if failures else '.'}", *failures]
+        say("\n  ".join(lines), error=bool(failures))
+    return 1 if failures else 0

@@ -1,0 +1,65 @@
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import tifffile
+
+import napari_drm
+from napari_drm.cli.arguments import parse
+from napari_drm.cli.settings import settings_from
+from napari_drm.core.pipeline.settings import Settings
+from napari_drm.core.presets.described import described
+from napari_drm.io.settings import write_settings
+
+
+def settings_of(options):
+    return settings_from(parse(f"segment a.tif -o out {options}".split()))
+
+
+def test_help_names_every_setting_and_preset_without_the_heavy_libraries():
+    program = (
+        "import sys; sys.modules.update(pandas=None, skimage=None, dask=None, tifffile=None)\n"
+        "from napari_drm.cli import main; main(['segment', '--help'])"
+    )
+    text = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True).stdout
+    names = {*described(Settings), *described(napari_drm.Preset)} - {"channel_axis", "time_axis"}
+    assert [name for name in names if f"--{name.replace('_', '-')}" not in text] == []
+    assert [name for name in napari_drm.PRESETS if f"{name} (" not in " ".join(text.split())] == []
+
+
+@pytest.mark.parametrize(
+    ("option", "window"),
+    [
+        ("--window -160,240", (-160, 240)),
+        ("--window=-1e3,-.5", (-1000, -0.5)),
+        ("--window -.5,1", (-0.5, 1)),
+        ("--window Soft-Tissue", (-160, 240)),
+        ("--window lung", (-1350, 150)),
+    ],
+)
+def test_windows(option, window):
+    assert settings_of(option).window == window
+
+
+def test_none_takes_a_value_of_the_settings_file_back(run):
+    write_settings("s.json", Settings(max_size=9, window=(0, 1), clear_border=True, diameter=4))
+    changed = settings_of("--settings s.json --max-size none --window none --no-clear-border")
+    assert changed == Settings(diameter=4)
+
+
+def test_clean_up_and_picking_reach_the_labels(run):
+    image = np.zeros((60, 60), np.uint8)
+    image[10:20, 10:20], image[30:52, 30:52] = 200, 120
+    tifffile.imwrite("a.tif", image)
+    Path("p.csv").write_text("X,Y,id\n40,40,6")
+
+    def sizes(options):
+        run(f"a.tif -o o.tif --table t.csv --overwrite {options}")
+        return sorted(pd.read_csv("t.csv")["size"])
+
+    assert sizes("--clear-border") == pytest.approx([100, 484], rel=0.2)
+    assert sizes("--max-size 200") == pytest.approx([100], rel=0.2)
+    assert "--seeds" in run("a.tif -o b.tif --pick", 2)
