@@ -46,9 +46,9 @@ def _shape(outline: Outline) -> ImagejRoi:
     roi = ImagejRoi(left=left, top=top, right=right, bottom=bottom)
     if len(rings) == 1 and max(right - left, bottom - top, len(corners)) <= _LONGEST_POLYGON:
         roi.roitype, roi.n_coordinates = ROI_TYPE.TRACED, len(corners)
-        roi.integer_coordinates = corners - np.int32([left, top])
+        roi.integer_coordinates = corners - np.array([left, top], np.int32)
         return roi
-    path = []
+    path: list[Any] = []
     for ring in rings:
         steps = np.column_stack([np.full(len(ring), _LINE_TO), ring])
         steps[0, 0] = _MOVE_TO
