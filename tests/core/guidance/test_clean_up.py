@@ -39,3 +39,10 @@ def test_a_label_counts_in_each_frame_alone(movie, change):
 def test_brush_strokes_stay(movie):
     painted = movie.remerge(clear_border=True, corrections=[Correction("paint", [[1, 0, 0]], 5)])
     assert np.argwhere(painted.labels[1]).tolist() == [[0, 0]]
+
+
+@pytest.mark.parametrize("change", [{"max_size": 120}, {"clear_border": True}])
+def test_picked_objects_are_cleaned_up_too(movie, change):
+    picked = movie.remerge(pick=True)
+    assert picked.labels.any(axis=(1, 2)).tolist() == [True, True] and picked.n_regions == 1
+    assert picked.remerge(**change).labels.any(axis=(1, 2)).tolist() == [True, False]

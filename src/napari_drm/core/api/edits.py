@@ -88,6 +88,11 @@ def paint(result: Result, points: Any, values: Any) -> Result:
 
 
 def _pixels(result: Result, *points: Any) -> list[Pixel]:
+    if result.settings.pick:
+        raise ValueError(
+            "Picked objects are corrected with more seeds: one with the object's id adds to it, "
+            "and one of id 0 takes away. The brush works too."
+        )
     layout = result._layout
     flat = layout.flat_indices(np.array(points, float), "Points")
     if len(set(flat // np.prod(layout.volume))) > 1:

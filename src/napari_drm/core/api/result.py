@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays.boxes import central_pixels
 from ..guidance.corrections import Correction, checked_corrections
 from ..guidance.guide import Fragments, Guidance, guide
-from ..guidance.labelling import Labelling
+from ..guidance.labelling import Labelling, run_values
 from ..guidance.seeds import Seeds, read_seeds, require_in_image
 from ..measuring.intensities import paint_means
 from ..measuring.other_image import on_same_grid
@@ -150,13 +150,8 @@ class Result:
     @cached_property
     def n_regions(self) -> int:
         """The number of labels other than 0."""
-        if self._saved is None and self._labelling.follows_table:
-            values = self._labelling.table
-        else:
-            labels = self._render().ravel()
-            values = labels[np.concatenate([[True], labels[1:] != labels[:-1]])]
-        ordered = np.sort(values)
-        return int(np.count_nonzero(ordered[1:] != ordered[:-1]) + (ordered[0] != 0))
+        values = self._labelling.values() if self._saved is None else run_values(self._saved)
+        return int(np.count_nonzero(np.diff(np.sort(values), prepend=0)))
 
     def remerge(
         self,
@@ -202,7 +197,8 @@ class Result:
             edits = checked_corrections(corrections, self._layout)
 
         guidance = None
-        if placed.same_as(self._seeds) and _unpainted(edits) == _unpainted(self.corrections):
+        same = settings.pick == self.settings.pick and placed.same_as(self._seeds)
+        if same and _unpainted(edits) == _unpainted(self.corrections):
             guidance = self._guidance.under(settings)
         result = Result(self._unsplit, settings, placed, edits, guidance)
         result.metadata, result._nuclei_result = copy.copy(self.metadata), self._nuclei_result

@@ -10,7 +10,6 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 THUMBNAIL = (5, 128, 128)  # the most planes, rows and columns that are looked at
 SMALLEST_SIDE = 24  # a narrower image has too few pixels to tell
@@ -76,6 +75,8 @@ def padding_value(thumbnail: np.ndarray) -> list[float] | None:
 
 def _is_padded(channels: np.ndarray, equal: np.ndarray, value: np.ndarray) -> bool | None:
     """Whether ``equal`` is the padding of a plane; None if the plane is real data without any."""
+    from scipy import ndimage
+
     if not equal.any():
         outside = equal
     else:
@@ -101,6 +102,8 @@ def _is_padded(channels: np.ndarray, equal: np.ndarray, value: np.ndarray) -> bo
 
 def _is_stitched(field: np.ndarray) -> bool:
     """Whether the outline runs along rows and columns, around at least one large piece."""
+    from scipy import ndimage
+
     straight = total = 0
     for plane in (field, field.T):
         outline = plane[1:] != plane[:-1]
@@ -112,6 +115,7 @@ def _is_stitched(field: np.ndarray) -> bool:
 
 def _is_convex_field(field: np.ndarray) -> bool:
     """Whether the field is a rotated or sheared image, or a disc or fan that spans the frame."""
+    from scipy import ndimage
     from scipy.spatial import ConvexHull, QhullError
 
     points = np.argwhere(field)

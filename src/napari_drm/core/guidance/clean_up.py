@@ -1,7 +1,6 @@
 """Sending regions to the background because they are too large, or cut off by the frame's edge."""
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays.axes import WHOLE, Box, corners
 
@@ -28,6 +27,19 @@ def cleaned(
     return np.where(unwanted[region], 0, table)
 
 
+def clean_pixels(
+    labels: np.ndarray, max_size: int | None, clear_border: bool, padding: np.ndarray | None
+) -> None:
+    """The same in place, for the (z, y, x) labels of one frame that follow no fragments."""
+    inside = np.nonzero(labels)
+    values, index, size = np.unique(labels[inside], return_inverse=True, return_counts=True)
+    on_border = None
+    if clear_border:
+        on_border = np.isin(values, labels_on_border(labels, labels.shape, padding))
+    if len(values):
+        labels[inside] = cleaned(values, size, np.zeros_like(values), max_size, on_border)[index]
+
+
 def labels_on_border(
     labels: np.ndarray, volume: tuple[int, ...], padding: np.ndarray | None, box: Box = WHOLE
 ) -> np.ndarray:
@@ -42,5 +54,7 @@ def labels_on_border(
             if at_edge and length > 1:
                 found.append(labels.take(side, axis).ravel())
     if padding is not None:
+        from scipy import ndimage
+
         found.append(labels[ndimage.binary_dilation(padding) & ~padding])
     return np.concatenate(found)

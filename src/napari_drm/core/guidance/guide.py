@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,10 @@ from .constraints import mark_fragments
 from .corrections import Correction
 from .guided_tree import GuidedTree
 from .refragment import split_fragments
-from .seeds import Seeds, find_strays, object_to_strays, unused_note
+from .seeds import Seeds, find_strays, object_to_strays, read_seeds, unused_note
+
+if TYPE_CHECKING:
+    from .picking.picker import Picker
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +59,13 @@ class Fragments:
         return flags
 
     @cached_property
+    def picker(self) -> "Picker":
+        """One for all results of a run, since it remembers the work of earlier clicks."""
+        from .picking.picker import Picker
+
+        return Picker(self.hierarchy)
+
+    @cached_property
     def oversegmentation(self) -> np.ndarray:
         return self.hierarchy.reader.layout.from_engine(self.labels)
 
@@ -66,9 +76,10 @@ class Guidance(NamedTuple):
     fragments: Fragments
     tree: GuidedTree
     notes: tuple[str, ...]  # one for each that could not take effect
+    picks: Seeds | None = None  # with ``pick``: the seeds, which then leave the tree as it is
 
     def under(self, settings: Settings) -> "Guidance":
-        """The same seeds and corrections under other live settings."""
+        """The same seeds and corrections under another ``fill`` or ``min_size``."""
         if (settings.fill, settings.min_size) == (self.tree.fill, self.tree.min_size):
             return self
         return self._replace(
@@ -105,6 +116,11 @@ def guide(
         return [layout.flat_indices(c.points, "Corrections") for c in corrections if c.kind == kind]
 
     seeds, notes = within_reach(seeds, hierarchy)
+    picks = seeds if settings.pick else None
+    if picks is not None:
+        if any(correction.kind != "paint" for correction in corrections):
+            notes.append("While objects are picked, only the brush corrects them.")
+        seeds, corrections = read_seeds(None, None, layout), ()
     splits = np.array(pixels("split"), np.int64).reshape(-1, 2)
     fragments = _split(unsplit, seeds, splits)
     flat = fragments.labels.ravel()
@@ -141,7 +157,7 @@ def guide(
         settings.min_size,
         owner,
     )
-    return Guidance(fragments, tree, (*notes, *marks.overruled))
+    return Guidance(fragments, tree, (*notes, *marks.overruled), picks)
 
 
 def _split(unsplit: Fragments, seeds: Seeds, apart: np.ndarray) -> Fragments:

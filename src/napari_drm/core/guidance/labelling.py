@@ -8,7 +8,7 @@ import numpy as np
 from ..merging.refinement import refine
 from ..merging.tree import NEVER, cut, first_joined, look_up, merges_up_to
 from ..pipeline.settings import Settings
-from .clean_up import cleaned
+from .clean_up import clean_pixels, cleaned
 from .corrections import Correction
 from .guide import Guidance
 
@@ -29,7 +29,7 @@ class Labelling:
     @cached_property
     def table(self) -> np.ndarray:
         """The label of each fragment."""
-        fragments, guided, _ = self.guidance
+        fragments, guided = self.guidance.fragments, self.guidance.tree
         settings, region = self.settings, cut(guided.tree, self.n_merges)
         if settings.refine:
             power = guided.recipe.weights.edge
@@ -38,13 +38,26 @@ class Labelling:
         on_border = fragments.on_border if settings.clear_border else None
         return cleaned(table, fragments.graph.size, fragments.frames, settings.max_size, on_border)
 
-    @property
-    def follows_table(self) -> bool:
-        """Whether each fragment has one label throughout."""
-        return not any(correction.kind == "paint" for correction in self.corrections)
+    def values(self) -> np.ndarray:
+        """The labels that occur, with repeats, found without looking at pixels where possible."""
+        picks, settings = self.guidance.picks, self.settings
+        if not any(correction.kind == "paint" for correction in self.corrections):
+            if picks is None:
+                return self.table
+            if settings.max_size is None and not settings.clear_border:
+                return picks.ids  # every seed holds
+        return run_values(self.render())
 
     def unpainted(self) -> np.ndarray:
-        return look_up(self.table, self.guidance.fragments.labels)
+        fragments, picks, settings = self.guidance.fragments, self.guidance.picks, self.settings
+        if picks is None:
+            return look_up(self.table, fragments.labels)
+        labels = fragments.picker.labels(picks.pixels, picks.ids, settings.strength)
+        if settings.max_size is not None or settings.clear_border:
+            for number, frame in enumerate(labels):
+                edge = fragments.hierarchy.padding(number) if settings.clear_border else None
+                clean_pixels(frame, settings.max_size, settings.clear_border, edge)
+        return labels
 
     def render(self) -> np.ndarray:
         labels, layout = self.unpainted(), self.guidance.tree.layout
@@ -55,7 +68,7 @@ class Labelling:
 
     def after(self, merges: int) -> np.ndarray:
         """The labels when only the first merges have been made."""
-        fragments, guided, _ = self.guidance
+        fragments, guided = self.guidance.fragments, self.guidance.tree
         table = guided.label_table(cut(guided.tree, merges), self.settings.strength)
         return look_up(table, fragments.labels)
 
@@ -83,3 +96,9 @@ class Labelling:
         sides = self.guidance.tree.tree.regions[: self.n_merges]
         inside = np.flatnonzero(self.members(fragment)[sides].all(axis=1))
         return sides[inside[-1]] if len(inside) else None
+
+
+def run_values(labels: np.ndarray) -> np.ndarray:
+    """The value of each run of equal pixels: all that occur, and far fewer than the pixels."""
+    flat = labels.ravel()
+    return flat[np.concatenate([[True], flat[1:] != flat[:-1]])]
