@@ -1,4 +1,4 @@
-"""Sample data that needs no download: two images from scikit-image and three simulated ones.
+"""Sample data that needs no download: two images from scikit-image and four simulated ones.
 
 Each sample is a list of napari layer-data tuples. ``metadata["drm_suggested"]`` holds the
 settings that the widget starts from when it first meets the layer.
@@ -24,6 +24,16 @@ def nuclei() -> LayerData:
     """Synthetic fluorescent nuclei, some of them touching."""
     image, _ = simulate_nuclei()
     return _layer(image, "Nuclei (synthetic)", "nuclei", (0.5, 0.5), "um")
+
+
+def cells() -> LayerData:
+    """Synthetic cultured cells, in two layers: a cytoplasm stain and a nuclear stain."""
+    (cytoplasm, dna), _, _ = simulate_cells()
+    shown = {"scale": (0.5, 0.5), "unit": "um", "blending": "additive"}
+    return [
+        *_layer(cytoplasm, "Cytoplasm (synthetic)", "cells", colormap="gray", **shown),
+        *_layer(dna, "DNA (synthetic)", "nuclei", colormap="blue", **shown),
+    ]
 
 
 def cell() -> LayerData:
@@ -77,6 +87,56 @@ def simulate_nuclei(size: int = 512, count: int = 110) -> tuple[np.ndarray, np.n
     haze = 0.12 * ndi.gaussian_filter(stain, 10) + 0.04
     photons = 260 * light * (ndi.gaussian_filter(stain, 1.0) + haze)
     return _camera(rng, photons), truth
+
+
+def simulate_cells(
+    shape: tuple[int, ...] = (448, 448),
+    spacing: tuple[float, ...] | None = None,
+    *,
+    membrane: bool = False,
+    cover: float = 0.6,
+    radius: float = 26.0,
+    photons: float = 150.0,
+    seed: int = 5,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return a 12-bit image of cells and their nuclei, channels first, and the true labels of both.
+
+    The first channel stains the cytoplasm, or the ``membrane``. Cells of about ``radius``, in the
+    units of the spacing, lie in clumps; a ``cover`` of 1 packs the whole field. Nuclei lie off
+    centre, so that half way between two of them is seldom the true border.
+    """
+    rng = np.random.default_rng(seed)
+    step = np.ones(len(shape)) if spacing is None else np.array(spacing)
+    size, unit = shape * step, radius / step
+    count = int(8 * np.prod(size / radius)) + 1
+    centres = _spaced(rng.uniform(0, 1, (count, len(shape))) * size, 1.45 * radius)
+    density = _field(rng, shape, 1.2 * unit)[tuple((centres / step).astype(int).T)]
+    centres = centres[density >= np.quantile(density, 1 - cover)]
+    grid = np.moveaxis(np.indices(shape), 0, -1) * step
+    warped = grid + np.stack([0.09 * radius * _field(rng, shape, 0.4 * unit) for _ in shape], -1)
+    distance, nearest = KDTree(centres).query(warped, k=2)
+    nearest = nearest[..., 0]
+    reach = radius * rng.uniform(0.9, 1.2, len(centres)) * (2 if cover == 1 else 1)
+    depth = np.minimum(reach[nearest] - distance[..., 0], np.diff(distance)[..., 0] / 2)
+    cells = ((nearest + 1) * (depth >= 0)).astype(np.int32)
+
+    middles = centres + radius * rng.uniform(-0.25, 0.25, centres.shape)
+    stretch = radius * rng.uniform(0.33, 0.45, centres.shape)
+    from_middle = np.linalg.norm((grid - middles[nearest]) / stretch[nearest], axis=-1)
+    nuclei = cells * ((from_middle < 1) & (depth > 0.08 * radius))
+    expression = rng.lognormal(0, 0.3, len(centres))[nearest]
+    texture = np.exp(0.1 * _field(rng, shape, 0.06 * unit))
+    if membrane:
+        walls = np.exp(-((depth / (0.05 * radius)) ** 2) + 0.35 * _field(rng, shape, 0.3 * unit))
+        vesicles = _field(rng, shape, 0.05 * unit) > 2.8
+        stain = walls + (0.08 * texture + 0.5 * vesicles) * (cells > nuclei)
+    else:
+        thickness = 0.45 + 0.55 * np.exp(-np.abs(from_middle - 1))
+        thickness *= 1 - 0.6 * np.exp(-np.abs(depth) / (0.06 * radius))
+        stain = (cells > 0) * thickness * texture * np.where(nuclei > 0, 0.55, 1)
+    dna = (nuclei > 0) * rng.lognormal(0, 0.2, len(centres))[nearest] * texture
+    blurred = [ndi.gaussian_filter(part, 0.035 * unit) for part in (stain * expression, dna)]
+    return _camera(rng, photons * (np.stack(blurred) + 0.04)), cells, nuclei
 
 
 def simulate_membranes() -> tuple[np.ndarray, np.ndarray]:

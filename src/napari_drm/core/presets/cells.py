@@ -1,0 +1,216 @@
+"""The ``cells`` preset: one whole cell around each nucleus.
+
+`cells_survey` finds out what the stain shows, this module turns the stain into a terrain, and
+`cells_growth` grows the nuclei through it. Without nuclei, `cells_alone` does what it can.
+
+Brightness is in units of a typical cell's contrast.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..arrays.axes import dimensions
+from ..arrays.filters import TRUNCATE, Spacing, add_squared_gradient, gaussian, median
+from ..arrays.morphology import dilate, erode
+from ..merging.nng import Weights
+from . import cells_alone
+from .cells_growth import LEVELS_PER_OCTAVE, Outline, Terrain, grow, level, levels
+from .cells_holes import fill_holes
+from .cells_survey import noise_after, survey
+from .ground import Covered
+from .recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
+
+# In cell diameters.
+BLUR, MOST_BLUR = 0.012, 0.08  # more rounds the outlines, and hides thin walls
+BACKGROUND_RADIUS = 0.5  # whatever holds a box of this radius is background, up to CEILING
+WALL_BLUR = 0.06  # a wall is what is brighter than the stain blurred by this
+FRAGMENT_BLUR = 0.04  # more gives fewer fragments, and a coarser slider
+
+LEAST_BLUR = 0.7  # pixels
+NOISE_LEFT = 0.04  # noisy images are smoothed until only this is left
+CEILING = 0.3  # above the empty space; a higher background would eat into large clumps
+CROWD_LIFT = 0.25  # where no empty space shows, the darkest stain is taken to be this bright
+
+# A cell ends where its stain fades. Lower values keep thin processes, and take in more haze.
+LEAST_STAIN = 0.2
+FADE = 0.3  # a share of the brightest stain on the way from the nucleus
+ENOUGH_STAIN = 0.25  # beside a very bright middle, this much still counts
+# With a membrane stain it also ends behind a wall. Higher values leak through faint walls.
+LEAST_WALL = 0.15
+FALL = 0.65  # the share of the wall's brightness at which it ends
+GAP_RADIUS = 0.55  # in extents: the dark space between nucleus and wall that is bridged
+NUCLEAR_COVER = 0.5  # what a nucleus counts for in that
+
+# What slows the front. More follows faint edges, and also the texture inside the cells.
+EDGE_SLOWNESS = 2.5  # the nuclear diameters that it costs to cross a change by a factor of e
+WALL_SLOWNESS = 35.0
+SOFTNESS = 0.2  # added before the logarithm, so that noise in the dark is no edge
+
+MARGIN = 0.17  # in nuclear diameters: the cytoplasm that a nucleus without any stain gets
+LONGEST = {2: 2.5, 3: 1.5}  # in extents, by dimensions; more costs memory in blockwise runs
+LARGEST_HOLE = 1.0  # in squares of a nuclear diameter
+
+# Transmitted light, where texture stands in for the stain. Lengths are in nuclear diameters.
+TEXTURE_BLUR, TEXTURE_GAP_RADIUS, TEXTURE_LONGEST = 0.06, 0.2, 3.0
+LEAST_TEXTURE, TEXTURE_PER_FLAT = 0.08, 3.5  # the second multiplies the slope of empty space
+TEXTURE_SLOWNESS = 12.0
+
+
+def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
+    """The survey, and the diameter of a whole cell."""
+    numbers = survey(frames) | {"dimensions": dimensions(frames[0].frame_shape)}
+    if diameter:
+        numbers["extent"] = max(diameter - numbers["nucleus"], 0.2 * diameter) / 2
+    return numbers | {"diameter": diameter or numbers["nucleus"] + 2 * numbers["extent"]}
+
+
+def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
+    """The first cue, which takes the place of the first channel, is the strength to join."""
+    assert frame.nuclei is not None
+    spacing, joins = frame.spacing, frame.channels[0]
+    read = _from_texture if numbers["transmitted"] else _from_stain
+    terrain, outline = read(frame, frame.nuclei, numbers, preset)
+    owners = grow(frame.nuclei, terrain, outline, frame.valid, spacing, joins)
+    largest = LARGEST_HOLE * numbers["nucleus"] ** 2 / (spacing[1] * spacing[2])
+    fill_holes(owners, joins, largest, frame.valid)
+    edges = gaussian(
+        terrain.slowness.astype(np.float32), FRAGMENT_BLUR * numbers["diameter"], spacing
+    )
+    return Cues([joins], edges, median(edges, preset.median_size, spacing), owners=owners)
+
+
+def reach(numbers: Numbers, preset: Tuning) -> float:
+    """The longest path from a nucleus, and the filters that shape its terrain."""
+    blurs = _sigma(numbers, preset) + max(WALL_BLUR, FRAGMENT_BLUR) * numbers["diameter"]
+    boxes = 2 * max(BACKGROUND_RADIUS * numbers["diameter"], _gap_radius(numbers))
+    return _longest(numbers) + max(boxes, TRUNCATE * blurs) + preset.median_size + 4
+
+
+def _sigma(numbers: Numbers, preset: Tuning) -> float:
+    if numbers["transmitted"]:
+        return preset.smoothing * numbers["blur"]
+    excess = numbers["noise"] / numbers["contrast"] / NOISE_LEFT
+    against_noise = min(excess / (2 * math.sqrt(math.pi)), MOST_BLUR * numbers["diameter"])
+    return preset.smoothing * max(LEAST_BLUR, BLUR * numbers["diameter"], against_noise)
+
+
+def _longest(numbers: Numbers) -> float:
+    if numbers["transmitted"]:
+        return max(TEXTURE_LONGEST * numbers["nucleus"], numbers["extent"])
+    return max(LONGEST[int(numbers["dimensions"])] * numbers["extent"], numbers["nucleus"])
+
+
+def _gap_radius(numbers: Numbers) -> float:
+    if numbers["transmitted"]:
+        return TEXTURE_GAP_RADIUS * numbers["nucleus"]
+    return numbers["walled"] ** 2 * GAP_RADIUS * numbers["extent"]
+
+
+def _from_stain(
+    frame: Frame, nuclei: np.ndarray, numbers: Numbers, preset: Tuning
+) -> tuple[Terrain, Outline]:
+    """A cytoplasm stain, a membrane stain, or something of both."""
+    spacing, walled = frame.spacing, numbers["walled"]
+    raised = _above_background(frame, numbers, preset)
+    stain = levels(raised)
+    cover = _cover(raised, stain, nuclei, _gap_radius(numbers), spacing)
+    raised += SOFTNESS
+    logarithm = np.log(raised, out=raised)
+    slowness = _slope(logarithm, spacing, EDGE_SLOWNESS * numbers["nucleus"])
+    if walled:
+        logarithm -= gaussian(logarithm, WALL_BLUR * numbers["diameter"], spacing)
+        logarithm *= walled * WALL_SLOWNESS
+        slowness += np.maximum(logarithm, 0, out=logarithm)
+    return Terrain(_as_bytes(slowness), stain, cover), Outline(
+        least_cover=level(LEAST_STAIN),
+        fade=-LEVELS_PER_OCTAVE * math.log2(FADE),
+        enough_cover=level(ENOUGH_STAIN),
+        least_wall=level(LEAST_WALL) if walled else math.inf,
+        fall=-LEVELS_PER_OCTAVE * math.log2(FALL * walled or 1),
+        shortest=MARGIN * numbers["nucleus"],
+        longest=_longest(numbers),
+    )
+
+
+def _from_texture(
+    frame: Frame, nuclei: np.ndarray, numbers: Numbers, preset: Tuning
+) -> tuple[Terrain, Outline]:
+    """Phase contrast, DIC or bright field: cells are where the image is not flat."""
+    spacing, contrast = frame.spacing, numbers["contrast"]
+    slope = _slope(
+        gaussian(brightness(frame), _sigma(numbers, preset), spacing), spacing, 1 / contrast
+    )
+    texture = gaussian(slope, TEXTURE_BLUR * numbers["nucleus"], spacing)
+    stain = levels(texture)
+    cover = _cover(texture, stain, nuclei, _gap_radius(numbers), spacing)
+    slope *= TEXTURE_SLOWNESS
+    least = level(LEAST_TEXTURE + TEXTURE_PER_FLAT * numbers["flat"] / contrast)
+    return Terrain(_as_bytes(slope), stain, cover), Outline(
+        least, 0.0, least, math.inf, 0.0, MARGIN * numbers["nucleus"], _longest(numbers)
+    )
+
+
+def _above_background(frame: Frame, numbers: Numbers, preset: Tuning) -> np.ndarray:
+    """The smoothed stain, less its background and what noise adds to that; not negative."""
+    spacing, contrast, sigma = frame.spacing, numbers["contrast"], _sigma(numbers, preset)
+    smooth = gaussian(brightness(frame), sigma, spacing)
+    radius = BACKGROUND_RADIUS * numbers["diameter"]
+    background = dilate(erode(smooth, radius, spacing), radius, spacing)
+    ceiling = numbers["empty"] + CEILING * contrast
+    ceiling += numbers["crowded"] * (numbers["dark"] - CROWD_LIFT * contrast - ceiling)
+    smooth -= np.minimum(background, ceiling, out=background)
+    smooth -= 2 * noise_after(numbers["noise"], sigma, 2)
+    smooth *= 1 / contrast
+    return np.maximum(smooth, 0, out=smooth)
+
+
+def _cover(
+    raised: np.ndarray, stain: np.ndarray, nuclei: np.ndarray, radius: float, spacing: Spacing
+) -> np.ndarray:
+    """The levels of the stain once the gaps within it, and between it and a nucleus, are closed."""
+    if radius < 0.5:
+        return stain
+    closed = np.multiply(nuclei > 0, np.float32(NUCLEAR_COVER))
+    closed = dilate(np.maximum(closed, raised, out=closed), radius, spacing)
+    return levels(erode(closed, radius, spacing))
+
+
+def _slope(volume: np.ndarray, spacing: Spacing, factor: float) -> np.ndarray:
+    slope = np.zeros_like(volume)
+    add_squared_gradient(slope, volume, spacing, factor**2)
+    return np.sqrt(slope, out=slope)
+
+
+def _as_bytes(delay: np.ndarray) -> np.ndarray:
+    """One plus the delay, which is overwritten, rounded to uint8."""
+    delay += 1.5
+    return np.minimum(delay, 255, out=delay).astype(np.uint8)
+
+
+_ALONE = Recipe(
+    title="Whole cells",
+    summary="one cell around each nucleus, from a cytoplasm or membrane stain",
+    uses=frozenset({"invert", "nuclei"}),
+    nuclei_preset="nuclei",
+    peak_bytes=(40, 4),
+    estimate=cells_alone.estimate,
+    cues=cells_alone.cues,
+    reach=cells_alone.reach,
+    weights=cells_alone.WEIGHTS,
+    slider=cells_alone.SLIDER,
+    ground=cells_alone.GROUND,
+)
+RECIPE = replace(
+    _ALONE,
+    with_nuclei=replace(
+        _ALONE,
+        peak_bytes=(48, 4),
+        estimate=estimate,
+        cues=cues,
+        reach=reach,
+        weights=Weights(),
+        ground=Covered(),
+    ),
+)
