@@ -27,7 +27,7 @@ def movie():
     """One seeded square in each frame: 100 pixels in the middle, then 144 on the edge."""
     fragments = np.zeros((2, 30, 30), int)
     fragments[0, 10:20, 10:20] = fragments[1, :12, :12] = 1
-    seeds = {"seeds": [[0, 11, 11], [1, 11, 11]], "seed_ids": [7, 7]}
+    seeds = {"seeds": [[0, 15, 15], [1, 6, 6]], "seed_ids": [7, 7]}
     return segment(fragments, time_axis=0, oversegmentation=fragments, **seeds)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
-from . import general, membranes, nuclei, paper
+from . import cells, general, membranes, nuclei, paper
 from .described import check_fields, described, setting
 from .model import Model
 from .recipe import Recipe
@@ -13,6 +13,7 @@ from .recipe import Recipe
 RECIPES: Mapping[str, Recipe] = {
     "general": general.RECIPE,
     "nuclei": nuclei.RECIPE,
+    "cells": cells.RECIPE,
     "membranes": membranes.RECIPE,
     "paper": paper.RECIPE,
 }
