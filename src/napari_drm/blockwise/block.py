@@ -13,6 +13,7 @@ import numpy as np
 from ..core.arrays.axes import Box, box_between, corners, dimensions, relative_box
 from ..core.arrays.boxes import bounding_boxes
 from ..core.fragments.oversegment import oversegment
+from ..core.fragments.watershed import Place
 from ..core.guidance.clean_up import labels_on_border
 from ..core.guidance.constraints import FREE
 from ..core.guidance.refragment import split_fragments
@@ -24,6 +25,7 @@ from .job import BlockJob
 # Beyond the reach of the cues, by the number of dimensions. A wider halo only saves joining
 # pieces, and shares out wider plateaus exactly, such as those that a median filter leaves.
 _HALO = {2: 24, 3: 4}
+_LEAST_HALO = 4  # pixels along every axis: the rim, and a diagonal step with its bridge
 FACE = np.dtype([("piece", "i4"), ("edge", "f4"), ("continues", "?")])
 
 
@@ -41,7 +43,7 @@ def halo(job: BlockJob, estimate: Estimate) -> float:
     """The margin in which fragments are made, in pixels of the finest axis."""
     reader = job.reader
     width: float = _HALO[dimensions(reader.layout.volume)] + reader.settings.preset.median_size
-    width = max(width, 2 * max(reader.layout.relative_spacing))
+    width = max(width, _LEAST_HALO * max(reader.layout.relative_spacing))
     if job.given is None:
         return width
     return max(width, reader.recipe.ground.given_reach(estimate.numbers["diameter"]))
@@ -55,7 +57,7 @@ def cut_block(job: BlockJob, block: Group) -> Block:
     view = FrameView(reader, number, estimate, window).loaded()
     cues, pixels, given = view.cues(), view.pixels(), job.given_in(number, window)
     frame = reader.frame(pixels, None)
-    labels, count = oversegment(frame, cues, "watershed", given, _rim(window, job.grid.volume))
+    labels, count = oversegment(frame, cues, "watershed", given, Place(window, job.grid.volume))
 
     at, ids = job.seeds_in(number, window)
     at -= corners(window)[0]
@@ -98,17 +100,6 @@ def _window(job: BlockJob, frame: int, core: Box, estimate: Estimate) -> Box:
         low, high = corners(layout.widen(box_between(at.min(0), at.max(0) + 1), around))
         start, stop = np.minimum(start, low), np.maximum(stop, high)
     return box_between(start, stop)
-
-
-def _rim(window: Box, volume: tuple[int, ...]) -> np.ndarray:
-    """The flat indices of the window's outermost pixels, except on the border of the image."""
-    start, stop = corners(window)
-    rim = np.zeros(stop - start, bool)
-    for axis, length in enumerate(volume):
-        layers = np.moveaxis(rim, axis, 0)
-        layers[0] |= start[axis] > 0
-        layers[-1] |= stop[axis] < length
-    return np.flatnonzero(rim)
 
 
 def _split_by_seeds(

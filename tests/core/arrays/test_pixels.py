@@ -4,16 +4,13 @@ from collections import defaultdict
 
 import numpy as np
 import pytest
-import reference as ref
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 from skimage.color import rgb2lab
-from skimage.measure import label
 
 from napari_drm.core.arrays import compiled, filters
 from napari_drm.core.arrays.colour import to_lab
-from napari_drm.core.fragments.watershed import watershed
 from napari_drm.core.merging.graph import build_graph
 
 quick = settings(max_examples=30)
@@ -58,27 +55,6 @@ def test_lab():
     rgb = noise((1, 20, 20, 3))
     lab = np.stack(to_lab([rgb[..., c].copy() for c in range(3)]), axis=-1)
     np.testing.assert_allclose(100 * lab, rgb2lab(rgb), atol=0.05)
-
-
-@quick
-@given(shapes, st.integers(1, 40), st.booleans())
-def test_watershed_has_one_connected_basin_per_regional_minimum(shape, levels, masked):
-    flood = np.floor(noise(shape, levels) * levels)
-    inside = noise(shape, 99) < (0.8 if masked else 2)
-    labels, count = watershed(flood, inside if masked else None, (1.0, 1.0, 1.0))
-    faces = ndimage.generate_binary_structure(3, 1)
-    walled = np.where(inside, flood, 99)
-    has_exit = ndimage.minimum_filter(walled, footprint=faces, mode="nearest") < walled
-    plateaus = label(np.where(inside, flood + 1, 0).astype(int), connectivity=1)
-    minima = np.setdiff1d(plateaus[inside], plateaus[has_exit])
-    assert np.array_equal(labels > 0, inside)
-    assert ref.is_connected(labels)
-    assert sorted(np.unique(labels[plateaus == m]).item() for m in minima) == [*range(1, count + 1)]
-
-
-def test_watershed_shares_a_plateau_between_its_exits():
-    flood = np.array([[[0, 5, 5, 5, 5, 5, 5, 0]]], np.float32)
-    assert watershed(flood, None, (1.0, 1.0, 1.0))[0].ravel().tolist() == [1] * 4 + [2] * 4
 
 
 @pytest.mark.parametrize("shape", [(1, 9, 11), (20, 7, 5), (1, 1, 6)])

@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays.checks import whole_numbers
 from ..presets.recipe import OUTLINE, Cues, Frame
 from .meanshift import mean_shift
-from .watershed import watershed
+from .watershed import Place, watershed
 
 
 def oversegment(
@@ -13,7 +13,7 @@ def oversegment(
     cues: Cues,
     method: str,
     given: np.ndarray | None = None,
-    rim: np.ndarray | None = None,
+    place: Place | None = None,
 ) -> tuple[np.ndarray, int]:
     """The (z, y, x) int32 fragments and their count; ``given`` holds the user's own labels.
 
@@ -22,7 +22,7 @@ def oversegment(
     """
     if cues.owners is not None and frame.nuclei is not None:
         free = cues._replace(foreground=(cues.owners > 0) & (frame.nuclei == 0), owners=None)
-        basins = oversegment(frame, free, method, given, rim)[0]
+        basins = oversegment(frame, free, method, given, place)[0]
         return _cut_by_owners(basins, cues.owners, cues.channels[0] > OUTLINE, frame.nuclei)
     if given is not None:
         return _own_fragments(given, frame.valid, cues.foreground)
@@ -31,7 +31,7 @@ def oversegment(
         inside = cues.foreground if inside is None else cues.foreground & inside
     if method == "meanshift":
         return mean_shift(cues, inside, frame.spacing)
-    return watershed(cues.flood, inside, frame.spacing, rim)
+    return watershed(cues.flood, inside, frame.spacing, place)
 
 
 def connected_pieces(labels: np.ndarray) -> tuple[np.ndarray, int]:
