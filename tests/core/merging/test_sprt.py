@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from napari_drm import segment
-from napari_drm.core.merging import sprt
+from napari_drm.core.merging import paper_test, sprt
 from napari_drm.core.merging.nng import Weights, agglomerate
 from napari_drm.core.merging.tree import cut, make_tree, merges_up_to, raise_to_children
 from napari_drm.core.presets import paper
@@ -18,8 +18,8 @@ quick = settings(max_examples=25)
 
 def fast_partition(graph, lambda1, test, random_state=0):
     merges = agglomerate(graph, WEIGHTS)
-    level = sprt.critical_lambda(
-        sprt.paper_trials(graph, merges, FLOOR, test.trials, random_state), 1, test
+    level = paper_test.critical_lambda(
+        paper_test.paper_trials(graph, merges, FLOOR, test.trials, random_state), 1, test
     )
     raise_to_children(merges.regions, level, np.full(len(graph.size), -np.inf))
     tree = make_tree(graph.ends[merges.edge], level, graph.size)
@@ -88,8 +88,10 @@ def test_constant_time_trials_accept_as_often_as_pixel_sampling(sizes):
     a, b = rng.normal(0, 1, (sizes[0], 2)), rng.gamma(4, 0.5, (sizes[1], 2)) - 1.2
     graph = ref.graph_of([a, b], [(1, 2)], rng)
     merges = agglomerate(graph, WEIGHTS)
-    forms = np.vstack([sprt.paper_trials(graph, merges, FLOOR, 6, seed) for seed in range(1500)])
-    critical = np.exp(sprt.critical_lambda(forms, 1.0, TEST))
+    forms = np.vstack(
+        [paper_test.paper_trials(graph, merges, FLOOR, 6, seed) for seed in range(1500)]
+    )
+    critical = np.exp(paper_test.critical_lambda(forms, 1.0, TEST))
     for rate in (0.2, 0.5, 0.8):
         lambda1 = np.quantile(critical, rate)
         evidence = ref.sampled_evidence(a, b, FLOOR, lambda1, rng)
@@ -97,40 +99,56 @@ def test_constant_time_trials_accept_as_often_as_pixel_sampling(sizes):
         assert literal == pytest.approx(rate, abs=0.07)
 
 
-def test_tuned_trials_accept_as_often_as_pixel_sampling():
+def one_boundary(faces):
+    graph = ref.graph_of([np.ones((9, 1)), np.ones((4, 1))], [(1, 2)], np.random.default_rng(0))
+    graph.boundary[:] = len(faces), faces.sum(), faces @ faces
+    return graph, agglomerate(graph, Weights())
+
+
+def critical(graph, merges, test=TEST, seed=0, doubt=0.0):
+    sampling = sprt.Sampling(test, seed, 1.0)
+    return sprt.BoundaryTest(doubt).critical(graph, merges, Weights(), sampling)[0]
+
+
+@pytest.mark.parametrize("test", [TEST, sprt.wald(0.2, 0.1), sprt.wald(0.3, 0.3, 20)])
+@pytest.mark.parametrize("offset", [-0.3, -0.05, 0.05, 0.3])
+def test_boundary_trials_accept_as_often_as_sampling_faces(test, offset):
     rng = np.random.default_rng(2)
-    a, b, faces = rng.normal(0, 1, (80, 1)), rng.normal(1, 1, (50, 1)), rng.uniform(0.2, 1, 30)
-    boundary = np.array([[len(faces), faces.sum(), faces @ faces]], np.float32)
-    graph = ref.graph_of([a, b], [(1, 2)], rng)._replace(boundary=boundary)
-    weights = Weights(edge=1, contrast=0.5, floor=0.05)
-    merges = agglomerate(graph, weights)
-    critical = [sprt.critical_weight(graph, merges, weights, TEST, s)[0] for s in range(1500)]
+    faces = rng.uniform(0.6, 1, 20 * sprt.PARTS)
+    deviation = faces.std() / faces.mean() / math.sqrt(20)
+    threshold = math.log(faces.mean()) + offset * deviation
+    test = test._replace(trials=min(test.trials, sprt.PARTS))
 
-    def evidence(threshold):
-        while True:
-            contrast = abs(ref.half(a, rng).mean() - ref.half(b, rng).mean())
-            observed = math.log(ref.half(faces, rng).mean() * (contrast + 0.05) ** 0.5)
-            yield (threshold - observed) / sprt.SPREAD
+    def evidence():
+        for part in rng.permutation(faces).reshape(sprt.PARTS, -1):
+            yield (threshold - math.log(faces.mean()) - part.mean() / faces.mean() + 1) / deviation
 
-    for rate in (0.2, 0.5, 0.8):
-        trials = evidence(np.quantile(critical, rate))
-        literal = np.mean([ref.algorithm_1(trials, TEST) for _ in range(600)])
-        assert literal == pytest.approx(rate, abs=0.07)
+    boundary = one_boundary(faces)
+    fast = np.mean([critical(*boundary, test, seed) <= threshold for seed in range(600)])
+    literal = np.mean([ref.algorithm_1(evidence(), test) for _ in range(600)])
+    assert fast == pytest.approx(literal, abs=0.08)
 
 
-@quick
-@given(st.integers(0, 10**6), st.sampled_from([TEST, sprt.wald(0.4, 0.3, 20)]))
-def test_the_critical_weight_is_where_the_sequential_decision_flips(seed, test):
-    rng = np.random.default_rng(seed)
-    boundary = np.array([[4, 4, 10]], np.float32)
-    graph = ref.graph_of([np.ones((9, 1)), np.ones((4, 1))], [(1, 2)], rng)
-    graph = graph._replace(boundary=boundary)
-    critical = sprt.critical_weight(graph, agglomerate(graph, Weights()), Weights(), test, seed)[0]
+def test_a_close_case_is_decided_by_the_whole_boundary():
+    faces = np.random.default_rng(0).uniform(0.2, 1, 30)
+    boundary = one_boundary(faces)
+    levels = np.array([critical(*boundary, seed=seed) for seed in range(300)])
+    assert 0.97 < np.mean(abs(levels - math.log(faces.mean())) < 1e-5) < 1
 
-    def evidence(threshold):
-        for trial in range(1, 99):
-            observed = math.sqrt(1.5 / 3) * ref.keyed_normal(seed, *graph.first[1:], 2 * trial)
-            yield (threshold - observed) / sprt.SPREAD
 
-    assert ref.algorithm_1(evidence(critical + 1e-5), test)
-    assert not ref.algorithm_1(evidence(critical - 1e-5), test)
+def test_a_wall_with_a_gap_outlasts_an_even_boundary_of_the_same_mean():
+    even, gapped = one_boundary(np.full(40, 0.5)), one_boundary(np.repeat([0.0, 1.0], 20))
+    assert critical(*even, doubt=0.15) == pytest.approx(math.log(0.5), abs=1e-5)
+    assert critical(*gapped, doubt=0.15) == pytest.approx(math.log(0.5) + 0.15, abs=1e-5)
+
+
+@pytest.mark.parametrize("preset", ["general", "membranes"])
+def test_regions_survive_another_random_state(preset):
+    image = ref.blobs((300, 300), sigma=2) + ref.blobs((300, 300), 1, sigma=1)
+    a, b = (segment(image, preset=preset, strength=0.3, random_state=s).labels for s in (0, 1))
+    pairs = np.unique(np.column_stack([a.ravel(), b.ravel()]), axis=0)
+    whole = (np.bincount(pairs[:, 0])[pairs[:, 0]] == 1) & (
+        np.bincount(pairs[:, 1])[pairs[:, 1]] == 1
+    )
+    assert len(np.unique(a)) > 100
+    assert whole.sum() >= 0.98 * len(np.unique(a))

@@ -8,7 +8,7 @@ from ..arrays.colour import to_lab
 from ..arrays.filters import TRUNCATE, gaussian, gradient_magnitude, median_with_crests
 from ..merging.levels import Slider
 from ..merging.nng import Weights
-from ..merging.sprt import PaperTest
+from ..merging.paper_test import PaperTest
 from .general import DIAMETER
 from .recipe import Cues, Frame, Numbers, Recipe, Tuning
 

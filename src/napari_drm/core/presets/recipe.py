@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays.filters import Spacing
 from ..merging.levels import Slider
 from ..merging.nng import Weights
-from ..merging.sprt import SequentialTest, WeightTest
+from ..merging.sprt import BoundaryTest, SequentialTest
 from .ground import Covered
 from .model import Model
 
@@ -112,7 +112,7 @@ class Recipe:
     slider: Slider
     peak_bytes: tuple[int, int]  # per voxel: for one channel, and for each further one
     defaults: Mapping[str, Any] = field(default_factory=dict)  # the fields of its ``Preset``
-    test: SequentialTest = field(default_factory=WeightTest)
+    test: SequentialTest = field(default_factory=BoundaryTest)
     fill_weights: Weights | None = None  # for growing seeds, where another order serves better
     ground: Covered = field(default_factory=Covered)
     in_volumes: Mapping[str, Any] = field(default_factory=dict)  # the fields that differ in 3D

@@ -8,10 +8,11 @@ from typing import Any
 
 from ...merging.levels import Slider
 from ...merging.nng import Weights
-from ...merging.sprt import PaperTest, WeightTest
+from ...merging.paper_test import PaperTest
 from .. import general, membranes, nuclei, paper
 from ..ground import Covered, Objects, fade_below_brightest
 from ..recipe import Recipe
+from .weight_test import WeightTest
 
 
 def _released(today: Recipe, **fields: Any) -> Recipe:
