@@ -15,7 +15,7 @@ import dask.array as da
 import numpy as np
 
 from ..core.arrays.axes import Layout
-from ..core.merging.tree import look_up
+from ..core.arrays.boxes import look_up
 from ..io.atomic import atomic_write, check_target, is_zarr
 from ..io.errors import require
 from ..io.formats import label_extension

@@ -1,8 +1,10 @@
-"""Where labels lie: their boxes, centres and a pixel well inside each."""
+"""Label images: renaming their labels, and each label's box, centre and a pixel well inside."""
 
 import numpy as np
 
-from .compiled import kernel
+from .compiled import greater, in_parallel, lean_kernel, lesser, spans
+
+_LOOK_UP_PIXELS = 1 << 20  # per task; a look-up is so quick that smaller ones do not pay
 
 
 def bounding_boxes(labels: np.ndarray, count: int) -> np.ndarray:
@@ -20,7 +22,7 @@ def positions(labels: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
     return boxes, sums
 
 
-@kernel
+@lean_kernel
 def _positions(labels: np.ndarray, boxes: np.ndarray, sums: np.ndarray) -> None:
     frames, depth, height, width = labels.shape
     for row in range(frames * depth * height):
@@ -30,8 +32,8 @@ def _positions(labels: np.ndarray, boxes: np.ndarray, sums: np.ndarray) -> None:
             if stop == width or line[stop] != line[start]:
                 label, low, high = line[start], (t, z, y, start), (t, z, y, stop - 1)
                 for axis in range(4):
-                    boxes[label, 0, axis] = min(boxes[label, 0, axis], low[axis])
-                    boxes[label, 1, axis] = max(boxes[label, 1, axis], high[axis] + 1)
+                    boxes[label, 0, axis] = lesser(boxes[label, 0, axis], low[axis])
+                    boxes[label, 1, axis] = greater(boxes[label, 1, axis], high[axis] + 1)
                     sums[label, axis] += (stop - start) * (low[axis] + high[axis]) / 2
                 start = stop
 
@@ -43,7 +45,7 @@ def central_pixels(labels: np.ndarray, boxes: np.ndarray, chosen: np.ndarray) ->
     return out
 
 
-@kernel
+@lean_kernel
 def _central_pixels(
     labels: np.ndarray, boxes: np.ndarray, chosen: np.ndarray, out: np.ndarray
 ) -> None:
@@ -59,3 +61,19 @@ def _central_pixels(
                     if labels[t, z, y, x] == chosen[k] and dz * dz + dy * dy + dx * dx < nearest:
                         nearest = dz * dz + dy * dy + dx * dx
                         out[k] = ((t * depth + z) * height + y) * width + x
+
+
+def look_up(table: np.ndarray, fragments: np.ndarray) -> np.ndarray:
+    """``table[fragments]`` for int32 arrays, on all cores."""
+    out = np.empty(fragments.shape, np.int32)
+    source, target = fragments.ravel().view(), out.ravel()
+    source.flags.writeable = False
+    pieces = spans(out.size, pixels=_LOOK_UP_PIXELS)
+    in_parallel(lambda span: _look_up(table, source[slice(*span)], target[slice(*span)]), pieces)
+    return out
+
+
+@lean_kernel
+def _look_up(table: np.ndarray, fragments: np.ndarray, out: np.ndarray) -> None:
+    for pixel in range(len(out)):
+        out[pixel] = table[np.uint32(fragments[pixel])]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..merging.tree import look_up
+from .boxes import look_up
 from .compiled import in_parallel, kernel, over_rows, spans
 from .filters import Spacing
 

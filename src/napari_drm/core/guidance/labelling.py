@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..arrays.boxes import look_up
 from ..merging.refinement import refine
-from ..merging.tree import NEVER, cut, first_joined, look_up, merges_up_to
+from ..merging.tree import NEVER, cut, first_joined, merges_up_to
 from ..pipeline.settings import Settings
 from .clean_up import clean_pixels, cleaned
 from .corrections import Correction

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.compiled import helper, in_parallel, kernel, spans
+from ..arrays.compiled import greater, helper, lean_kernel
 
 NEVER = np.iinfo(np.int32).max
+_FEW_RUNS = 16  # with fewer sorted runs than this, merging them is the quickest way to sort
 
 
 class Tree(NamedTuple):
@@ -37,10 +38,11 @@ def make_tree(pairs: np.ndarray, level: np.ndarray, size: np.ndarray) -> Tree:
 
 def stable_order(level: np.ndarray) -> np.ndarray:
     """A stable argsort. numpy's is quick on sorted runs, but on shuffled input this is quicker."""
-    if np.count_nonzero(level[1:] < level[:-1]) < 16:
+    if np.count_nonzero(level[1:] < level[:-1]) < _FEW_RUNS:
         return np.argsort(level, kind="stable")
     order = np.argsort(level)
     ordered = level[order]
+    # Sorting again by rank, then by position, puts equal levels back in their first order.
     rank = np.concatenate([[0], np.cumsum(ordered[1:] != ordered[:-1])])
     return np.sort(rank << 32 | order) & (1 << 32) - 1
 
@@ -53,7 +55,7 @@ def _root(parent: np.ndarray, node: int) -> int:
     return node
 
 
-@kernel
+@lean_kernel
 def _connect(
     pairs: np.ndarray,
     parent: np.ndarray,
@@ -70,12 +72,13 @@ def _connect(
             size[a] += size[b]
 
 
-@kernel
+@lean_kernel
 def raise_to_children(regions: np.ndarray, critical: np.ndarray, floor: np.ndarray) -> None:
     """Turn critical thresholds into levels, in place; ``floor`` holds each region's own level."""
     for merge in range(len(regions)):
         kept, absorbed = regions[merge, 0], regions[merge, 1]
-        critical[merge] = floor[kept] = max(critical[merge], floor[kept], floor[absorbed])
+        below = greater(floor[kept], floor[absorbed])
+        critical[merge] = floor[kept] = greater(critical[merge], below)
 
 
 def merges_up_to(tree: Tree, threshold: float) -> int:
@@ -95,7 +98,7 @@ def region_table(regions: np.ndarray, nodes: int) -> np.ndarray:
     return table
 
 
-@kernel
+@lean_kernel
 def _hand_down(regions: np.ndarray, table: np.ndarray) -> None:
     for merge in range(len(regions) - 1, -1, -1):
         table[regions[merge, 1]] = table[regions[merge, 0]]
@@ -120,7 +123,7 @@ def first_joined(tree: Tree, pairs: np.ndarray) -> np.ndarray:
     return out
 
 
-@kernel
+@lean_kernel
 def _first_joined(ancestry: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(pairs)):
         a, b, merge = pairs[k, 0], pairs[k, 1], -1
@@ -129,19 +132,3 @@ def _first_joined(ancestry: np.ndarray, pairs: np.ndarray, out: np.ndarray) -> N
                 a, b = b, a
             a, merge = ancestry[a, 0], ancestry[a, 1]
         out[k] = merge
-
-
-def look_up(table: np.ndarray, fragments: np.ndarray) -> np.ndarray:
-    """``table[fragments]`` for int32 arrays, on all cores."""
-    out = np.empty(fragments.shape, np.int32)
-    source, target = fragments.ravel().view(), out.ravel()
-    source.flags.writeable = False
-    pieces = spans(out.size, pixels=1 << 20)
-    in_parallel(lambda span: _look_up(table, source[slice(*span)], target[slice(*span)]), pieces)
-    return out
-
-
-@kernel
-def _look_up(table: np.ndarray, fragments: np.ndarray, out: np.ndarray) -> None:
-    for pixel in range(len(out)):
-        out[pixel] = table[np.uint32(fragments[pixel])]
