@@ -9,7 +9,7 @@ ON_SCREEN := xvfb-run --auto-servernum --server-args="-screen 0 1600x1000x24" \
 	env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb
 endif
 
-.PHONY: demo test lint screenshots
+.PHONY: demo test lint docs screenshots
 
 demo: $(VENV)/.demo-installed
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then .ci/system-packages; fi
@@ -23,6 +23,9 @@ lint: $(VENV)/.test-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy src
+
+docs: $(VENV)/.test-installed
+	$(BIN)/mkdocs build --strict
 
 screenshots: $(VENV)/.test-installed
 	@.ci/system-packages xvfb xauth

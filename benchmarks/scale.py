@@ -28,12 +28,13 @@ from scipy.optimize import brentq
 from scoring import rand_error
 
 from napari_drm import segment, segment_blockwise
-from napari_drm.blockwise import run
-from napari_drm.blockwise import tasks as steps
-from napari_drm.core.guidance.corrections import MAX_LABEL
+from napari_drm.blockwise import run, tasks
+from napari_drm.core.arrays.checks import MAX_LABEL
+from napari_drm.plugin.samples import simulate_cells
 
-PARTS = ("agreement", "volume", "workers")
+PARTS = ("agreement", "volume", "objects", "workers")
 IN_MEMORY_VOXELS = 1 << 26
+OVULE_SPACING, CELL_SPACING = (0.284, 0.127, 0.127), (2, 1, 1)
 
 
 def quiet(stage, fraction):
@@ -49,7 +50,7 @@ def real_images(data):
     """Each with its settings, and blocks that cut it into 9 (2D) or 8 (3D)."""
     section = iio.imread(min((data / "em_isbi2012/images").iterdir()))
     slide = iio.imread(min((data / "he_monuseg/images").iterdir()))
-    fly = tifffile.imread(data / "em_flyem_3d/images/test.tif")
+    fly = fib_sem(data)
     ovule = tifffile.imread(data / "ovule_nuclei_3d/images/1135.tif")
     yield "EM section", section, 171, dict(preset="membranes", invert=True)
     yield "H&E", slide, 334, dict(preset="general")
@@ -57,7 +58,7 @@ def real_images(data):
     yield "H&E", slide, 334, dict(preset="paper")
     yield "FIB-SEM", fly, (25, 50, 100), dict(preset="membranes", invert=True)
     yield "FIB-SEM", fly, (25, 50, 100), dict(preset="general", strength=0.3)
-    yield "Ovule nuclei", ovule, 50, dict(preset="nuclei", spacing=(0.284, 0.127, 0.127))
+    yield "Ovule nuclei", ovule, 50, dict(preset="nuclei", spacing=OVULE_SPACING)
 
 
 def boundaries_on_faces(labels, chunks):
@@ -89,15 +90,21 @@ def agreement(data, scratch):
     return table(header, rows)
 
 
-def mirrored_volume(data, path, voxels):
-    """The FIB-SEM volume, mirrored along every axis until it fills at least `voxels`."""
-    tile, shape = tifffile.imread(data / "em_flyem_3d/images/test.tif"), [64, 64, 64]
+def fib_sem(data):
+    return tifffile.imread(data / "em_flyem_3d/images/test.tif")
+
+
+def mirrored_volume(tile, path, voxels):
+    """A volume, mirrored along every axis until it fills at least `voxels`. Channels come last."""
+    shape = [64, 64, 64]
     while math.prod(shape) < voxels:
         shape[2 - np.argmin(shape[::-1])] *= 2
-    array = zarr.create_array(path, shape=shape, chunks=(64, 128, 128), dtype=tile.dtype)
+    channels = tile.shape[3:]
+    chunks = (64, 128, 128, *(1 for _ in channels))
+    array = zarr.create_array(path, shape=(*shape, *channels), chunks=chunks, dtype=tile.dtype)
     z, y, x = (
         np.pad(np.arange(n), (0, length), mode="symmetric")[:length]
-        for n, length in zip(tile.shape, shape, strict=True)
+        for n, length in zip(tile.shape[:3], shape, strict=True)
     )
     for start in range(0, shape[0], 64):
         array[start : start + 64] = tile[z[start : start + 64]][:, y][:, :, x]
@@ -106,27 +113,29 @@ def mirrored_volume(data, path, voxels):
 
 def time_in_memory(array, settings):
     """Seconds per voxel, from pixels in memory to labels, on a corner of the volume."""
-    shape = list(array.shape)
+    shape = list(array.shape[:3])
     while math.prod(shape) > IN_MEMORY_VOXELS:
         shape[np.argmax(shape)] //= 2
     image = array[tuple(map(slice, shape))]
     segment(image[:64, :256, :256], **settings).labels.max()
     start = time.perf_counter()
     segment(image, **settings).labels.max()
-    return (time.perf_counter() - start) / image.size, shape
+    return (time.perf_counter() - start) / math.prod(shape), shape
 
 
-def warm_up(folder, settings):
-    image = np.random.default_rng(0).integers(255, size=(32, 32, 32), dtype=np.uint8)
+def warm_up(array, folder, settings):
+    image = array[:32, :96, :96]
     with mock.patch.object(run, "KEPT_EDGES", 0):
         output = folder / f"warm-{os.getpid()}.ome.zarr"
-        segment_blockwise(image, output, chunks=16, overwrite=True, progress=quiet, **settings)
+        segment_blockwise(
+            image, output, chunks=(32, 48, 96), overwrite=True, progress=quiet, **settings
+        )
 
 
 def time_blockwise(array, scratch, settings):
     """Seconds and peak bytes of the run and of its global step, and the size of every step."""
-    warm_up(scratch, settings)
-    merged, last = steps._merged, []
+    warm_up(array, scratch, settings)
+    merged, last = tasks._merged, []
 
     def watched(job, group):
         if group.level < job.grid.top:
@@ -138,16 +147,17 @@ def time_blockwise(array, scratch, settings):
         tracemalloc.stop()
         return arrays
 
-    with mock.patch.object(steps, "_merged", watched):
+    with mock.patch.object(tasks, "_merged", watched):
         start = time.perf_counter()
-        result = segment_blockwise(array, scratch / "volume.ome.zarr", progress=quiet, **settings)
+        output = scratch / f"{settings['preset']}.ome.zarr"
+        result = segment_blockwise(array, output, progress=quiet, **settings)
         seconds = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
-    return seconds, peak, *last, result._tallies
+    return seconds, peak, *last[-2:], result._tallies
 
 
 def volume(data, scratch, voxels, settings):
-    array = alone(mirrored_volume, data, scratch / "volume.zarr", voxels)
+    array = alone(mirrored_volume, fib_sem(data), scratch / "volume.zarr", voxels)
     baseline, corner = alone(time_in_memory, array, settings)
     seconds, peak, step_seconds, step_bytes, tallies = alone(
         time_blockwise, array, scratch, settings
@@ -164,7 +174,7 @@ def volume(data, scratch, voxels, settings):
     sizes = []
     for level in sorted({group.level for group in tallies}):
         found = [tally for group, tally in tallies.items() if group.level == level]
-        nodes, edges = np.array(found)[:, :2].T
+        nodes, edges = np.array([tally[:2] for tally in found]).T
         sizes.append(
             [level, len(found), *(f"{n:,}" for n in (nodes.sum(), edges.sum(), edges.max()))]
         )
@@ -175,6 +185,32 @@ def volume(data, scratch, voxels, settings):
             limits(voxels, [*tallies.values()][-1], step_seconds, step_bytes),
         ]
     )
+
+
+def objects(data, scratch, voxels):
+    """`nuclei` on the ovule stack and `cells` on simulated cells, both mirrored."""
+    ovule = tifffile.imread(data / "ovule_nuclei_3d/images/1135.tif")
+    cells = np.moveaxis(simulate_cells((64, 256, 256), CELL_SPACING)[0], 0, -1)
+    rows = []
+    for tile, settings in (
+        (ovule, dict(preset="nuclei", spacing=OVULE_SPACING)),
+        (cells, dict(preset="cells", nuclei=1, channel_axis=-1, spacing=CELL_SPACING)),
+    ):
+        array = alone(mirrored_volume, tile, scratch / f"{settings['preset']}.zarr", voxels)
+        baseline = alone(time_in_memory, array, settings)[0]
+        seconds, peak = alone(time_blockwise, array, scratch, settings)[:2]
+        ratio = seconds / math.prod(array.shape[:3]) / baseline
+        size = " x ".join(map(str, array.shape[:3]))
+        rows.append(
+            [
+                f"`{settings['preset']}`",
+                size,
+                f"{seconds:.0f}",
+                f"{ratio:.2f}",
+                f"{peak / 1e9:.2f} GB",
+            ]
+        )
+    return table(["preset", "volume", "seconds", "cost over that in memory", "peak memory"], rows)
 
 
 def limits(voxels, last, seconds, peak):
@@ -214,7 +250,7 @@ def time_workers(array, scratch, count, settings):
     with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
         for k, worker in enumerate(client.nthreads()):
             client.run(keep_to_core, cores[k % len(cores)], workers=[worker])
-        client.run(warm_up, scratch, settings)
+        client.run(warm_up, array, scratch, settings)
         start = time.perf_counter()
         output = scratch / f"workers-{count}.ome.zarr"
         segment_blockwise(array, output, client=client, progress=quiet, **settings)
@@ -222,7 +258,7 @@ def time_workers(array, scratch, count, settings):
 
 
 def workers(data, scratch, voxels, settings):
-    array = alone(mirrored_volume, data, scratch / "workers.zarr", voxels)
+    array = alone(mirrored_volume, fib_sem(data), scratch / "workers.zarr", voxels)
     one, two = (time_workers(array, scratch, count, settings) for count in (1, 2))
     rows = [[1, f"{one:.1f}", "1.00"], [2, f"{two:.1f}", f"{one / two:.2f}"]]
     size = " x ".join(map(str, array.shape))
@@ -244,7 +280,8 @@ def main():
     add("--parts", nargs="+", choices=PARTS, default=PARTS)
     add("--voxels", type=float, default=1e9, help="of the large volume, rounded up to 2^n")
     add("--worker-voxels", type=float, default=2.5e8, help="of the volume that workers share")
-    add("--preset", default="general", help="for those two volumes")
+    add("--object-voxels", type=float, default=2.5e8, help="of the volumes of nuclei and cells")
+    add("--preset", default="general", help="for the large and the shared volume")
     add("--strength", type=float, default=0.3)
     add("--scratch", type=Path, help="a folder with 3 bytes free for each voxel")
     options = parser.parse_args()
@@ -259,6 +296,8 @@ def main():
             print(alone(agreement, data, scratch), flush=True)
         if "volume" in options.parts:
             print(volume(data, scratch, options.voxels, settings), flush=True)
+        if "objects" in options.parts:
+            print(objects(data, scratch, options.object_voxels), flush=True)
         if "workers" in options.parts:
             print(workers(data, scratch, options.worker_voxels, settings), flush=True)
 

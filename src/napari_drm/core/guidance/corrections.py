@@ -14,7 +14,7 @@ KINDS = ("join", "split", "background", "paint")
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """One edit of the merged labels.
+    """One edit of the merged labels. Seeds outrank splits, and splits outrank joins.
 
     Attributes
     ----------
