@@ -10,6 +10,14 @@ from napari_drm.plugin.dock.widget import DRMWidget
 COMPILING_MS = 600_000
 
 
+@pytest.fixture(autouse=True)
+def recovery_folder(tmp_path_factory, monkeypatch):
+    """Keeps the tests' recovery copies apart from one another, and from the user's."""
+    folder = tmp_path_factory.mktemp("recovery")
+    monkeypatch.setattr("napari_drm.plugin.files.recovery.folder", lambda: folder)
+    return folder
+
+
 @pytest.fixture
 def registered_plugin():
     """Only a real Viewer looks for plugins; a ViewerModel has to be told of ours."""

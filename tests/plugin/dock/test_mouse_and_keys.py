@@ -10,6 +10,7 @@ from patchwork import middle, tiles
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtGui import QOpenGLContext
 from qtpy.QtTest import QTest
+from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QTableView
 
 A, B, C = middle(0, 0), middle(0, 1), middle(2, 2)
 CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
@@ -171,3 +172,50 @@ def test_layers_are_freed_in_the_context_of_the_canvas(user):
     user.canvas.doneCurrent()
     user.viewer.layers.pop()
     assert contexts == [user.canvas.context()]
+
+
+def test_tool_keys_work_wherever_the_focus_is(user):
+    widget = user.widget
+    user.viewer.add_image(tiles())
+    widget.settings.preset.value = "paper"
+    user.push(widget.runner.button)
+    kinds = (QComboBox, QAbstractSpinBox, QTableView)
+    for control in (widget.native.findChild(kind) for kind in kinds):
+        control = control or widget.settings.preset.native
+        QTest.keyClick(control, Qt.Key.Key_G)
+        assert widget.controller.tools.active.title == "Remove"
+        QTest.keyClick(control, Qt.Key.Key_Escape)
+        assert widget.controller.tools.active is None
+    QTest.keyClick(widget.settings.preset.native, Qt.Key.Key_G)
+    assert widget.settings.preset.value == "paper"
+
+
+def test_a_tool_key_after_switching_to_3d_with_the_seeds_active(user):
+    viewer, widget = user.viewer, user.widget
+    viewer.add_image(np.stack([tiles()] * 6))
+    user.push(widget.runner.button)
+    viewer.reset_view()
+    user.push(widget.seeds.new)
+    user.click((2, *A))
+    QTest.mouseMove(user.canvas, QPoint(300, 300))
+    for _ in range(2):
+        viewer.layers.selection.active = widget.seeds.layer.value
+        user.press(Qt.Key.Key_Y, CTRL)
+        user.press(Qt.Key.Key_G)
+        assert widget.controller.tools.active.title == "Remove"
+        user.press(Qt.Key.Key_Escape)
+
+
+@pytest.mark.parametrize("theme", ["dark", "light"])
+def test_a_ticked_channel_shows_its_tick_beside_its_label(user, theme):
+    user.viewer.theme = theme
+    user.viewer.add_image(np.stack([tiles()] * 3), channel_axis=0)
+    channels = user.widget.inputs.channels
+    QTest.qWait(50)
+    box = channels.boxes[0]
+    before = box.grab().toImage()
+    box.click()
+    assert box.grab().toImage() != before
+    form = channels.parentWidget().layout()
+    for field in (channels, user.widget.inputs.image.native):
+        assert abs(form.labelForField(field).y() - field.y()) < 8

@@ -113,16 +113,22 @@ def test_a_widget_that_nobody_holds_is_not_collected(model, qtbot):
 
 
 def test_collecting_closed_widgets_does_not_crash_the_process():
+    """The collector empties young objects first, so it must find the callbacks the youngest."""
     script = """
 import gc
 from napari.components import ViewerModel
 from qtpy.QtWidgets import QApplication
-from napari_drm.plugin.dock.widget import DRMWidget
+from napari_drm.plugin.dock import widget as module
 
-app = QApplication([])
-for closed in (True, False) * 3:
-    widget = DRMWidget(ViewerModel())
+def lifetime_after_a_collection(*arguments, make=module.Lifetime):
     gc.collect(0)
+    return make(*arguments)
+
+module.Lifetime = lifetime_after_a_collection
+gc.disable()
+app = QApplication([])
+for closed in (True, False):
+    widget = module.DRMWidget(ViewerModel())
     if closed:
         widget.close()
     del widget

@@ -40,7 +40,7 @@ def test_the_visible_area_is_previewed_in_place(widget, model, image, settle):
     assert (top + height / 2, left + width / 2) == pytest.approx((100, 100), abs=1)
     crop = PICTURE[top : top + height, left : left + width]
     np.testing.assert_array_equal(merged.data, segment(crop, spacing=(2, 2)).labels)
-    assert widget.panels.status.summary.text().startswith("Preview")
+    assert widget.panels.status.summary.text().startswith("Preview of ")
 
 
 def test_a_view_of_everything_shrinks_to_what_fits(widget, model, image):
@@ -56,6 +56,7 @@ def test_a_coarser_level_covers_the_image_with_its_mask(widget, model, image, se
     settle(widget)
     merged = widget.live.outputs.merged
     assert merged.data.shape == (96, 96)
+    assert widget.panels.status.summary.text().startswith("Preview at 1/2 scale")
     assert merged.data_to_world((-0.5, 95.5)) == image.data_to_world((-0.5, 191.5))
     np.testing.assert_array_equal(merged.data > 0, np.tri(96) > 0)
 
@@ -77,3 +78,16 @@ def test_the_full_run_comes_back_as_lazy_calibrated_labels(
     assert merged.data_to_world((5, 5)) == image.data_to_world((5, 5))
     geometry = read_image(tmp_path / "labels.ome.zarr").geometry
     assert (geometry.spacing_of("yx"), geometry.origin_of("yx")) == ((2, 2), (10, 0))
+
+
+def test_a_point_outside_the_mask_does_not_abort_the_full_run(
+    widget, model, image, settle, tmp_path, monkeypatch
+):
+    monkeypatch.undo()
+    widget.inputs.mask.value = model.add_labels(np.tri(192, dtype=np.uint8))
+    widget.controller.seeds.add([(100, 8), (8, 100)], [1, 2])
+    widget.large.run_to_disk(tmp_path / "labels.ome.zarr")
+    settle(widget)
+    assert widget.panels.error.text() == ""
+    assert "outside the mask" in widget.panels.message.text()
+    assert np.asarray(read_image(tmp_path / "labels.ome.zarr").data)[100, 8] == 1

@@ -219,3 +219,36 @@ def test_a_second_seeds_layer_says_that_the_first_is_set_aside(ran, settle):
     ran.seeds.add_strokes()
     settle(ran)
     assert "'tiles seeds' are no longer used" in ran.panels.message.text()
+
+
+def test_another_result_serves_as_seeds_and_is_never_written_to(ran, model, merged, settle):
+    model.add_image(tiles() // 2, name="other")
+    ran.run()
+    ran.seeds.layer.value = merged
+    settle(ran)
+    np.testing.assert_array_equal(ran.live.outputs.merged.data, merged.data)
+    merged.paint(A, 999)
+    settle(ran)
+    ran.undo()
+    settle(ran)
+    assert ran.live.outputs.merged.data[A] == merged.data[A] == 999
+
+
+def test_the_result_itself_becomes_seeds_as_a_copy(ran, merged, settle):
+    before = merged.data.copy()
+    ran.seeds.layer.value = merged
+    ran.settings.strength.value = 1
+    settle(ran)
+    assert ran.seeds.layer.value.name == "tiles seeds"
+    np.testing.assert_array_equal(merged.data, before)
+
+
+def test_outlines_that_would_hide_a_coarse_volume_start_hidden(ran, model, settle):
+    assert ran.live.outputs.fragments.visible
+    model.add_image(np.zeros((4, 24, 24)))
+    coarse = np.kron(np.arange(1, 257).reshape(4, 8, 8), np.ones((1, 3, 3), int))
+    ran.inputs.fragments.value = model.add_labels(coarse)
+    ran.run()
+    settle(ran)
+    assert not ran.live.outputs.fragments.visible
+    assert ran.tools.view.text == "View: merged"

@@ -1,17 +1,18 @@
 """Small pieces that the panels of the widget are built from."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, cast
 
 from magicgui.widgets import ComboBox, ProgressBar, PushButton, Widget
 from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import (
+    QCheckBox,
     QComboBox,
     QFormLayout,
+    QFrame,
     QHBoxLayout,
     QLabel,
-    QListWidget,
-    QListWidgetItem,
+    QScrollArea,
     QSizePolicy,
     QVBoxLayout,
     QWidget,
@@ -20,6 +21,7 @@ from qtpy.QtWidgets import (
 from ..work.job import Job
 
 BLUE, AMBER, RED = "#0a6fc2", "#e3b617", "#e5534b"
+_LIST_ROWS, _LIST_SPACING = 3, 2
 _CHECKED = f"QPushButton:checked {{ background-color: {BLUE}; color: white; }}"
 
 
@@ -136,7 +138,7 @@ def show_row(control: Widget | QWidget, visible: bool) -> None:
             part.setVisible(visible)
 
 
-class CheckList(QListWidget):
+class CheckList(QScrollArea):
     """Named things with a tick box each. It grows to three rows, and then scrolls."""
 
     changed = Signal()
@@ -144,39 +146,42 @@ class CheckList(QListWidget):
     def __init__(self, choices: Callable[[], list[tuple[str, Any]]], tooltip: str) -> None:
         super().__init__()
         self._named, self.choices = choices, list[Any]()
+        self.boxes: list[QCheckBox] = []
+        self._list = _box(QVBoxLayout, [], _LIST_SPACING)
+        self.setWidget(self._list)
+        self.setWidgetResizable(True)
         self.setToolTip(tooltip)
-        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.setFrameShape(QFrame.Shape.NoFrame)
+        self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
-        self.setStyleSheet("QListWidget::indicator { border: 1px solid gray; }")
-        self.itemChanged.connect(self.changed)
+        self.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
 
     @property
     def value(self) -> list[Any]:
         """The things that are ticked."""
-        return [x for x, item in self._items() if item.checkState() == Qt.CheckState.Checked]
+        return [x for x, box in zip(self.choices, self.boxes, strict=True) if box.isChecked()]
 
     @value.setter
     def value(self, ticked: list[Any]) -> None:
-        for thing, item in self._items():
-            item.setCheckState(
-                Qt.CheckState.Checked if thing in ticked else Qt.CheckState.Unchecked
-            )
+        self.show_choice(ticked)
+        self.changed.emit()
 
     def show_choice(self, ticked: list[Any]) -> None:
         """List the choices anew and tick some of them, without calling the listeners."""
-        named = self._named()
-        self.blockSignals(True)
-        if named != [(item.text(), thing) for thing, item in self._items()]:
-            self.clear()
-            self.choices = [thing for _, thing in named]
-            for name, _ in named:
-                self.addItem(QListWidgetItem(name))
-        self.value = ticked
-        self.blockSignals(False)
-        self.setFixedHeight(min(len(named), 3) * self.sizeHintForRow(0) + 8)
-
-    def _items(self) -> list[tuple[Any, Any]]:
-        return [(thing, self.item(row)) for row, thing in enumerate(self.choices)]
+        named, layout = self._named(), cast(QVBoxLayout, self._list.layout())
+        self.choices = [thing for _, thing in named]
+        while len(self.boxes) > len(named):
+            self.boxes[-1].hide()
+            self.boxes.pop().deleteLater()
+        while len(self.boxes) < len(named):
+            self.boxes.append(QCheckBox())
+            layout.addWidget(self.boxes[-1])
+            self.boxes[-1].clicked.connect(self.changed)
+        for box, (name, thing) in zip(self.boxes, named, strict=True):
+            box.setText(name.replace("&", "&&"))
+            box.setChecked(thing in ticked)
+        heights = [box.sizeHint().height() + _LIST_SPACING for box in self.boxes[:_LIST_ROWS]]
+        self.setFixedHeight(sum(heights))
 
 
 class Text(QLabel):

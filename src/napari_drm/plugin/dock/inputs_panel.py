@@ -7,6 +7,7 @@ from napari.layers import Layer
 
 from ..layers.choices import channel_choices, image_choices, labels_choices
 from ..layers.inspect import named_time_axis, shape_of
+from ..layers.names import channel_names, short_names
 from ..work.controller import Controller
 from .controls import CheckList, Form, Menu, show_row
 from .panel import Panel
@@ -20,7 +21,8 @@ _STACKS = [
 
 def named(layers: Iterable[Layer]) -> list[tuple[str, Any]]:
     """Layers as the choices of a menu."""
-    return [(layer.name, layer) for layer in layers]
+    layers = list(layers)
+    return list(zip(short_names([layer.name for layer in layers]), layers, strict=True))
 
 
 class InputsPanel(Panel):
@@ -32,7 +34,7 @@ class InputsPanel(Panel):
         self.image = Menu(lambda: named(image_choices(layers)), "The layer to segment.")
         self.stack = Menu(lambda: _STACKS, "How to treat the slices of this stack.")
         self.channels = CheckList(
-            lambda: named(channel_choices(layers, controller.image)),
+            self._channels,
             "Layers that cover the same pixels. Tick those to use as channels too.",
         )
         self.channel_axis = Menu(self._axes, "The axis of the layer that holds channels, if any.")
@@ -70,6 +72,12 @@ class InputsPanel(Panel):
         show_row(self.stack, others > 0)
         show_row(self.channel_axis, len(self.channel_axis.choices) > 1)
         show_row(self.channels, bool(self.channels.choices))
+
+    def _channels(self) -> list[tuple[str, Any]]:
+        image = self.controller.image
+        others = channel_choices(self.viewer.layers, image)
+        names = channel_names([layer.name for layer in [*others, image] if layer is not None])
+        return list(zip(names, others, strict=False))
 
     def _labels(self) -> list[tuple[str, Any]]:
         return named(labels_choices(self.viewer.layers, self.controller.image))

@@ -4,16 +4,20 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea
 
 from ..work.controller import Controller
-from .controls import Fold, Form, column, native
+from .controls import Fold, column, native
 from .files_panel import FilesPanel
 from .folder_panel import FolderPanel
+from .input_guard import guard_input
 from .inputs_panel import InputsPanel
 from .large_panel import LargePanel
 from .nuclei_panel import NucleiPanel
 from .panel import Panel
 from .pick_panel import PickPanel
+from .plan_panel import PlanPanel
+from .recovery_panel import RecoveryPanel
 from .replay_panel import ReplayPanel
 from .run_panel import RunPanel
+from .save_panel import SavePanel
 from .seeds_panel import SeedsPanel
 from .settings_panel import SettingsPanel
 from .status_panel import StatusPanel
@@ -37,19 +41,27 @@ class Panels(QScrollArea):
         self.pick, self.seeds = PickPanel(controller), SeedsPanel(controller)
         self.tools, self.replay = ToolsPanel(controller), ReplayPanel(controller)
         self.measurements, self.folder = TablePanel(controller), FolderPanel(controller)
-        self.files = FilesPanel(controller)
+        self.files, self.save = FilesPanel(controller), SavePanel(controller)
+        self.plan, self.recovery = PlanPanel(controller), RecoveryPanel(controller)
         self.error, self.message = self.status.error, self.status.message
         self.all = [part for part in vars(self).values() if isinstance(part, Panel)]
 
         inputs, settings = self.inputs, self.settings
+        self.seeds.id_row.layout().addWidget(native(settings.take("fill")))  # type: ignore[union-attr]
+        strength = settings.form("strength")
+        self.clean_up = Fold(
+            "Clean up",
+            "Drop regions by their size or place.",
+            settings.form("min_size", "max_size", "clear_border"),
+            self.save.renumber,
+        )
         self.options = Fold(
             "More options",
             "Mask, object size, other kinds of seeds, settings files and the script.",
-            Form(
-                ("mask", inputs.mask),
-                ("channel axis", inputs.channel_axis),
-                ("diameter", settings.diameter),
-                ("min pixels", settings.min_size),
+            settings.form(
+                "diameter",
+                "pick",
+                first=[("mask", inputs.mask), ("channel axis", inputs.channel_axis)],
             ),
             self.seeds.more,
             self.files.native,
@@ -57,30 +69,28 @@ class Panels(QScrollArea):
         self.advanced = Fold(
             "Advanced",
             "How fragments are made, the sequential test, and a replay of the merges.",
-            Form(
-                ("fragments", inputs.fragments),
-                *((name.replace("_", " "), box) for name, box in settings.advanced.items()),
-                ("random state", settings.random_state),
-                ("", settings.refine),
-            ),
+            settings.form(*settings.rest(), first=[("fragments", inputs.fragments)]),
             self.replay.native,
         )
-        self.seeds.id_row.layout().addWidget(native(settings.fill))  # type: ignore[union-attr]
         content = column(
+            self.recovery.native,
             inputs.native,
             settings.native,
             self.nuclei.native,
             self.window_range.native,
             self.teach.native,
+            self.plan.native,
             self.large.native,
             self.runner.native,
             self.status.summary,
-            Form(("strength", settings.strength)),
+            strength,
             self.pick.native,
             self.seeds.native,
             self.tools.native,  # above all text that comes and goes, so that no button moves
             self.status.native,
+            self.clean_up,
             self.measurements.native,
+            self.save.native,
             self.folder.native,
             self.options,
             self.advanced,
@@ -92,3 +102,4 @@ class Panels(QScrollArea):
         self.setFrameShape(QFrame.Shape.NoFrame)
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumWidth(_WIDTH)
+        guard_input(content)

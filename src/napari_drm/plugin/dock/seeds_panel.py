@@ -2,6 +2,7 @@
 
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from magicgui.widgets import SpinBox
 from napari.layers import Labels
@@ -29,7 +30,7 @@ class SeedsPanel(Panel):
         super().__init__(controller)
         seeds = controller.seeds
         self.layer = Menu(
-            lambda: [("none", None), *named(seed_choices(self.viewer.layers, controller.image))],
+            self._layers,
             "Optional. Points, or a Labels layer, that mark objects.\n"
             "Seeds with one id get one label; different ids never merge.",
         )
@@ -74,6 +75,12 @@ class SeedsPanel(Panel):
         # In a Labels layer 0 means "no seed".
         self.marks["background"].enabled = not isinstance(seeds.layer, Labels)
         show_value(self.current_id, min(seeds.next_id, int(self.current_id.max)))
+
+    def _layers(self) -> list[tuple[str, Any]]:
+        live = self.controller.live
+        own = [live.outputs.merged] if live else []
+        layers = seed_choices(self.viewer.layers, self.controller.image)
+        return [("none", None), *named(layers + own)]
 
     @reporting
     def add_points(self) -> None:

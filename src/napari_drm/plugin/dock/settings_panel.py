@@ -1,94 +1,153 @@
-"""The controls that stand for the settings of `segment`."""
+"""The controls that stand for the settings of `segment`, made from their descriptions."""
 
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from magicgui.widgets import CheckBox, FloatSlider, FloatSpinBox, SpinBox
+from qtpy.QtCore import Qt
 
-from ...core.presets.registry import PRESETS
+from ...core.pipeline.settings import Settings
+from ...core.presets.described import About, described
+from ...core.presets.registry import PRESETS, RECIPES, Preset, applies
 from ..work.controller import Controller
 from .controls import Form, Menu, show_row, show_value
 from .panel import Panel, reporting
 
-_PLAIN = ("invert", "fill", "min_size", "refine", "random_state")
-_PRESET_HELP = """What is in the image.
-general: tissue, organs, photographs: regions of even colour or texture
-nuclei: compact objects on a background, also when they touch
-membranes: cells that are outlined by walls
-paper: the algorithm as published"""
-
-
-def _whole(tooltip: str, low: int, high: int, step: int = 1) -> SpinBox:
-    box = SpinBox(min=low, max=high, step=step, value=low, tooltip=tooltip)
-    box.native.setKeyboardTracking(False)
-    return box
-
-
-def _real(tooltip: str, high: float, step: float, zero: str = "") -> FloatSpinBox:
-    box = FloatSpinBox(min=0, max=high, step=step, tooltip=tooltip)
-    box.native.setDecimals(4)
-    box.native.setSpecialValueText(zero)
-    box.native.setKeyboardTracking(False)
-    return box
+_PICK, _TEACH = "pick", "teach"
+_OTHER_GOALS = {
+    _PICK: ("Organ or lesion", "Click the objects that you want, and get only those."),
+    _TEACH: ("Teach it…", "Outline a few objects of any kind, and get a preset of your own."),
+}
+_DECIMALS = 4
+_LARGEST = 2**31 - 1  # that Qt's boxes can hold
 
 
 class SettingsPanel(Panel):
-    """What to find. The layout places the other controls."""
+    """What to find. The layout places the other controls, by way of `form` and `rest`.
+
+    Attributes
+    ----------
+    controls : dict
+        One for each plain field of `Settings`. Each is also an attribute of the panel.
+    advanced : dict
+        One for each plain field of `Preset`.
+    """
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self.preset = Menu(lambda: PRESETS, _PRESET_HELP)
-        self.invert = CheckBox(
-            text="Dark on a light background",
-            tooltip="The nuclei or walls are darker than the rest, as in H&E or EM.",
+        goals = _goals()
+        self.preset = Menu(
+            lambda: [(title, name) for name, (title, _) in goals.items()],
+            "\n".join(["What the image shows.", *(f"{a}: {b}" for a, b in goals.values())]),
         )
-        self.strength = FloatSlider(
-            min=0, max=1, step=0.01, tooltip="Higher merges more. After a run it acts at once."
-        )
-        self.fill = CheckBox(
-            text="Fill from seeds",
-            tooltip="Merge on until every region holds a seed. To outline one object, tick this\n"
-            "and put background seeds around it.",
-        )
-        self.diameter = _real("Typical object size, in the image's units.", 1e9, 1, "estimate")
-        self.min_size = _whole(
-            "Merge regions with fewer pixels into a neighbour.", 0, 2**31 - 1, 10
-        )
-        self.refine = CheckBox(
-            text="Refine boundaries",
-            tooltip="After merging, move fragments to the neighbour that they fit best.",
-        )
-        self.random_state = _whole("Seed of the merge test's random numbers.", 0, 2**31 - 1)
-        self.advanced: dict[str, Any] = {
-            "smoothing": _real("Blur before edges are found, in pixels.", 100, 0.25),
-            "median_size": _whole("Width of the median filter on the edge map (odd).", 1, 15, 2),
-            "alpha": _real("Tolerated rate of wrong merges in the sequential test.", 0.4999, 0.01),
-            "beta": _real("Tolerated rate of missed merges in the sequential test.", 0.4999, 0.01),
-            "lambda2": _real("Preset paper: weight of the evidence against merging.", 1e6, 0.1),
-            "max_trials": _whole("Limit of the test; 0 derives it from alpha and beta.", 0, 1000),
-        }
-        self.native = Form(("find", self.preset), ("", self.invert))
-        self.preset.changed.connect(lambda name: controller.set(preset=name))
-        self.strength.changed.connect(lambda value: controller.set(strength=round(value, 3)))
-        self.diameter.changed.connect(lambda value: controller.set(diameter=value or None))
-        for name in _PLAIN:
-            getattr(self, name).changed.connect(lambda v, name=name: controller.set(**{name: v}))
-        for name, box in self.advanced.items():
-            box.changed.connect(partial(self._tune, name))
+        for index, (_, summary) in enumerate(goals.values()):
+            self.preset.native.setItemData(index, summary, Qt.ItemDataRole.ToolTipRole)
+        self.preset.changed.connect(self._on_goal)
+        self._about = described(Settings) | described(Preset)
+        self.controls, self.advanced = self._controls_for(Settings), self._controls_for(Preset)
+        self._in_forms: list[str] = []
+        self._taken: list[str] = []
+        self._shown: Settings | None = None
+        self.native = Form(("find", self.preset), *self._rows("invert"))
+
+    def __getattr__(self, name: str) -> Any:
+        if name in vars(self).get("controls", ()):
+            return self.controls[name]
+        raise AttributeError(name)
+
+    def form(self, *names: str, first: Any = ()) -> Form:
+        """The controls of these settings, below the rows in `first`."""
+        return Form(*first, *self._rows(*names))
+
+    def take(self, name: str) -> Any:
+        """The control of one setting, to be placed without a label."""
+        self._taken.append(name)
+        return self.controls[name]
+
+    def rest(self) -> list[str]:
+        """The settings whose controls have no place yet."""
+        placed = self._in_forms + self._taken
+        return [name for name in self.advanced | self.controls if name not in placed]
 
     def refresh(self) -> None:
-        """Show the settings."""
+        """Show the settings, and only the controls that apply to the preset."""
         settings = self.controller.settings
-        show_value(self.preset, settings.preset.name)
-        show_value(self.diameter, settings.diameter or 0)
-        for name in ("strength", *_PLAIN):
-            show_value(getattr(self, name), getattr(settings, name))
-        for name, box in self.advanced.items():
-            show_value(box, getattr(settings.preset, name) or 0)
-        show_row(self.invert, settings.preset.name in ("nuclei", "membranes") or settings.invert)
+        picking = settings.pick and settings.preset.name == Settings().preset.name
+        goal = _TEACH if self.controller.teaching else _PICK if picking else settings.preset.name
+        show_value(self.preset, goal)
+        if settings is self._shown:
+            return
+        self._shown = settings
+        for owner, controls in [(settings, self.controls), (settings.preset, self.advanced)]:
+            for name, control in controls.items():
+                value = getattr(owner, name)
+                show_value(control, control.min if value is None else _within(control, value))
+                if name in self._in_forms:
+                    show_row(control, applies(name, settings.preset))
+
+    def _rows(self, *names: str) -> list[tuple[str, Any]]:
+        self._in_forms += names
+        controls = self.controls | self.advanced
+        titles = {n: about.title for n, about in self._about.items() if about.kind != "switch"}
+        return [(titles.get(name, ""), controls[name]) for name in names]
+
+    def _controls_for(self, owner: type) -> dict[str, Any]:
+        plain = {name: about for name, about in described(owner).items() if about.kind != "special"}
+        controls = {name: _control(about) for name, about in plain.items()}
+        for name, control in controls.items():
+            control.changed.connect(partial(self._on_value, name, control))
+        return controls
 
     @reporting
-    def _tune(self, name: str, value: Any) -> None:
-        changes = {name: (value or None) if name == "max_trials" else value}
-        self.controller.set(preset=replace(self.controller.settings.preset, **changes))
+    def _on_value(self, name: str, control: Any, value: Any) -> None:
+        self._shown = None  # so that a value which is refused is taken back
+        if self._about[name].unset is not None and value == control.min:
+            value = None
+        elif isinstance(value, float):
+            value = round(value, _DECIMALS)
+        if name in self.advanced:
+            self.controller.set(preset=replace(self.controller.settings.preset, **{name: value}))
+        else:
+            self.controller.set(**{name: value})
+
+    def _on_goal(self, goal: str) -> None:
+        self.controller.teaching = goal == _TEACH
+        if goal == _TEACH:
+            self.controller.set(pick=False)
+        elif goal == _PICK:
+            self.controller.set(preset=Settings().preset, pick=True, fill=False)
+        else:
+            self.controller.set(preset=goal, pick=False)
+
+
+def _goals() -> dict[str, tuple[str, str]]:
+    """The title and summary of each choice. Those with the paper's own parameters come last."""
+    presets = {name: (RECIPES[name].title, RECIPES[name].summary) for name in PRESETS}
+    everyday = {name: texts for name, texts in presets.items() if not applies("lambda1", name)}
+    return everyday | _OTHER_GOALS | presets
+
+
+def _control(about: About) -> Any:
+    if about.kind == "switch":
+        return CheckBox(text=about.title, tooltip=about.help)
+    whole = about.kind == "integer"
+    if not whole and (about.low, about.high, about.strict) == (0, 1, False):
+        return FloatSlider(min=0, max=1, step=about.step, tooltip=about.help)
+    least = 1 if whole else 10**-_DECIMALS
+    low, high = about.low + least * about.strict, min(about.high - least * about.strict, _LARGEST)
+    low -= least * (about.unset is not None)  # the value below the range stands for None
+    kind, number = (SpinBox, int) if whole else (FloatSpinBox, float)
+    box = kind(min=0, max=number(high), step=number(about.step), tooltip=about.help)
+    if not whole:
+        box.native.setDecimals(_DECIMALS)
+    box.min = number(low)
+    box.native.setSpecialValueText(about.unset or "")
+    box.native.setKeyboardTracking(False)
+    box.native.setMinimumWidth(1)
+    return box
+
+
+def _within(control: Any, value: Any) -> Any:
+    """A settings file may hold a value that the box cannot show."""
+    return min(max(value, control.min), control.max) if hasattr(control, "min") else value

@@ -2,6 +2,7 @@
 
 import copy
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -18,10 +19,12 @@ from ...io.errors import reading
 from ...io.geometry import Geometry
 from ...io.project import load, save
 from ..layers.inspect import role_of
+from ..layers.outputs import region_colours
 from ..layers.placement import LayerData, channel_look, labels_of, layer_placement, transform_of
-from ..layers.record import LayerName, LayerState, Record
+from ..layers.record import Edits, LayerName, LayerState, Record
 from ..layers.seeds import seed_look
 from ..layers.selection import LayerSelection
+from . import recovery
 
 
 def write_project(path: Path, layers: list[LayerData], image_files: dict[str, Path]) -> None:
@@ -37,6 +40,7 @@ def write_project(path: Path, layers: list[LayerData], image_files: dict[str, Pa
     ((data, state),) = merged
     image_path = image_files.get(state["metadata"].get("drm_source"))
     save(path, project_of(data, state), overwrite=True, image_path=image_path)
+    _mark_saved(state["metadata"])
     if names := [x["name"] for _, x, _ in layers if x["name"] not in _held(layers, state)]:
         warnings.warn(
             f"A project holds one segmentation and its inputs, so {path.name} is without "
@@ -68,12 +72,26 @@ def project_of(data: Any, state: dict[str, Any]) -> Result:
     return result
 
 
-def read_project(path: Path) -> list[LayerData]:
-    """The image or its channels, the mask, fragments, merged labels, seeds and stored layers."""
+def read_project(path: Path, taken: Sequence[str] | None = None) -> list[LayerData]:
+    """The image or its channels, the mask, fragments, merged labels, seeds and stored layers.
+
+    They get none of the names in `taken`; by default, those in the open viewer.
+    """
     result = load(path)
     with reading(path, "a napari-drm project"):
-        layers = _layers(result, _unused_name(path.stem))
+        layers = _layers(result, _unused_name(path.stem, taken))
     return sorted(layers, key=lambda layer: layer[2] != "image")
+
+
+def _mark_saved(metadata: dict[str, Any]) -> None:
+    if (state := metadata.get("drm_state")) is not None:
+        for layer in state.linked:
+            _mark_saved(layer.metadata)
+        state.saved = Edits.of(metadata)
+        if state.copy is not None:
+            recovery.discard(state.copy).result()
+            state.copy = state.copied = None
+        state.was_saved.emit()
 
 
 def _stored(state: dict[str, Any]) -> dict[str, Any]:
@@ -90,11 +108,14 @@ def _pack(layer: Any, owner: Record) -> dict[str, Any]:
     data, state, _ = layer.as_layer_data_tuple()
     if role_of(layer) != "merged" or "drm_result" not in layer.metadata:
         return {"labels": np.array(labels_of(data, state)), "transform": transform_of(state)}
-    result = project_of(data, state)
-    info, arrays = result.to_state()
     names = Record.of(layer.metadata["drm_result"]).layers
     shared = len(names) == 1 and names[0] in owner.layers[1:]
-    channel = owner.layers.index(names[0]) if shared else None
+    return _packed_result(project_of(data, state), owner.layers.index(names[0]) if shared else None)
+
+
+def _packed_result(result: Result, channel: int | None) -> dict[str, Any]:
+    """`channel` is the owner's channel that is this result's image, if any."""
+    info, arrays = result.to_state()
     return {"info": info, "arrays": arrays, "image": np.asarray(result.image), "channel": channel}
 
 
@@ -162,7 +183,7 @@ def _layers(result: Result, name: str) -> list[LayerData]:
         given = selection.to_output(np.array(result.given_fragments))
         inputs.append(layer(given, "labels", names["fragments"], visible=False))
 
-    merged = output(result.labels, "merged", opacity=0.5)
+    merged = output(result.labels, "merged", opacity=0.5, colormap=region_colours())
     merged[1]["metadata"]["drm_result"] = result
     layers = [*images, *inputs, merged, output(result.oversegmentation, "fragments", visible=False)]
     seeds = placed_seeds(result)
@@ -178,11 +199,28 @@ def _layers(result: Result, name: str) -> list[LayerData]:
 
     state = merged[1]["metadata"]["drm_state"] = LayerState()
     state.stored.update(result.metadata.pop("stored", {}))
-    for key, packed in result.metadata.pop("stored_layers", {}).items():
+    linked = []
+    stored_layers = _nuclei_of(result, selection, record) | result.metadata.pop("stored_layers", {})
+    for key, packed in stored_layers.items():
         more, stands_for = _unpack(packed, f"{name} {key}", channels)
         layers[len(images) : len(images)] = more
         state.stored[key] = LayerName(stands_for)
+        own = next(x for _, x, _ in more if x["name"] == stands_for).get("metadata", {})
+        if "drm_state" in own and not own["drm_state"].saved.same_as(Edits()):
+            linked.append(own["drm_state"].saved)
+    state.saved = replace(Edits.of(merged[1]["metadata"]), linked=tuple(linked))
     return layers
+
+
+def _nuclei_of(result: Result, selection: LayerSelection, record: dict[str, Any]) -> dict[str, Any]:
+    """The nuclei of cells that were found from Python or the command line, as a stored layer."""
+    if "nuclei" in result.metadata.get("stored_layers", {}) or result.nuclei is None:
+        return {}
+    if (inner := result._nuclei_result) is not None:
+        inner.metadata.setdefault("layer", record)
+        return {"nuclei": _packed_result(inner, None)}
+    labels = selection.to_output(np.array(result._reader.nuclei, np.int32))
+    return {"nuclei": {"labels": labels, "transform": record["transform"]}}
 
 
 def _channels(result: Result, layout: Layout) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
@@ -234,9 +272,9 @@ def _strokes(result: Result, shown: np.ndarray) -> list[Correction]:
     return [Correction("paint", pixels[values == value], int(value)) for value in np.unique(values)]
 
 
-def _unused_name(stem: str) -> str:
+def _unused_name(stem: str, taken: Sequence[str] | None) -> str:
     """Outputs find their image by name, so napari must have no cause to rename it."""
-    viewer = napari.current_viewer()
-    taken = [layer.name for layer in (viewer.layers if viewer else ())]
+    if taken is None:
+        taken = [layer.name for layer in getattr(napari.current_viewer(), "layers", ())]
     names = (f"{stem} ({n})" if n > 1 else stem for n in count(1))
     return next(n for n in names if not any(t == n or t.startswith(f"{n} ") for t in taken))

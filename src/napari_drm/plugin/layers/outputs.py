@@ -22,7 +22,8 @@ from .placement import layer_geometry
 from .selection import LayerSelection
 
 VIEWS = ("both", "merged", "fragments", "mean colour")
-_OPACITY = 0.4
+_OPACITY, _OUTLINE_OPACITY = 0.4, 0.2
+_CROWDED = 0.4  # outlines on a larger share of the pixels hide more than they tell
 _OUTLINE = np.array([[0, 0, 0, 0], [1, 1, 1, 1]], np.float32)
 _HSV_STEPS = (0.618034, 0.414214, 0.732051)  # irrational, so that no two colours repeat
 _CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
@@ -74,7 +75,8 @@ def region_colours() -> CyclicLabelColormap:
 
 def style_fragments(layer: Labels, outlined: bool) -> None:
     layer.colormap = CyclicLabelColormap(colors=_OUTLINE) if outlined else region_colours()
-    layer.opacity = _outline_opacity(layer.data) if outlined else _OPACITY
+    faint = _outline_share(layer.data) > _CROWDED
+    layer.opacity = (_OUTLINE_OPACITY / 2 if faint else _OUTLINE_OPACITY) if outlined else _OPACITY
     layer.contour = int(outlined)
 
 
@@ -84,12 +86,13 @@ def _set_visible(layer: Layer, visible: bool) -> None:
         layer.visible = visible
 
 
-def _outline_opacity(fragments: Any) -> float:
-    """Fainter where fragments are so small that their outlines would pass for the image."""
+def _outline_share(fragments: Any) -> float:
+    """The share of the pixels that outlines would cover, in the middle of the middle plane."""
     if not isinstance(fragments, np.ndarray):
-        return 0.2
-    plane = fragments[tuple(length // 2 for length in fragments.shape[:-2])][:512, :512]
-    return 0.08 if find_boundaries(plane).mean() > 0.45 else 0.2
+        return 0
+    plane = fragments[tuple(length // 2 for length in fragments.shape[:-2])]
+    middle = tuple(slice(max(n // 2 - 256, 0), n // 2 + 256) for n in plane.shape)
+    return float(find_boundaries(plane[middle], mode="inner").mean())
 
 
 class Outputs:
@@ -123,8 +126,6 @@ class Outputs:
         self._drawn_fragments = result.oversegmentation
         if np.may_share_memory(self.merged.data, result.labels):
             self.merged.data = self.merged.data.copy()
-        if self.merged.source.path:
-            self.merged.colormap = region_colours()
         forget_history(self.merged)
 
     def show(self, result: Result, labels: np.ndarray | None = None) -> None:
@@ -133,12 +134,15 @@ class Outputs:
         self._baseline, self._owns_baseline = result.labels, False
         if "merged" in self.layers:
             self.merged.metadata["drm_result"] = result
-        self._put("merged", Labels, labels, opacity=_OPACITY).metadata["drm_result"] = result
+        self.put("merged", Labels, labels, opacity=_OPACITY).metadata["drm_result"] = result
         if result.oversegmentation is not self._drawn_fragments:
             self._drawn_fragments = result.oversegmentation
             is_new = "fragments" not in self.layers
-            self._put("fragments", Labels, result.oversegmentation, visible=False).editable = False
+            self.put("fragments", Labels, result.oversegmentation, visible=False).editable = False
             if is_new:
+                volume = len(self.selection.space) == 3
+                if volume and _outline_share(self.fragments.data) > _CROWDED:
+                    self.view = "merged"
                 self.apply_view()
 
     def add_to_viewer(self) -> None:
@@ -185,7 +189,7 @@ class Outputs:
     def show_means(self, result: Result, means: np.ndarray) -> None:
         first = self.selection.layer
         if self.selection.is_rgb:
-            self._put("mean colour", Image, means.astype(first.dtype), rgb=True)
+            self.put("mean colour", Image, means.astype(first.dtype), rgb=True)
             self.layers["mean colour"].contrast_limits = first.contrast_limits
             return
         channels = [means]
@@ -195,7 +199,7 @@ class Outputs:
         looks = zip(channels, cycle(self.selection.layers), cycle(_CHANNEL_COLOURS), strict=False)
         for c, (channel, like, colour) in enumerate(looks):
             role = f"mean colour {c + 1}" if c else "mean colour"
-            layer = self._put(
+            layer = self.put(
                 role, Image, channel, rgb=False, blending="additive" if c else "translucent"
             )
             layer.colormap = like.colormap if own_looks else colour
@@ -207,14 +211,14 @@ class Outputs:
             self.remove("boundary strength")
             return
         look = {"colormap": "inferno", "contrast_limits": (0, 1), "blending": "additive"}
-        self._put("boundary strength", Image, strengths, rgb=False, **look)
+        self.put("boundary strength", Image, strengths, rgb=False, **look)
 
     def show_replay(self, labels: np.ndarray | None) -> None:
         """Earlier steps get a layer of their own, so that saving and painting never meet them."""
         if labels is None:
             self.remove("replay")
         else:
-            self._put(
+            self.put(
                 "replay", Labels, labels, opacity=self.merged.opacity, colormap=self.merged.colormap
             ).editable = False
 
@@ -253,7 +257,8 @@ class Outputs:
         for layer in self.layers.values():
             layer.metadata.pop("drm_source", None)
 
-    def _put(self, role: str, kind: Any, data: np.ndarray, **look: Any) -> Any:
+    def put(self, role: str, kind: Any, data: np.ndarray, **look: Any) -> Any:
+        """Show an array of the labels' shape in the layer of a role; `look` is for a new layer."""
         data = self.selection.to_output(data)
         if role in self.layers:
             self.layers[role].data = data

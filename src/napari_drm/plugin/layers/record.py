@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari.layers import Layer
+from psygnal import Signal
 
 from ...core.api.result import Result
 from ...core.api.session import Session
-from .inspect import shape_of
+from ...core.guidance.corrections import Correction
+from .inspect import role_of, shape_of
 from .selection import LayerSelection
 
 ROLES = ("mask", "fragments", "seeds")
@@ -64,6 +68,42 @@ class LayerName:
     name: str
 
 
+@dataclass(frozen=True, eq=False)
+class Edits:
+    """The part of the work that was done by hand, and that no run can bring back."""
+
+    corrections: tuple[Correction, ...] = ()
+    seeds: np.ndarray | None = None
+    seed_ids: np.ndarray | None = None
+    names: Mapping[str, str] = field(default_factory=dict)
+    revision: int = 0  # of `LayerState.stored`
+    linked: tuple[Edits, ...] = ()  # of the results that are stored with this one
+
+    @classmethod
+    def of(cls, metadata: Mapping[str, Any]) -> Edits:
+        """Read the edits from the metadata of a merged layer."""
+        result, state = metadata["drm_result"], metadata.get("drm_state", LayerState())
+        linked = [cls.of(layer.metadata) for layer in state.linked]
+        return cls(
+            result.corrections,
+            result.seeds,
+            result.seed_ids,
+            dict(result.metadata.get("names") or {}),
+            state.revision,
+            tuple(edits for edits in linked if not edits.same_as(cls())),
+        )
+
+    def same_as(self, other: Edits) -> bool:
+        """Whether nothing was edited in between."""
+        mine, theirs = ((x.corrections, x.names, x.revision, len(x.linked)) for x in (self, other))
+        return (
+            mine == theirs
+            and _same(self.seeds, other.seeds)
+            and _same(self.seed_ids, other.seed_ids)
+            and all(map(Edits.same_as, self.linked, other.linked))
+        )
+
+
 @dataclass(eq=False)
 class LayerState:
     """The part of the work that lives on the merged layer, and so outlasts the widget.
@@ -74,10 +114,28 @@ class LayerState:
         Holds the undo history.
     stored : dict
         What panels keep in the project: JSON values, arrays, and Labels layers.
+    revision : int
+        Counts the changes of `stored`.
+    saved, copied : Edits
+        Those in the last project saved, and in the recovery copy.
+    copy : Path or None
+        The recovery copy.
     """
+
+    was_saved = Signal()
 
     session: Session | None = None
     stored: dict[str, Any] = field(default_factory=dict)
+    revision: int = 0
+    saved: Edits = field(default_factory=Edits)
+    copied: Edits | None = None
+    copy: Path | None = None
+
+    @property
+    def linked(self) -> list[Layer]:
+        """The merged layers among the stored values."""
+        layers = [value for value in self.stored.values() if isinstance(value, Layer)]
+        return [x for x in layers if role_of(x) == "merged" and "drm_result" in x.metadata]
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A duplicate of the layer is the user's own, and starts with no history.
@@ -87,6 +145,16 @@ class LayerState:
 def state_of(merged: Layer) -> LayerState:
     """The state of a merged layer; an empty one is added on first use."""
     return merged.metadata.setdefault("drm_state", LayerState())
+
+
+def _same(first: np.ndarray | None, second: np.ndarray | None) -> bool:
+    if first is second or first is None or second is None:
+        return first is second
+    if np.shape(first) != np.shape(second):
+        return False
+    # Points pass through world coordinates on their way to a layer and back.
+    exact = np.asarray(first).dtype.kind != "f"
+    return bool(np.array_equal(first, second) if exact else np.allclose(first, second, 0, 1e-6))
 
 
 def _tuples(value: Any) -> Any:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -62,9 +62,21 @@ def seeds_from_layer(
         return np.array(selection.read_labels(layer, "seeds")), None
     if not isinstance(layer, Points):
         raise TypeError(f"Seeds must be a Points or Labels layer, not {type(layer).__name__}.")
-    if not len(layer.data):
-        return None, None
-    return selection.points_from(layer.data, layer), ids_of(layer)
+    return PointsCopy(layer, layer.data, ids_of(layer)).seeds(selection)
+
+
+class PointsCopy(NamedTuple):
+    """The points that a layer held at one moment."""
+
+    layer: Points
+    data: np.ndarray
+    ids: np.ndarray
+
+    def seeds(self, selection: LayerSelection) -> tuple[np.ndarray | None, np.ndarray | None]:
+        """The `seeds` and `seed_ids` that they stand for."""
+        if not len(self.data):
+            return None, None
+        return selection.points_from(self.data, self.layer), self.ids
 
 
 class SeedLink:

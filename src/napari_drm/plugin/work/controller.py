@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,12 +11,15 @@ from typing import Any
 from napari.layers import Image, Layer
 from psygnal import Signal
 
-from ...core.api.session import LIVE_SETTINGS, Session
-from ...core.pipeline.settings import Settings
+from ...core.api.session import Session
+from ...core.pipeline.settings import LIVE_SETTINGS, Settings
+from ...core.presets.registry import applies
 from ..layers.choices import channel_choices, image_choices
 from ..layers.outputs import VIEWS
+from ..layers.record import state_of
 from ..layers.seeds import seeds_from_layer
 from ..layers.selection import LayerSelection
+from .canvas import aim_cursor, claim_context
 from .inputs import Inputs
 from .job import Job
 from .keys import Keys
@@ -43,12 +46,12 @@ class Controller:
         The chosen layers. Change them with `choose` and `set_inputs`.
     settings : Settings
         The chosen settings, without those that follow from the layers. Change them with `set`.
-    teaching : bool
-        Whether the user has asked to teach a preset.
     outdated : bool
         Whether a change needs a new run.
     error : Exception or None
     message : str
+    nuclei_source : int, Layer or None
+        For whole cells: the nuclear channel, or an Image or Labels layer.
     job : Job
         The run.
     before_run : list of callables
@@ -63,14 +66,16 @@ class Controller:
     image_changed = Signal()
     inputs_changed = Signal()  # the viewer's layers, or anything that the next run would use
     drawn = Signal(Live)  # the result of any image was drawn
+    leaving = Signal(Live)  # its layers are gone, or the widget is closing
     measured = Signal()  # the chosen image has another table, or none
 
     def __init__(self, viewer: Any) -> None:
         self.viewer, self.scope = viewer, Scope()
         self.inputs, self.settings = Inputs(), Settings()
-        self.teaching = self.outdated = False
+        self._teaching = self.outdated = False
         self.error: Exception | None = None
         self.message = ""
+        self.nuclei_source: int | Layer | None = None
         self.before_run: list[Callable[[LayerSelection, Callable[[], None]], None]] = []
         self.argument_sources: list[Callable[[LayerSelection], dict[str, Any]]] = []
         self.measurer: Measurer = measure_own_image
@@ -100,6 +105,15 @@ class Controller:
         return list(self._lives.values())
 
     @property
+    def teaching(self) -> bool:
+        """Whether the user has asked to teach a preset, or uses one that was taught."""
+        return self._teaching or self.settings.preset.model is not None
+
+    @teaching.setter
+    def teaching(self, wanted: bool) -> None:
+        self._teaching = wanted
+
+    @property
     def busy(self) -> bool:
         """Whether a job is running, or the layers are still to catch up with the controls."""
         waiting = self._after_layers.active or self.seeds.unsent
@@ -113,16 +127,25 @@ class Controller:
             self._attach(work)
         return self._lives.get(image)
 
+    def owner_of(self, live: Live) -> Live:
+        """The work whose project holds `live`: the cells for their nuclei, or else itself."""
+        merged = live.outputs.merged
+        return next((x for x in self.lives if merged in state_of(x.outputs.merged).linked), live)
+
     def close(self) -> None:
         """Let go of the viewer. The work stays on its layers, for the next widget."""
         for signal in (self.changed, self.image_changed, self.inputs_changed, self.drawn):
             signal.disconnect()
         self.tools.stop()
-        self._keys.release()
         self._watching.close()
-        while self._lives:
-            self._lives.popitem()[1].close()
-        self.scope.close()
+        try:
+            if self.seeds.unsent:
+                self.seeds.send()
+            for image in list(self._lives):
+                self._leave(image)
+        finally:
+            self._keys.release()
+            self.scope.close()
 
     # Choices
 
@@ -133,6 +156,12 @@ class Controller:
             self.inputs = Inputs.for_image(image)
             self._load_image()
 
+    def choose_selected(self) -> None:
+        """If the viewer's active layer is a merged layer, work on its image."""
+        for image, live in list(self._lives.items()):
+            if live.outputs.merged is self.viewer.layers.selection.active:
+                self.choose(image)
+
     def set_inputs(self, **changes: Any) -> None:
         """Change fields of `inputs` other than the image."""
         if (inputs := replace(self.inputs, **changes)) != self.inputs:
@@ -142,9 +171,12 @@ class Controller:
 
     def set(self, **changes: Any) -> None:
         """Change settings. Live ones act at once, others ask for a run, bad ones are reported."""
-        if changes.keys() & {"strength", "preset"}:
-            changes.setdefault("lambda1", None)
         with self.reporting():
+            if changes.keys() & {"strength", "preset"}:
+                changes.setdefault("lambda1", None)
+            if "preset" in changes:
+                usual = vars(Settings()).items()
+                changes = {k: v for k, v in usual if not applies(k, changes["preset"])} | changes
             before, self.settings = self.settings, replace(self.settings, **changes)
             moved = _differences(before, self.settings)
             now = {name: value for name, value in moved.items() if name in LIVE_SETTINGS}
@@ -275,9 +307,7 @@ class Controller:
         if self.tools.active is tool:
             self.tools.stop()
         else:
-            for image, live in list(self._lives.items()):
-                if live.outputs.merged is self.viewer.layers.selection.active:
-                    self.choose(image)
+            self.choose_selected()
             if self.live:
                 self.tools.start(tool, self.live)
         self.report()
@@ -323,7 +353,7 @@ class Controller:
         self._names = {x: x.name for x in layers}
         for image, live in list(self._lives.items()):
             if image not in layers or live.outputs.merged not in layers:
-                self._detach(image)
+                self._leave(image)
                 if image not in layers:
                     live.outputs.release()
             else:
@@ -343,7 +373,7 @@ class Controller:
         events = self.viewer.layers.events
         for event, callback in [
             (events.inserted, self._on_inserted),
-            (events.removing, self._claim_canvas),
+            (events.removing, self._on_removing),
             *((e, self._on_layers) for e in (events.removed, events.renamed, events.reordered)),
             (self.viewer.dims.events.ndisplay, self._on_ndisplay),
         ]:
@@ -371,8 +401,7 @@ class Controller:
             live.outputs.add_to_viewer()
         else:
             if live:
-                live.collect_paint()
-                self._detach(image)
+                self._leave(image)
             work, note = show_run(self.viewer, selection, session, live.work if live else None)
             live = self._attach(work)
             self.tell(note or self.message)
@@ -385,6 +414,7 @@ class Controller:
             now = {name: value for name, value in moved.items() if name in LIVE_SETTINGS}
             live.post(lambda session: session.update(**now))
             self.seeds.send(undoable=continued)
+        self.inputs_changed.emit()
         self.changed.emit()
         if then is not None:
             then(live)
@@ -403,6 +433,13 @@ class Controller:
         self._bind_keys()
         return live
 
+    def _leave(self, image: Layer) -> None:
+        try:
+            self._lives[image].catch_up()
+            self.leaving.emit(self._lives[image])
+        finally:
+            self._detach(image)
+
     def _detach(self, image: Layer) -> None:
         self.tools.stop()
         self._lives.pop(image).close()
@@ -416,7 +453,7 @@ class Controller:
             return
         if self.live_of(self.image):
             self._load_image()
-            self.seeds.send(undoable=False)
+            self.seeds.send()
 
     def _load_image(self) -> None:
         self.tools.stop()
@@ -443,7 +480,7 @@ class Controller:
         self._watching.close()
         self._watching = Scope()
         for layer in self.inputs.layers:
-            for name in {"data", "paint"} & set(layer.events):
+            for name in {"data", "paint", "scale", "units", "axis_labels"} & set(layer.events):
                 self._watching.connect(layer.events[name], self.needs_run)
 
     def _ready_to_edit(self) -> Live | None:
@@ -494,17 +531,12 @@ class Controller:
                 self.choose(layer)
 
     def _on_ndisplay(self) -> None:
+        aim_cursor(self.viewer)
         for live in self.lives:
             live.outputs.apply_view()
 
-    def _claim_canvas(self) -> None:
-        """Make the canvas's OpenGL context the current one, before a layer is removed.
-
-        napari frees a layer in whichever context is current, and can crash at the next draw if
-        that was another.
-        """
-        with suppress(AttributeError):  # a viewer without a window
-            self.viewer.window._qt_viewer.canvas.native.makeCurrent()
+    def _on_removing(self) -> None:
+        claim_context(self.viewer)
 
 
 def _differences(before: Settings, after: Settings) -> dict[str, Any]:

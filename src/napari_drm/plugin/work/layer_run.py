@@ -41,6 +41,10 @@ def prepare(
     arguments: dict[str, Any] = selection.arguments() | settings
     arguments |= {"mask": None}
     names: dict[str, str] = {}
+    if isinstance(nuclei := arguments.get("nuclei"), Layer):
+        if not isinstance(nuclei, Labels):
+            raise TypeError("nuclei must be a Labels layer, or the index of a channel.")
+        arguments["nuclei"] = np.array(selection.read_labels(nuclei, "nuclei"))
     for name, role, given in [("mask", "mask", mask), ("oversegmentation", "fragments", fragments)]:
         if isinstance(given, Layer):
             names[role] = given.name

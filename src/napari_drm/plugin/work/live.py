@@ -18,10 +18,11 @@ from psygnal import Signal
 
 from ...core.api.result import Result
 from ...core.api.session import Session
-from ..layers.record import Record, state_of
+from ..layers.record import Edits, Record, state_of
 from .layer_run import Work
 from .scope import Scope
 from .threads import Progress, Task
+from .wording import why_empty
 
 Action = Callable[[Session], Any]
 Measurer = Callable[["Live"], Callable[[Result, Progress], pd.DataFrame]]
@@ -73,7 +74,8 @@ class Live:
         self.work, self.session, self.outputs = work, work.session, work.outputs
         self.result: Result = self.outputs.merged.metadata["drm_result"]
         self.notes = self.session.notes
-        self.stored = state_of(self.outputs.merged).stored
+        self._state = state_of(self.outputs.merged)
+        self.stored = self._state.stored
         self._measurer, self._scope = measurer, Scope()
         self._when_settled: list[Callable[[], None]] = []
         self.table: pd.DataFrame | None = None
@@ -94,11 +96,14 @@ class Live:
         events = [
             (merged.events.paint, self._on_paint),
             (merged.events.data, self._on_data),
+            (self._state.was_saved, self.refresh),
             (merged.events.colormap, self._on_colormap),
             *((moves[name], self._on_moved) for name in _PLACEMENT),
         ]
         for event, callback in events:
             self._scope.connect(event, callback)
+        for value in self.stored.values():
+            self._watch_stored(value)
         merged.mouse_drag_callbacks.append(self._hold_during_stroke)
         self._pause.start()
         self.refresh()
@@ -113,6 +118,32 @@ class Live:
         """Whether the image's voxel size is no longer the one that was used."""
         now, used = self.outputs.selection.arguments()["spacing"], self.result.settings.spacing
         return not np.allclose(now or 1, used or 1, rtol=1e-4, atol=0)
+
+    @property
+    def edits(self) -> Edits:
+        """What was done by hand, as the layers show it."""
+        return Edits.of(self.outputs.merged.metadata)
+
+    @property
+    def unsaved(self) -> bool:
+        """Whether there are edits that no saved project holds."""
+        edits = self.edits
+        return not (edits.same_as(self._state.saved) or edits.same_as(Edits()))
+
+    def catch_up(self) -> None:
+        """Apply every waiting change to the layers now, so that closing loses none."""
+        self._mouse_down = False
+        self.collect_paint()
+        if self._worker is not None:
+            self._worker.cancel()  # its changes go on; only its drawing is dropped
+            self._worker.wait()
+        actions, self._queue, self._worker = [action for _, action in self._queue], [], None
+        _apply(self.session, actions)
+        if self.session.result is not self.result:
+            self.result = self.session.result
+            self.outputs.show(self.result)
+        if self._travelled:
+            self.seeds_restored.emit()
 
     def close(self) -> None:
         """Stop following the layers. Nothing calls back afterwards."""
@@ -144,6 +175,9 @@ class Live:
             self.stored.pop(key, None)
         else:
             self.stored[key] = value
+            self._watch_stored(value)
+        # Layers count by their own edits, and a switch is no work worth a warning.
+        self._state.revision += not isinstance(value, Layer | bool | None)
         self.refresh()
 
     def remeasure(self) -> None:
@@ -193,6 +227,14 @@ class Live:
             self._queue.append(("paint", lambda session: session.paint(*painted)))
             self._start()
         return painted is not None
+
+    def _watch_stored(self, value: Any) -> None:
+        if isinstance(value, Layer) and value not in self._state.linked:
+            self._scope.connect(value.events.paint, self._on_stored_paint)
+
+    def _on_stored_paint(self) -> None:
+        self._state.revision += 1
+        self.refresh()
 
     def _start(self) -> None:
         if self._worker is None and self._queue:
@@ -295,6 +337,16 @@ class Live:
             self._arrive(drawing)
 
 
+def _apply(session: Session, actions: list[Action]) -> list[Exception]:
+    errors = []
+    for action in actions:
+        try:
+            action(session)
+        except Exception as error:  # the changes queued behind it must not be lost
+            errors.append(error)
+    return errors
+
+
 def _compute(
     session: Session,
     actions: list[Action],
@@ -303,14 +355,10 @@ def _compute(
     replay: float | None,
     progress: Any,
 ) -> _Drawing:
-    errors = []
-    for action in actions:
-        try:
-            action(session)
-        except Exception as error:  # the changes queued behind it must not be lost
-            errors.append(error)
+    errors = _apply(session, actions)
     result, notes = session.result, session.notes
-    _ = result.n_regions  # counted here, not on the GUI thread
+    if not result.n_regions and (reason := why_empty(result)):
+        notes += (reason,)
     return _Drawing(
         result,
         result.labels.copy(),

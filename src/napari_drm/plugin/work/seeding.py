@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from contextlib import nullcontext
+from collections import deque
+from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,11 +14,15 @@ from psygnal import Signal
 from ...io.points import read_points
 from ..layers.choices import is_input, seed_choices
 from ..layers.outputs import find_output, geometry_of
-from ..layers.seeds import SeedLink, ids_of, new_seeds_layer, seeds_from_layer
+from ..layers.seeds import PointsCopy, SeedLink, ids_of, new_seeds_layer, seeds_from_layer
 from .live import Live
 
 if TYPE_CHECKING:
     from .controller import Controller
+
+
+_COPY_OPACITY = 0.2  # whole regions as seeds would hide the image
+_MOST_STEPS = 30  # of edits made while busy; each costs a new merge, so older ones count as one
 
 
 class Seeding:
@@ -39,6 +44,7 @@ class Seeding:
         self.chosen_for: dict[Layer, Layer | None] = {}  # by image
         self.link: SeedLink | None = None
         self.mark, self.next_id, self._last_id = "new", 1, 1
+        self._steps: deque[PointsCopy] = deque(maxlen=_MOST_STEPS)  # not yet in a session
         # napari announces a stroke before it writes the pixels.
         self._after_edit = controller.scope.timer(0, self.send)
         controller.scope.on_close(self._unlink)
@@ -59,7 +65,12 @@ class Seeding:
         return self._after_edit.active
 
     def choose(self, layer: Layer | None) -> None:
-        """Take the seeds from another layer, or from none."""
+        """Take the seeds from another layer, or from none. The image's own result is copied."""
+        live = self._controller.live
+        if live and layer is live.outputs.merged:
+            layer = new_seeds_layer(live.outputs.selection, painted=True)
+            layer.data, layer.opacity = live.outputs.merged.data.copy(), _COPY_OPACITY
+            self._viewer.add_layer(layer)
         if self._link(layer):
             self.chosen_for[self._controller.image] = layer
             self.send(undoable=False)
@@ -87,8 +98,15 @@ class Seeding:
         live = self._controller.live
         try:
             if live:
-                seeds, ids = seeds_from_layer(live.outputs.selection, self.layer)
-                live.send_seeds(seeds, ids, self.layer, undoable and self.editable)
+                selection, undoable = live.outputs.selection, undoable and self.editable
+                steps = [step.seeds(selection) for step in list(self._steps)[:-1]]
+                self._steps.clear()
+                for seeds, ids in [*steps, seeds_from_layer(selection, self.layer)]:
+                    live.send_seeds(seeds, ids, self.layer, undoable)
+                    undoable = True
+            elif not self._controller.job.running:
+                self._steps.clear()
+                self._note_step()
             self.recolour()
         except ValueError as error:
             self._controller.report(error)
@@ -191,6 +209,9 @@ class Seeding:
         self._unlink()
         if layer is not None:
             self.link = SeedLink(layer, self._take_ids, self._on_edit)
+        self._steps.clear()
+        if self._controller.live is None:
+            self._note_step()
         self._set("new", self.unused_id())
         self.switched.emit()
         return True
@@ -203,7 +224,15 @@ class Seeding:
 
     def _on_edit(self) -> None:
         self._advance_id()
+        self._note_step()
         self._after_edit.start()
+
+    def _note_step(self) -> None:
+        if isinstance(self.layer, Points):
+            with suppress(ValueError):  # bad ids are reported when the seeds are sent
+                self._steps.append(
+                    PointsCopy(self.layer, self.layer.data.copy(), ids_of(self.layer))
+                )
 
     def _advance_id(self) -> None:
         if self.mark == "new" and isinstance(self.layer, Points):

@@ -7,7 +7,7 @@ from typing import Any
 from napari.layers import Image, Labels, Layer, Points
 
 from ..layers.inspect import named_channel_axis, unwrap
-from ..layers.record import Record
+from ..layers.record import Record, state_of
 from ..layers.seeds import seeds_from_layer
 from ..layers.selection import LayerSelection
 from .layer_run import prepare, resume, show_run
@@ -43,7 +43,7 @@ def segment_layer(
     channel_axis, time_axis : int, optional
         Axes of the layer. By default those that it labels "c" and "t".
     **settings
-        As for `segment`. `oversegmentation` may also be a Labels layer.
+        As for `segment`. `oversegmentation` and `nuclei` may also be Labels layers.
 
     Returns
     -------
@@ -72,6 +72,8 @@ def segment_layer(
     given = unwrap(settings.get("oversegmentation"))
     fragments = settings.pop("oversegmentation") if isinstance(given, Layer) else None
     progress = settings.pop("progress", None)
+    if isinstance(nuclei := unwrap(settings.get("nuclei")), Layer):
+        settings["nuclei"] = nuclei
     compute = prepare(selection, settings, mask, unwrap(fragments))
 
     earlier = resume(viewer, selection.layer) if viewer is not None else None
@@ -80,6 +82,10 @@ def segment_layer(
     session.set_seeds(points, ids)
     Record.of(session.result).store(session.result, seeds=getattr(seeds, "name", None))
     work, note = show_run(viewer, selection, session, earlier)
+    stored = state_of(work.outputs.merged).stored
+    stored.pop("nuclei", None)
+    if isinstance(nuclei, Layer):
+        stored["nuclei"] = nuclei
     notes = [note, *selection.misplaced(mask, fragments, seeds), *session.notes]
     for text in filter(None, notes):
         warnings.warn(text, stacklevel=2)

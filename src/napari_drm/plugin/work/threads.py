@@ -110,6 +110,10 @@ class Task:
         """Stop the work at its next report of progress."""
         self._cancelled = True
 
+    def wait(self) -> None:
+        """Block until the work has ended."""
+        self._thread.join()
+
     def _run(self, work: Callable[..., Any], on_done: Any, on_error: Any) -> None:
         try:
             self._send(on_done, work(self._progress))
@@ -140,4 +144,4 @@ def stop_all() -> None:
     for task in tasks:
         task.cancel()
     for task in tasks:
-        task._thread.join()
+        task.wait()

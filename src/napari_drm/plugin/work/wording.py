@@ -1,20 +1,50 @@
 """The sentences in which the widget describes a run and its result."""
 
-from collections.abc import Sequence
-from typing import Any
+from __future__ import annotations
 
-from .live import Live
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ...core.api.result import Result
+from ...core.presets.registry import applies
+from ..layers.inspect import named_time_axis, shape_of
+from ..layers.names import channel_names
+from ..layers.selection import LayerSelection
+
+if TYPE_CHECKING:
+    from .live import Live
+
+_BY = " \N{MULTIPLICATION SIGN} "
+
+
+def plan_of(selection: LayerSelection) -> str:
+    """One line on what a run would take: the axes, the size of a voxel and the channels."""
+    shape, deep = selection.labels_shape, len(selection.space) == 3
+    lengths = _BY.join(map(str, shape[-len(selection.space) :]))
+    what = f"3D (z, y, x) {lengths}" if deep else f"2D {lengths}"
+    if selection.frame_axes:
+        timed = named_time_axis(selection.layer) in selection.frame_axes
+        noun = "time point" if timed else "stack" if deep else "slice"
+        what = f"{_count(shape[0], noun)} of {what}"
+    return f"{what}, {_voxel(selection)}, {_channels(selection)}"
 
 
 def summary_of(live: Live) -> str:
     """One line on what a run has found."""
-    result = live.result
+    result, selection = live.result, live.outputs.selection
     if live.replay is not None:
         return f"Replay: merge {round(live.replay * result.n_merges):,} of {result.n_merges:,}"
     text = f"{_count(result.n_regions, 'region')} from {_count(result.n_fragments, 'fragment')}"
+    if result.n_fragments and not result.settings.pick:
+        about = "" if result.settings.diameter else "\N{ALMOST EQUAL TO} "
+        unit = selection.unit or ("px" if result.settings.spacing is None else "")
+        text += f", diameter {about}{_number(result.diameter)} {unit}".rstrip()
     if result.corrections:
         text += f", {_count(len(result.corrections), 'correction')}"
-    return f"Preview: {text}" if live.outputs.selection.is_preview else text
+    return f"Preview {_reduction(selection)}: {text}" if selection.is_preview else text
 
 
 def notes_on(live: Live, used: Sequence[Any]) -> list[str]:
@@ -29,6 +59,73 @@ def notes_on(live: Live, used: Sequence[Any]) -> list[str]:
             missing = "an object" if 0 in ids else "the background or another object"
             notes.append(f"All seeds have one id. Now mark {missing}.")
     return notes
+
+
+def why_empty(result: Result) -> str:
+    """The cause of a result without regions, and the way out. It may take a while."""
+    settings = result.settings
+    if result.mask is not None and not np.any(result.mask):
+        return "Nothing was found, because the mask is empty."
+    if result.nuclei is not None and not np.any(result.nuclei):
+        return "No cells were found, because there are no nuclei."
+    if settings.pick and not np.any(result.seeds if result.seed_ids is None else result.seed_ids):
+        return ""  # nothing is picked yet, as the Pick tool says
+    cleaned = settings.max_size is not None or settings.clear_border
+    if cleaned and result.remerge(max_size=None, clear_border=False).n_regions:
+        return "Clean up has removed every region. Raise max size, or untick Clear border."
+    if result.corrections and result.remerge(corrections=()).n_regions:
+        return "The corrections have removed every region. Undo brings them back."
+    if result.seeds is not None and result.remerge(seeds=None).n_regions:
+        return "The background seeds have taken every region. Mark an object too."
+    if result.remerge(strength=0).n_regions:
+        return "Every object is too faint for this strength. Lower it."
+    values = np.asarray(result.image)
+    values = values[np.isfinite(values)]
+    if not values.size or values.min() == values.max():
+        return "Nothing was found, because the image is blank."
+    if settings.window and (
+        values.max() <= settings.window[0] or values.min() >= settings.window[1]
+    ):
+        return "Nothing was found, because all values lie outside the window."
+    advice = "Try another channel, or set the diameter under More options."
+    if applies("invert", settings.preset):
+        kind, action = ("bright", "untick") if settings.invert else ("dark", "tick")
+        advice = f"If the objects are {kind}, {action} Dark on a light background. {advice}"
+    return f"Nothing stands out from the background. {advice}"
+
+
+def _voxel(selection: LayerSelection) -> str:
+    spacing, unit = selection.arguments()["spacing"], selection.unit
+    noun = "voxel" if len(selection.space) == 3 else "pixel"
+    if spacing is None and not unit:
+        return f"no {noun} size"
+    steps = [_number(step) for step in spacing or (1,)]
+    return f"{noun} {steps[0] if len(set(steps)) == 1 else _BY.join(steps)} {unit}".rstrip()
+
+
+def _channels(selection: LayerSelection) -> str:
+    if selection.is_rgb:
+        return "RGB"
+    if len(selection.layers) > 1:
+        return " + ".join(channel_names([layer.name for layer in selection.layers]))
+    return _count(selection.n_channels, "channel")
+
+
+def _reduction(selection: LayerSelection) -> str:
+    full = shape_of(selection.layer)
+    if selection.level:
+        axis = selection.space[-1]
+        return (
+            f"at 1/{_number(full[axis] / shape_of(selection.layer, selection.level)[axis])} scale"
+        )
+    share = math.prod(
+        (selection.box[a][1] - selection.box[a][0]) / full[a] for a in selection.space
+    )
+    return f"of {_number(100 * share, 2)}% of the image"
+
+
+def _number(value: float, digits: int = 3) -> str:
+    return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 
 def _count(number: int, noun: str) -> str:

@@ -1,0 +1,90 @@
+"""Copies of unsaved work, for after a crash, a quit or a deleted layer.
+
+Each copy is a project in a folder of its own, whose name tells the process that wrote it.
+"""
+
+import os
+import shutil
+import time
+import uuid
+from collections.abc import Collection
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import platformdirs
+import psutil
+
+from ...core.api.result import Result
+from ...io.project import save
+
+_KEPT_DAYS = 30  # long enough for a holiday; a copy holds the image, so it is not kept for ever
+_LONGEST_NAME = 80
+# One thread, so that an older copy never replaces a newer one. Python waits for it at exit.
+_writer = ThreadPoolExecutor(1, "napari-drm recovery")
+
+
+def folder() -> Path:
+    """Where the copies are kept."""
+    return platformdirs.user_state_path("napari-drm", appauthor=False) / "recovery"
+
+
+def new_path(name: str) -> Path:
+    """A place for the copies of the work on an image."""
+    stem = "".join(c if c.isalnum() or c in " -_()" else "_" for c in name[:_LONGEST_NAME])
+    return folder() / f"{_process(os.getpid())}-{uuid.uuid4().hex[:8]}" / f"{stem or 'work'}.drm"
+
+
+def write(path: Path, result: Result) -> Future[None]:
+    """Write or replace a copy, in the background."""
+    return _in_turn(_write, path, result)
+
+
+def discard(path: Path) -> Future[None]:
+    """Delete a copy, once the writes before it have ended."""
+    return _in_turn(shutil.rmtree, path.parent, True)
+
+
+def claim(path: Path) -> Path:
+    """Make a copy this process's own, so that no other offers it. Returns its new place."""
+    new = new_path(path.stem)
+    path.parent.rename(new.parent)
+    return new.with_name(path.name)
+
+
+def left_behind(in_use: Collection[Path | None]) -> list[Path]:
+    """The copies of work that is not open, the newest first. Those too old are deleted."""
+    found, own = {}, _process(os.getpid())
+    for path in folder().glob("*-*-*/[!.]*.drm"):
+        with suppress(OSError, ValueError):  # another napari has just taken it
+            writer, written = path.parent.name.rpartition("-")[0], path.stat().st_mtime
+            if path in in_use or own != writer == _process(int(writer.partition("-")[0])):
+                continue
+            if time.time() - written > _KEPT_DAYS * 24 * 3600:
+                discard(path)
+            else:
+                found[path] = written
+    return sorted(found, key=found.__getitem__, reverse=True)
+
+
+def _process(pid: int) -> str:
+    """A name for a running process that a later one with the same id does not have."""
+    try:
+        return f"{pid}-{int(psutil.Process(pid).create_time())}"
+    except psutil.Error:
+        return ""
+
+
+def _write(path: Path, result: Result) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    save(path, result, overwrite=True)
+
+
+def _in_turn(function: Any, *arguments: Any) -> Future[None]:
+    try:
+        return _writer.submit(function, *arguments)
+    except RuntimeError:  # Python is exiting, and has already waited for the thread
+        done: Future[None] = Future()
+        done.set_result(function(*arguments))
+        return done

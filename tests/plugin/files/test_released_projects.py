@@ -1,0 +1,27 @@
+"""Projects saved by release 0.1's widget. If a test fails, change the reader, not the fixture."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+DATA = Path(__file__).parent / "data"
+
+
+@pytest.mark.parametrize("name", ["widget_version1", "console_version1"])
+def test_they_open_whole_and_can_be_worked_on(name, model, widget, settle):
+    """The second is the same result, written by `save` with the widget's record still in it."""
+    model.open(DATA / f"{name}.drm", plugin="napari-drm")
+    settle(widget)
+    controller, expected = widget.controller, np.load(DATA / "version1_labels.npz")
+    merged, settings = widget.live.outputs.merged, controller.settings
+    np.testing.assert_array_equal(merged.data, expected["saved"])
+    assert (settings.strength, settings.min_size, settings.preset.smoothing) == (0.2, 10, 1.5)
+    assert (len(controller.inputs.channels), merged.scale.tolist()) == (1, [0.5, 0.25])
+    assert np.count_nonzero(controller.inputs.mask.data == 0) == 64
+    assert controller.seeds.layer.features["id"].tolist() == [1, 2, 3]
+    assert [edit.kind for edit in widget.live.result.corrections] == ["join", "background", "paint"]
+    assert not (controller.error or controller.outdated or widget.live.unsaved)
+    widget.settings.strength.value = 0.8
+    settle(widget)
+    np.testing.assert_array_equal(merged.data, expected["stronger"])
