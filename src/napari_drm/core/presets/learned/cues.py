@@ -1,0 +1,104 @@
+"""The recipe of a learned preset: its network's outputs, slice by slice, as the engine's cues."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays.axes import dimensions
+from ...arrays.filters import TRUNCATE, gaussian, median
+from ...merging.levels import Slider
+from ...merging.nng import Weights
+from ..ground import Clumps, Objects
+from ..recipe import Cues, Frame, Numbers, Recipe, Tuning
+from . import network, relief
+from .grid import CONTEXT, Grid
+from .lesson import check_model, lesson_of
+from .scale import MOST_ZOOM, adapted_zoom, calibrated_zoom, channel_centres
+
+SURE = 0.6  # the least INSIDE of the foreground; less gives wider outlines and more false objects
+VIEW_BUDGET = 1.3  # mirrored views are averaged up to this many network pixels per image pixel
+SLICE_SIGMA = 1.5  # in the network's pixels: evens out what it says of neighbouring slices
+# A clump's bulk is its summed depth, over that of a typical example.
+LEAST_BULK = 0.12  # clumps with less are background at strength 0.5
+FADE_PER_DOUBLING = 0.25  # a clump with twice the bulk stays up to this much more strength
+
+
+def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
+    """Each channel's typical value, and the zoom that makes the objects look like the examples."""
+    assert preset.model is not None
+    lesson, channels = lesson_of(preset.model), len(frames[0].channels)
+    if channels != lesson.channels:
+        raise ValueError(
+            f"The preset was taught on images with {lesson.channels} channel(s), but this one has "
+            f"{channels}. Give the same channels in the same order, and check the channel axis."
+        )
+    centres = channel_centres(frames)
+    if diameter:
+        zoom = min(lesson.diameter / diameter, MOST_ZOOM)
+    else:
+        zoom = calibrated_zoom(lesson, frames[0])
+        zoom = adapted_zoom(frames, zoom, centres, lesson, preset.model.arrays)
+    return {
+        "diameter": diameter or lesson.diameter / zoom,
+        "zoom": zoom,
+        "slice step": frames[0].spacing[0] if frames[0].frame_shape[0] > 1 else 0.0,
+        **{f"centre {index}": centre for index, centre in enumerate(centres)},
+    }
+
+
+def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
+    """The one channel is each pixel's share of a typical object's bulk, by which clumps fade."""
+    assert preset.model is not None
+    lesson, zoom = lesson_of(preset.model), numbers["zoom"]
+    centres = [numbers[f"centre {index}"] for index in range(lesson.channels)]
+    grid = Grid(frame, zoom, centres, lesson.context)
+    views = int(np.clip(VIEW_BUDGET / zoom**2, 1, 4))
+    maps = [np.empty(frame.channels[0].shape, np.float32) for _ in range(4)]
+    for z in range(len(frame.channels[0])):
+        seen = network.predict(preset.model.arrays, grid.plane(z), views)
+        planes = seen[..., network.INSIDE], seen[..., network.DEPTH]
+        planes += relief.relief_and_edges(seen, preset.smoothing)
+        for volume, plane in zip(maps, planes, strict=True):
+            volume[z] = grid.restore(plane)
+    ndim = dimensions(frame.frame_shape)
+    if ndim == 3:
+        across_slices = (frame.spacing[0], np.inf, np.inf)
+        for index in range(len(maps)):
+            maps[index] = gaussian(maps[index], SLICE_SIGMA / zoom, across_slices)
+    inside, bulk, flood, edges = maps
+    radius = network.RADIUS / zoom
+    bulk *= np.prod(frame.spacing) / (np.pi / 3 * radius**ndim)  # a disc's or a ball's summed depth
+    return Cues([bulk], edges, median(flood, preset.median_size, frame.spacing), inside > SURE)
+
+
+def reach(numbers: Numbers, preset: Tuning) -> float:
+    in_plane = network.REACH + relief.REACH + TRUNCATE * relief.FLOW_SIGMA * preset.smoothing
+    across = (CONTEXT + TRUNCATE * SLICE_SIGMA + 1) / numbers["zoom"] + 3 * numbers["slice step"]
+    return max(in_plane / numbers["zoom"] + 2, across) + preset.median_size
+
+
+def fade_by_bulk(clumps: Clumps) -> np.ndarray:
+    """The strength above which each clump goes: specks and doubtful objects go first."""
+    bulk = np.maximum(clumps.contrast * clumps.size, 1e-9)
+    return np.clip(0.5 + FADE_PER_DOUBLING * np.log2(bulk / LEAST_BULK), 0, 1)
+
+
+@dataclass(frozen=True)
+class _LearnedObjects(Objects):
+    def interest(self, values: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
+        """Learned objects need not stand out by their brightness, so all pixels say as much."""
+        return None
+
+
+RECIPE = Recipe(
+    title="Learned",
+    summary="whatever you have taught it from a few examples",
+    peak_bytes=(40, 4),
+    estimate=estimate,
+    cues=cues,
+    reach=reach,
+    weights=Weights(size=0.15, length=0.15),
+    slider=Slider(centre=-0.35, width=0.35),
+    ground=_LearnedObjects(fade_by_bulk),
+    check_model=check_model,
+)

@@ -1,0 +1,66 @@
+"""What a learned preset stores beside the network's parameters, and the check of both."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model import Model
+from .network import Parameters, parameter_shapes
+
+FORMAT = 1  # goes up whenever stored parameters would mean something else
+SLICES_SEEN = 3  # by a network that was taught on volumes
+
+
+class Lesson(NamedTuple):
+    """The examples, as far as applying the network needs to know them."""
+
+    channels: int
+    context: bool  # taught on volumes, where the network sees the neighbouring slices too
+    zoom: float  # the network's pixels to one pixel of the examples
+    pixel: float | None  # the examples' pixel size, if they were calibrated
+    diameter: float  # of a typical example, in the network's pixels
+    size: float = 0.0  # the network's typical SIZE on the images that taught it
+
+    @property
+    def inputs(self) -> int:
+        return self.channels * (SLICES_SEEN if self.context else 1)
+
+    def model(self, parameters: Parameters) -> Model:
+        return Model({"format": FORMAT, **self._asdict()}, parameters)
+
+
+def lesson_of(model: Model | None) -> Lesson:
+    """The lesson of a model that has passed ``check_model``."""
+    assert model is not None
+    return Lesson(*(model.info[name] for name in Lesson._fields))
+
+
+def check_model(model: Model) -> None:
+    """Raise ValueError unless the model can be applied."""
+    version = model.info.get("format")
+    if isinstance(version, int) and version > FORMAT:
+        raise ValueError("This preset was learned by a newer napari-drm. Upgrade to use it.")
+    if fault := _fault(model):
+        raise ValueError(
+            f"The learned preset is damaged ({fault}). Save it again, or teach it again."
+        )
+
+
+def _fault(model: Model) -> str | None:
+    for name in ("format", *Lesson._fields):
+        if name not in model.info:
+            return f"it lacks {name!r}"
+        value = model.info[name]
+        if name == "pixel" and value is None:
+            continue
+        usable = isinstance(value, int | float) and math.isfinite(value)
+        if not usable or (name not in ("context", "size") and value <= 0):
+            return f"its {name} is {value!r}"
+    for name, shape in parameter_shapes(lesson_of(model).inputs).items():
+        array = model.arrays.get(name)
+        if array is None or array.shape != shape or array.dtype != np.float32:
+            return f"its array {name!r} is missing, or has the wrong shape or type"
+        if not np.isfinite(array).all():
+            return f"its array {name!r} holds values that are not finite"
+    return None

@@ -1,0 +1,160 @@
+"""From examples to a preset: ``learn``, and the rounds of teaching behind it."""
+
+from collections.abc import Sequence
+from importlib import import_module
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from ..core.pipeline.hierarchy import Progress
+from ..core.pipeline.settings import Settings
+from ..core.presets.learned.lesson import Lesson, lesson_of
+from ..core.presets.learned.network import Parameters
+from ..core.presets.learned.scale import calibrated_zoom, channel_centres, seen_size
+from ..core.presets.registry import Preset
+from ..io.errors import MissingExtraError
+from .examples import Example, check_examples, read_examples
+from .optimiser import Optimiser, random_parameters
+from .patches import Patches
+from .sheets import make_sheets, plan_lesson
+
+STEPS, FURTHER_STEPS = 1600, 600  # of a first and a further round: accuracy against waiting
+RATE, FURTHER_RATE = 4e-3, 2.5e-3
+WARM_UP = 20  # steps over which the rate rises
+COOL_DOWN = 0.6  # the share of the steps over which it falls to 0
+SAME_SCALE = 1.5  # if new examples change the zoom by more than this factor, teaching starts anew
+
+
+def learn(
+    images: Any,
+    objects: Any,
+    background: Any = None,
+    *,
+    channel_axis: int | str | None = "auto",
+    spacing: Sequence[float] | None = None,
+    random_state: int = 0,
+    progress: Progress | None = None,
+) -> Preset:
+    """Learn a preset from a few outlined objects. This takes about a minute, and needs JAX.
+
+    Parameters
+    ----------
+    images : array, or list of arrays
+        2D or 3D images of one kind, with the same channels.
+    objects : array, or list of arrays
+        For each image, the labels of a few whole objects; 0 means unknown. About ten objects
+        in all are a good start. In a volume, they may be drawn on a few slices only.
+    background : array, or list of arrays
+        For each image, True where there is surely no object. A few dabs are enough. An entry
+        of a list may be None, but some image must have background.
+    channel_axis : int, None or "auto"
+        As for `segment`.
+    spacing : sequence of float, optional
+        The images' pixel size. Images that are segmented with another one are rescaled.
+    random_state : int
+        The same value gives the same preset on one machine.
+    progress : callable, optional
+        Called with the stage and the fraction done. It may raise to cancel.
+
+    Returns
+    -------
+    Preset
+        Good wherever ``preset=`` is. Using it does not need JAX.
+
+    Raises
+    ------
+    ValueError
+        If objects or background are missing, or shapes or channels do not match.
+    ImportError
+        If the extra ``learn`` is not installed.
+
+    Examples
+    --------
+    >>> preset = napari_drm.learn(image, objects, background)  # doctest: +SKIP
+    >>> labels = napari_drm.segment(another_image, preset=preset).labels  # doctest: +SKIP
+    """
+    steps = None if spacing is None else tuple(spacing) if np.ndim(spacing) else spacing
+    settings = Settings(channel_axis=channel_axis, spacing=steps, random_state=random_state)  # type: ignore[arg-type]
+    images, objects = _as_list(images), _as_list(objects)
+    backgrounds = [None] * len(images) if background is None else _as_list(background)
+    if not len(images) == len(objects) == len(backgrounds):
+        raise ValueError(
+            f"There are {len(images)} image(s), {len(objects)} array(s) of objects and "
+            f"{len(backgrounds)} of background: give one of each for every image."
+        )
+    examples = []
+    for number, (image, labels, empty) in enumerate(zip(images, objects, backgrounds, strict=True)):
+        name = f"image {number + 1}" if len(images) > 1 else "the image"
+        examples += read_examples(image, labels, empty, settings, name)
+    return teach(examples, random_state=settings.random_state, progress=progress)
+
+
+def _as_list(arrays: Any) -> list[Any]:
+    return list(arrays) if isinstance(arrays, list | tuple) else [arrays]
+
+
+def teach(
+    examples: Sequence[Example],
+    start: Preset | None = None,
+    random_state: int = 0,
+    progress: Progress | None = None,
+) -> Preset:
+    """One round of teaching. It goes on from ``start`` if that was taught on similar examples."""
+    report = progress or (lambda stage, fraction: None)
+    check_examples(examples)
+    report("Preparing the examples", 0.0)
+    training = require_training()
+    rng = np.random.default_rng(random_state)
+    lesson = plan_lesson(examples)
+    parameters: Parameters
+    if start is not None and start.model is not None and _alike(lesson, lesson_of(start.model)):
+        parameters, steps, rate = start.model.arrays, FURTHER_STEPS, FURTHER_RATE
+    else:
+        parameters, steps, rate = random_parameters(lesson.inputs, rng), STEPS, RATE
+    patches = Patches(make_sheets(examples, lesson), lesson, examples[0].frame.colour, rng)
+    optimiser, batch = Optimiser(parameters), patches.batch()
+    for step in range(steps):
+        if step % 10 == 0:
+            report("Learning", 0.05 + 0.93 * step / steps)
+        pending = training.gradients(optimiser.parameters, batch)
+        batch = patches.batch()  # while JAX works on another thread
+        share = min((step + 1) / WARM_UP, 1, (steps - step) / (COOL_DOWN * steps))
+        optimiser.step({name: np.asarray(array) for name, array in pending.items()}, rate * share)
+    lesson = lesson._replace(size=_typical_size(examples, lesson, optimiser.parameters))
+    report("Learning", 1.0)
+    return Preset("learned", model=lesson.model(optimiser.parameters))
+
+
+def require_training() -> ModuleType:
+    """The module that needs JAX, or an error that says how to install it."""
+    try:
+        return import_module(".gradients", __package__)
+    except ImportError as error:
+        raise MissingExtraError(
+            "Teaching needs the 'learn' extra of napari-drm. "
+            "Install it with: python -m pip install jax"
+        ) from error
+
+
+def _alike(new: Lesson, old: Lesson) -> bool:
+    change = new.zoom / old.zoom * (old.pixel / new.pixel if old.pixel and new.pixel else 1)
+    same_inputs = (new.channels, new.context) == (old.channels, old.context)
+    return same_inputs and 1 / SAME_SCALE < change < SAME_SCALE
+
+
+def _typical_size(examples: Sequence[Example], lesson: Lesson, parameters: Parameters) -> float:
+    """The size that the network sees in the teaching images, which others are matched to."""
+    sizes, counts = np.transpose(
+        [
+            seen_size(
+                [frame],
+                calibrated_zoom(lesson, frame),
+                channel_centres([frame]),
+                lesson,
+                parameters,
+            )
+            for frame, _, _ in examples
+        ]
+    )
+    return float(sizes @ counts / max(counts.sum(), 1e-9))
