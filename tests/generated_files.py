@@ -7,6 +7,7 @@ import nibabel
 import numpy as np
 import pydicom
 import pytest
+import tifffile
 import zarr
 from pydicom.uid import CTImageStorage, ExplicitVRLittleEndian, generate_uid
 from scipy.spatial.transform import Rotation
@@ -65,6 +66,74 @@ def write_dicom_series(folder, pixels, *, positions=None, slopes=None, prefix="s
         paths.append(folder / f"{prefix}{len(pixels) - z}")
         data.save_as(paths[-1], enforce_file_format=True)
     return paths
+
+
+def dicom_items(*records):
+    """A DICOM sequence with an item for each dict of attributes."""
+    items = [pydicom.Dataset() for _ in records]
+    for item, record in zip(items, records, strict=True):
+        item.update(record)
+    return items
+
+
+def write_dicom(path, pixels, photometric="MONOCHROME2", **attributes):
+    """Write one file, by default a CT image of series 1; `pixels` may be None."""
+    defaults = {"SOPClassUID": CTImageStorage, "SOPInstanceUID": generate_uid(), "Modality": "CT"}
+    defaults |= {"SeriesInstanceUID": "1.2.1", "PatientName": PATIENT, "SeriesDescription": PATIENT}
+    (data,) = dicom_items(defaults)
+    data.file_meta = pydicom.FileMetaDataset()
+    data.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
+    if pixels is not None:
+        data.set_pixel_data(pixels, photometric, 8 * pixels.itemsize)
+    data.update(attributes)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    data.save_as(path, enforce_file_format=True)
+    return path
+
+
+def write_ome_set(folder, pixels, master=None):
+    """Write (site, z, y, x) pixels as a file per plane; site n has pixels of n + 0.5 micrometers.
+
+    Each file has the whole OME-XML, unless `master` names the one that does.
+    """
+    n_z, height, width = pixels.shape[1:]
+    images = ""
+    for site in range(len(pixels)):
+        planes = "".join(
+            f'<TiffData FirstZ="{z}" IFD="0"><UUID FileName="s{site}_z{z}.ome.tif">'
+            f"urn:uuid:s{site}_z{z}.ome.tif</UUID></TiffData>"
+            for z in range(n_z)
+        )
+        images += (
+            f'<Image ID="Image:{site}" Name="site {site}"><Pixels DimensionOrder="XYCZT" '
+            f'Type="uint16" SizeX="{width}" SizeY="{height}" SizeZ="{n_z}" SizeC="1" SizeT="1" '
+            f'PhysicalSizeX="{site}.5" PhysicalSizeY="{site}.5" PhysicalSizeZ="2">{planes}'
+            "</Pixels></Image>"
+        )
+
+    def document(name):
+        body = images if master in (None, name) else f'<BinaryOnly MetadataFile="{master}"/>'
+        schema = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
+        return f'<?xml version="1.0"?><OME xmlns="{schema}" UUID="urn:uuid:{name}">{body}</OME>'
+
+    for site, z in np.ndindex(pixels.shape[:2]):
+        name = f"s{site}_z{z}.ome.tif"
+        tifffile.imwrite(folder / name, pixels[site, z], description=document(name), metadata=None)
+    if master and master.endswith(".ome"):
+        (folder / master).write_text(document(master))
+
+
+def write_plate(path, fields):
+    """Write an OME-Zarr plate; `fields` maps "row/column/field" to c, z, y, x pixels."""
+    wells = {}
+    for name, pixels in fields.items():
+        write_ome_zarr(path / name, pixels, "0.4")
+        well, _, field = name.rpartition("/")
+        wells.setdefault(well, []).append({"path": field})
+    root = zarr.open_group(path, mode="a", zarr_format=2)
+    root.attrs["plate"] = {"wells": [{"path": well} for well in wells]}
+    for well, images in wells.items():
+        root.require_group(well).attrs["well"] = {"images": images}
 
 
 def write_ome_zarr(path, pixels, version="0.5", *, labels=None, extra=None):

@@ -1,6 +1,7 @@
 import sys
 from xml.etree import ElementTree
 
+import imagecodecs
 import numpy as np
 import pytest
 from generated_files import noise, truncate
@@ -104,3 +105,34 @@ def test_unknown_formats_and_stems(tmp_path):
         write_labels(tmp_path / "a.jpg", noise((4, 5)))
     names = ["a.1.OME.TIFF", "a.1.nii.gz", "a.1.ome.zarr", "a.1"]
     assert {stem(name) for name in names} == {"a.1"}
+
+
+@pytest.mark.parametrize("n_samples", [2, 3, 4])
+def test_16_bit_png_keeps_all_its_bits(tmp_path, n_samples):
+    pixels = noise((30, 40, n_samples))
+    if n_samples != 3:
+        pixels[..., -1] = 65535
+    (tmp_path / "a.png").write_bytes(imagecodecs.png_encode(pixels))
+    expected = pixels[..., 0] if n_samples == 2 else pixels
+    np.testing.assert_array_equal(read_image(tmp_path / "a.png").data, expected)
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [
+        ("czifile", "a.czi"),
+        ("h5py", "a.h5"),
+        ("liffile", "a.lif"),
+        ("mrc", "a.dv"),
+        ("mrcfile", "a.mrc"),
+        ("nd2", "a.nd2"),
+        ("nrrd", "a.nrrd"),
+        ("oiffile", "a.oib"),
+        ("pydicom", "a.dcm"),
+    ],
+)
+def test_missing_reader_gives_the_command(tmp_path, monkeypatch, module, name):
+    (tmp_path / name).write_text("NRRD0004\n")
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(MissingExtraError, match=f"pip install .*{module}"):
+        read_image(tmp_path / name)

@@ -110,3 +110,62 @@ def test_corrupt_chunk_names_its_array(path):
 def test_colours_are_left_out_where_they_would_swamp_the_metadata(path):
     write_labels(path, np.arange(60_000).reshape(200, 300))
     assert zarr.open_group(path, mode="r").attrs["ome"]["image-label"] == {}
+
+
+def write_plain_image(path, pixels, axes):
+    scale = {"type": "scale", "scale": list(range(1, pixels.ndim + 1))}
+    multiscale = {"axes": axes, "datasets": [{"path": "0", "coordinateTransformations": [scale]}]}
+    group = zarr.create_group(
+        path, attributes={"ome": {"version": "0.5", "multiscales": [multiscale]}}
+    )
+    group.create_array("0", data=pixels)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+@pytest.mark.parametrize("order", ["xyz", "yzx", "zxy"])
+def test_labels_take_the_order_of_their_images_axes(path, order, wrap):
+    write_plain_image(path, PIXELS[0], [{"name": name, "type": "space"} for name in order])
+    image = read_image(path)
+    assert image.spacing == tuple(order.index(axis) + 1 for axis in "zyx")
+    write_labels(path / "labels" / "a", wrap(np.asarray(image.data)), image.geometry)
+    np.testing.assert_array_equal(zarr.open_array(path / "labels" / "a" / "0"), PIXELS[0])
+
+
+@pytest.mark.parametrize(
+    "axes",
+    [
+        [{"name": name} for name in "czyx"],
+        [{"name": "stain", "type": "channel"}, *({"name": n, "type": "space"} for n in "ijk")],
+        [{"name": name} for name in ("Channel", "plane", "row", "col")],
+    ],
+)
+def test_axes_may_have_any_name_or_no_type(path, axes):
+    write_plain_image(path, PIXELS, axes)
+    image = read_image(path)
+    assert (image.geometry.axes, image.spacing) == ("zyx", (2, 3, 4))
+    np.testing.assert_array_equal(image.data, np.moveaxis(PIXELS, 0, -1))
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
+@pytest.mark.parametrize("version", ["0.4", "0.5"])
+def test_consolidated_metadata_shows_new_labels(path, version):
+    write_ome_zarr(path, PIXELS, version)
+    zarr.consolidate_metadata(path)
+    for name in "ab":
+        write_labels(path / "labels" / name, PIXELS[0])
+    seen = zarr.open_group(path, mode="r", use_consolidated=True)["labels"]
+    assert seen.attrs.get("ome", seen.attrs)["labels"] == sorted(seen) == ["a", "b"]
+
+
+def test_changed_pixels_are_not_served_from_a_cache(path):
+    write_ome_zarr(path, PIXELS)
+    before = read_image(path).data
+    zarr.open_array(path / "s0", mode="r+")[...] = 7
+    after = read_image(path).data
+    assert not set(before.dask) & set(after.dask) and after.max().compute() == 7
+
+
+def test_absurd_number_of_chunks_is_refused(path):
+    zarr.create_array(path, shape=(10**9, 10**9), chunks=(4, 4), dtype="u1")
+    with pytest.raises(FileError, match="too large"):
+        read_image(path)

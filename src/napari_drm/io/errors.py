@@ -3,6 +3,7 @@
 import importlib
 import math
 import re
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -55,6 +56,15 @@ def require(module: str) -> ModuleType:
 def damaged(path: Path, cause: str) -> FileError:
     """The error for a file that was not written or copied whole."""
     return FileError(f"{path} is truncated or corrupt: {cause}. Copy or export it again.")
+
+
+def warn_of_stop(path: Path, n_frames: int, planned: int) -> None:
+    """Say that a time series is shorter than its header claims."""
+    warnings.warn(
+        f"{path} holds only {n_frames} of its {planned} frames. The acquisition was stopped "
+        "early, or a file is truncated or missing.",
+        stacklevel=2,
+    )
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 from ..errors import FileError, check_fits, reading, require
 from ..geometry import Geometry
 from ..image import LABELS_MARK, ImageFile, Request, Scene, arrange
-from ..units import factor
+from ..units import TIMES, factor, unit_name
 from .patient import RAS_TO_LPS, is_anatomical, label_mark, placed_in_patient, with_depth, x_first
 
 _KIND = "NIfTI, Analyze or MGH"
@@ -74,8 +74,9 @@ def _geometry(volume: Any, mark: str) -> Geometry:
         steps, time_unit = np.array(zooms[:3], float), "ms"
     # Headers hold 32-bit numbers, whose further digits are noise.
     spacing = {axis: f"{step:.7g}" for axis, step in zip("xyz", steps, strict=True)}
-    spacing["t"] = f"{float(zooms[3]):.7g}" if len(zooms) > 3 else "0"
-    start = {"t": header.get("toffset", 0)}
+    to_seconds = factor(time_unit := unit_name(time_unit, TIMES), "second")
+    spacing["t"] = f"{float(zooms[3]) * to_seconds:.7g}" if len(zooms) > 3 else "0"
+    start, time_unit = {"t": header.get("toffset", 0) * to_seconds}, time_unit and "second"
     geometry = Geometry.from_axes(spacing, start, dict.fromkeys("zyx", unit) | {"t": time_unit})
     to_qform[:3, 3] *= factor(geometry.unit, "millimeter")
     same_forms = np.allclose(to_qform, np.eye(4), atol=1e-4)

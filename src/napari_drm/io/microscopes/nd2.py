@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import damaged, reading, require
+from ..errors import damaged, reading, require, warn_of_stop
 from ..geometry import Geometry
 from ..image import Scene
 from ..stored import Planes, Stored, axis_letters, stored_scenes
@@ -26,7 +26,8 @@ def nd2_scenes(path: Path) -> list[Scene]:
         if (n_stored := file.attributes.sequenceCount) < n_frames:  # nd2 would fill in zeros
             if next(iter(sizes)) != "T" or n_stored < n_frames // sizes["T"]:
                 raise damaged(path, f"it holds {n_stored} of its {n_frames} frames")
-            sizes["T"] = n_stored // (n_frames // sizes["T"])  # the acquisition was stopped
+            planned, sizes["T"] = sizes["T"], n_stored // (n_frames // sizes["T"])
+            warn_of_stop(path, sizes["T"], planned)
         channels = getattr(file.metadata, "channels", None) or []
         known = channels[0].volume.axesCalibrated if channels else (False,) * 3
         steps = {

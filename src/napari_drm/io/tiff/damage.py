@@ -5,14 +5,13 @@ tifffile only logs such faults, and goes on with fewer or blank planes, or witho
 
 import math
 import struct
-import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..errors import damaged
+from ..errors import damaged, warn_of_stop
 from ..stored import Stored
 from .pixels import plain_offset
 
@@ -69,11 +68,7 @@ def complete_frames(path: Path, series: Any, stored: Stored) -> Stored:
     if (time := stored.axes.find("t")) >= 0:
         whole = np.moveaxis(present, time, 0).reshape(present.shape[time], -1).all(axis=1)
         if (n_frames := int(whole.argmin())) > 0 and not whole[n_frames:].any():
-            warnings.warn(
-                f"{path} holds only {n_frames} of its {len(whole)} frames. The acquisition was "
-                "stopped early, or a file is truncated or missing.",
-                stacklevel=2,
-            )
+            warn_of_stop(path, n_frames, len(whole))
             return replace(
                 stored, shape=(*stored.shape[:time], n_frames, *stored.shape[time + 1 :])
             )

@@ -117,7 +117,8 @@ def test_palette_is_colours_in_a_picture_and_a_tint_in_imagej(path):
 def test_stack_tagged_as_planar_rgb_can_be_renamed(path):
     pixels = noise((3, 8, 9), np.uint8)
     tifffile.imwrite(path, pixels, photometric="rgb", planarconfig="separate")
-    assert read_image(path).is_rgb and read_image(path).data.shape == (8, 9, 3)
+    with pytest.warns(UserWarning, match="red, green and blue"):
+        assert read_image(path).is_rgb and read_image(path).data.shape == (8, 9, 3)
     np.testing.assert_array_equal(read_image(path, axes="zyx").data, pixels)
     with pytest.raises(FileError, match=r"\(3, 8, 9\)"):
         read_image(path, axes="tzyx")

@@ -1,0 +1,50 @@
+import json
+
+import h5py
+import numpy as np
+import pytest
+from generated_files import noise, truncate
+
+from napari_drm.io.errors import FileError
+from napari_drm.io.formats import read_image
+
+PIXELS = noise((5, 30, 40))
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "a.h5"
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_dataset_is_chosen_by_name(path, lazy):
+    with h5py.File(path, "w") as file:
+        file["label"], file["times"], file["note"] = PIXELS // 10, np.arange(5), "text"
+        raw = file.create_dataset("volumes/raw", data=PIXELS, dtype=">u2", chunks=(2, 8, 8))
+        raw.attrs["element_size_um"] = [2, 0.5, 0.25]
+    image = read_image(path, lazy=lazy)
+    assert (image.series_names, image.spacing) == (("volumes/raw", "label"), (2, 0.5, 0.25))
+    np.testing.assert_array_equal(np.asarray(image.data), PIXELS, strict=True)
+    labels = read_image(path, series="/label")
+    assert labels.is_labels and not labels.geometry.is_calibrated
+    with pytest.raises(FileError, match=r"0 \(volumes/raw\), 1 \(label\)"):
+        read_image(path, series="raw")
+    truncate(path)
+    with pytest.raises(FileError, match="truncated"):
+        read_image(path)
+
+
+@pytest.mark.parametrize(
+    "attributes",
+    [
+        {"axistags": json.dumps({"axes": [{"key": key} for key in "txy"]})},
+        {"DIMENSION_LABELS": list("txy")},
+        {"axes": np.bytes_("TXY")},
+    ],
+)
+def test_stated_axes(path, attributes):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("data", data=PIXELS).attrs.update(attributes)
+    image = read_image(path)
+    assert image.geometry.axes == "tyx"
+    np.testing.assert_array_equal(image.data, PIXELS.swapaxes(1, 2))
