@@ -190,7 +190,13 @@ def write_nd2(path, pixels, names, calibrated=True, n_frames=None):
     timing = {"uiCount": n_t, "dStart": 0.0, "dPeriod": 1500.0, "dDuration": 0.0}
     sizes = {"uiWidth": width, "uiHeight": height, "uiWidthBytes": 2 * width * n_c, "uiComp": n_c}
     sizes |= {"uiBpcInMemory": 16, "uiBpcSignificant": 16, "uiSequenceCount": len(frames)}
-    planes = {f"a{c}": {"sDescription": name, "uiColor": 255} for c, name in enumerate(names)}
+    spectra = {
+        f"m_{kind}Spectrum": {"uiCount": 1, "pPoint": {"Point0": point}}
+        for kind in ("Excitation", "Emission")
+        for point in [{"eType": 4, "dWavelength": 500.0, "dTValue": 1.0}]
+    }
+    plane = {"uiColor": 255, "pFluorescentProbe": spectra}
+    planes = {f"a{c}": {"sDescription": name, **plane} for c, name in enumerate(names)}
     picture = {"bCalibrated": calibrated, "dCalibration": 0.5}
     picture["sPicturePlanes"] = {"uiCount": n_c, "sPlaneNew": planes}
     experiment = {"eType": 1, "uLoopPars": timing, "ppNextLevelEx": [stage]}

@@ -9,6 +9,9 @@ contributions:
     - id: napari-drm.sample_nuclei
       title: Nuclei sample
       python_name: napari_drm.plugin.samples:nuclei
+    - id: napari-drm.sample_cells
+      title: Whole cells sample
+      python_name: napari_drm.plugin.samples:cells
     - id: napari-drm.sample_cell
       title: Cell sample
       python_name: napari_drm.plugin.samples:cell
@@ -112,6 +115,7 @@ contributions:
       - command: napari-drm.widget
   sample_data:
     - {key: nuclei, display_name: Nuclei (synthetic), command: napari-drm.sample_nuclei}
+    - {key: cells, display_name: Cells and nuclei (synthetic), command: napari-drm.sample_cells}
     - {key: cell, display_name: Cell (quantitative phase), command: napari-drm.sample_cell}
     - {key: tissue, display_name: Stained tissue (RGB), command: napari-drm.sample_tissue}
     - {key: membranes, display_name: Membranes (synthetic 3D), command: napari-drm.sample_membranes}

@@ -29,6 +29,11 @@ def test_dataset_is_chosen_by_name(path, lazy):
     assert labels.is_labels and not labels.geometry.is_calibrated
     with pytest.raises(FileError, match=r"0 \(volumes/raw\), 1 \(label\)"):
         read_image(path, series="raw")
+
+
+def test_truncated_file_is_refused(path):
+    with h5py.File(path, "w") as file:
+        file["raw"] = PIXELS
     truncate(path)
     with pytest.raises(FileError, match="truncated"):
         read_image(path)

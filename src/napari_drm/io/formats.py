@@ -50,12 +50,6 @@ def format_of(path: Path) -> Format | None:
     return row
 
 
-def reader_for(path: Path) -> Callable[[Path], list[Scene]] | None:
-    """The function that lists the images of `path`; None if `format_of` finds no format."""
-    row = format_of(path)
-    return load(row.reader) if row else None
-
-
 def label_extension(path: PathLike) -> str | None:
     """The extension that picks the format of a label file; None if it picks none."""
     return ".zarr" if parent_image(Path(path)) else ending_of(Path(path), LABEL_EXTENSIONS)
@@ -67,11 +61,11 @@ def scenes_of(path: Path) -> list[Scene]:
         raise FileNotFoundError(f"{path} does not exist.")
     if path.is_file() and path.stat().st_size == 0:
         raise damaged(path, "it is empty")
-    reader = reader_for(path) or (load(SLICES.reader) if path.is_dir() else None)
-    if reader is None:
-        endings = ", ".join(row.reads[0] for row in FORMATS if row.reads)
+    row = format_of(path) or (SLICES if path.is_dir() else None)
+    if row is None:
+        endings = ", ".join(known.reads[0] for known in FORMATS if known.reads)
         raise FileError(f"{path} is not in a format that napari-drm reads: {endings}.")
-    if not (scenes := reader(path)):
+    if not (scenes := load(row.reader)(path)):
         raise FileError(f"{path} holds no image.")
     return scenes
 

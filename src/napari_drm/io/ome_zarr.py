@@ -34,9 +34,6 @@ def zarr_scenes(path: Path) -> list[Scene]:
     return [Scene(name, partial(_read, path.absolute() / name)) for name in names]
 
 
-read_ome_zarr = zarr_scenes
-
-
 def open_node(path: Path, mode: str = "r") -> Any:
     """A Zarr group or array as it is on disk: consolidated metadata may be out of date."""
     zarr = require("zarr")

@@ -1,19 +1,16 @@
 """The .drm project file: a ZIP archive of one JSON document and NumPy arrays."""
 
-import hashlib
 import json
 import math
-import os
 import zipfile
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..core.api.result import Result
 from .atomic import PathLike, atomic_write
 from .errors import FileError, check_fits, damaged, reading
-from .formats import read_image
+from .reference import find_reference, follow_reference
 from .settings import check_version
 
 _FORMAT = "napari-drm project"
@@ -52,7 +49,7 @@ def save(
     image = np.asarray(result.image)
     reference = None
     if image_path is not None and image.nbytes > _LARGE_IMAGE_BYTES:
-        reference = _find_reference(image, Path(image_path), path.absolute().parent)
+        reference = find_reference(image, Path(image_path), path.absolute().parent)
     if reference is None:
         arrays["image"] = image
     document = {"format": _FORMAT, "version": _VERSION, "image": reference, "result": info}
@@ -108,7 +105,7 @@ def load(path: PathLike) -> Result:
         if document["image"] is None:
             image = _read_array(path, archive, "image.npy")
         else:
-            image = _follow_reference(path, document["image"])
+            image = follow_reference(path, document["image"])
         return Result.from_state(image, document["result"], state)
 
 
@@ -124,51 +121,3 @@ def _read_array(path: Path, archive: zipfile.ZipFile, name: str) -> np.ndarray:
             raise damaged(path, f"{name} does not hold the {shape} array that its header claims")
         stream.seek(0)
         return np.lib.format.read_array(stream, allow_pickle=False)
-
-
-def _find_reference(image: np.ndarray, source: Path, folder: Path) -> dict[str, Any] | None:
-    """How to get `image` out of the file `source`, or None if it is not in there."""
-    try:
-        stored = np.asarray(read_image(source).data)
-        relative = Path(os.path.relpath(source, folder)).as_posix()
-    except (OSError, ValueError):
-        return None
-    if stored.ndim == image.ndim + 1:
-        recipes = [{"channel": c} for c in range(stored.shape[-1])]
-    else:
-        recipes = [{"channel_axis": axis} for axis in reversed(range(stored.ndim))]
-    for recipe in recipes:
-        candidate = _extract(stored, recipe)
-        if candidate.dtype == image.dtype and np.array_equal(candidate, image, equal_nan=True):
-            return {"path": relative, "sha256": _digest(image), **recipe}
-    return None
-
-
-def _follow_reference(path: Path, reference: dict[str, Any]) -> np.ndarray:
-    folder, relative = path.absolute().parent, Path(reference["path"])
-    places = [Path(os.path.normpath(folder / relative)), folder / relative.name]
-    source = next((place for place in places if place.exists()), None)
-    if source is None:
-        raise FileError(
-            f"{path} refers to the image {places[0]}, which is not there. "
-            "Put it back, or beside the project."
-        )
-    stored = read_image(source).data
-    check_fits(source, stored.shape, stored.dtype)
-    image = _extract(np.asarray(stored), reference)
-    if _digest(image) != reference["sha256"]:
-        raise FileError(f"{source} has changed since {path} was saved. Put the original back.")
-    return image
-
-
-def _extract(stored: np.ndarray, recipe: dict[str, Any]) -> np.ndarray:
-    if "channel" in recipe:
-        return stored[..., recipe["channel"]]
-    return np.moveaxis(stored, -1, recipe["channel_axis"])
-
-
-def _digest(image: np.ndarray) -> str:
-    digest = hashlib.sha256()
-    for plane in image:
-        digest.update(plane.astype(plane.dtype.newbyteorder("<")).tobytes())
-    return digest.hexdigest()
