@@ -91,7 +91,10 @@ def write_lsm(path, pixels, names):
     listed = b"".join(struct.pack("<I", len(name) + 1) + name.encode() + b"\0" for name in names)
     colours = struct.pack("<6I", 24 + 4 * n + len(listed), n, n, 24, 24 + 4 * n, 0) + bytes(4 * n)
     content = content.replace(struct.pack("<I", 0x7EADBEEF), struct.pack("<I", len(content)))
-    path.write_bytes(content + colours + listed)
+    # Zeiss points to the bit depths of two channels, although they would fit in the tag.
+    tag, end = struct.pack("<HHI", 258, 3, 2), struct.pack("<I", len(content + colours + listed))
+    depths = struct.pack("<HH", 16, 16)
+    path.write_bytes(content.replace(tag + depths, tag + end, 1) + colours + listed + depths)
 
 
 def write_czi(path, blocks, names=(), compression=0):

@@ -190,7 +190,7 @@ def test_segments_keep_their_names_and_take_the_layers_colours(tmp_path):
 
 def test_typed_extension_outranks_the_dialogs_file_type(tmp_path):
     result = napari_drm.segment(noise((8, 9)))
-    result.metadata["names"] = {"1": "liver"}
+    result.metadata["names"] = {str(result.labels.max()): "liver"}
     layers = ViewerModel().layers
     layers.append(Labels(result.labels, metadata={"drm_result": result}))
     writers = _npe2.file_extensions_string_for_layers(layers)[1]
@@ -200,7 +200,7 @@ def test_typed_extension_outranks_the_dialogs_file_type(tmp_path):
         (project,) = layers.save(str(tmp_path / f"a{i}.drm"), _writer=writer)
         np.testing.assert_array_equal(napari_drm.load(project).labels, result.labels)
         (segments,) = layers.save(str(tmp_path / f"a{i}.seg.nrrd"), _writer=writer)
-        assert read_image(segments).label_names[0][1] == "liver"
+        assert read_image(segments).label_names[0][result.labels.max()] == "liver"
         layers.save(str(tmp_path / str(i)), _writer=writer)
         assert (tmp_path / f"{i}{writer.filename_extensions[0]}").exists()
     with pytest.raises(FileExistsError, match="type its whole name"):
