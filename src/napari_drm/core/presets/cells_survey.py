@@ -11,14 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.filters import Spacing, add_squared_gradient, gaussian
-from ..arrays.morphology import distance_inside
 from .recipe import Frame, Numbers, brightness
 
 # More and larger planes, and more rays, steady the estimates and take longer.
-MOST_PLANES, PLANE_SIDE, MOST_RAYS = 6, 640, 1200
+MOST_PLANES, PLANE_SIDE, MOST_RAYS = 6, 512, 600
 SAMPLES_PER_NUCLEUS = 9  # across its diameter; larger nuclei are surveyed on a coarser grid
+LINES = 2  # rays run along every so many rows and columns
 RAY_LENGTH = 6.0  # in nuclear diameters: the largest cells that can be measured
+ENOUGH_PIXELS = 5000  # of a plane, for its brightness and texture
 FAR_SHARE = 0.15  # of the pixels, the farthest from the nuclei, stand for empty space
+FAR = 3.0  # as do all that lie this many nuclear diameters away
 
 # A ray has met stain at this share of the brightest. Lower values take noise for dim cells.
 LEAST_STAIN = 0.15
@@ -77,8 +79,8 @@ def survey(frames: list[Frame]) -> Numbers:
     if not len(stain):
         return NO_CELLS | {"nucleus": nucleus}
     dark, bright = _quantiles(stain, 0.02, 0.995)
-    far = distance >= _quantiles(distance, 1 - FAR_SHARE)[0]
-    near = distance <= max(0.4 * nucleus, distance.min())
+    far = distance >= min(_quantiles(distance, 1 - FAR_SHARE)[0], FAR * nucleus)
+    near = distance <= max(nucleus / 2, distance.min())
     empty, textured = _median(stain[far]), max(_median(slope[near]), 1e-6)
     far_texture, left_noise = _median(slope[far]) / textured, noise_after(noise, blur, 2)
     span = max(bright - dark, 1e-6)
@@ -189,14 +191,16 @@ def _coarser(plane: Plane, step: int, blur: float) -> Plane:
 
 def _beyond_nuclei(plane: Plane, nucleus: float) -> np.ndarray:
     """Rows of the stain, its slope and the distance to a nucleus, for some pixels outside them."""
+    from scipy.ndimage import distance_transform_edt
+
     slope = np.zeros_like(plane.stain)
     add_squared_gradient(slope, plane.stain, plane.spacing)
-    outside = plane.nuclei == 0
-    distance = distance_inside(outside, 3 * nucleus, plane.spacing)
-    chosen = np.flatnonzero(outside & plane.valid)
-    chosen = chosen[:: len(chosen) >> 13 | 1]
-    stain, slope, distance = (part.ravel()[chosen] for part in (plane.stain, slope, distance))
-    return np.array([stain, np.sqrt(slope), distance])
+    apart = min(nucleus / 2, math.sqrt(slope.size * math.prod(plane.spacing) / ENOUGH_PIXELS))
+    y, x = (max(round(apart / size), 1) for size in plane.spacing[1:])
+    stain, nuclei, valid, slope = (part[0, ::y, ::x] for part in (*plane[:3], slope))
+    distance = distance_transform_edt(nuclei == 0, (y * plane.spacing[1], x * plane.spacing[2]))
+    chosen = valid & (nuclei == 0)
+    return np.array([stain[chosen], np.sqrt(slope[chosen]), distance[chosen]])
 
 
 def _cast(planes: list[Plane], samples: int, step: float) -> Rays:
@@ -204,7 +208,7 @@ def _cast(planes: list[Plane], samples: int, step: float) -> Rays:
     rays = []
     for plane in planes:
         for turns in range(4):
-            stain, nuclei, valid = (np.rot90(part[0], turns) for part in plane[:3])
+            stain, nuclei, valid = (np.rot90(part[0], turns)[::LINES] for part in plane[:3])
             free = nuclei == 0
             y, x = np.nonzero(~free[:, :-1] & free[:, 1:] & valid[:, 1:])
             every = 4 * len(planes) * len(y) // MOST_RAYS + 1
