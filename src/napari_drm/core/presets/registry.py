@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
-from . import cells, general, membranes, nuclei, paper
+from . import cells, general, learned, membranes, nuclei, paper
 from .described import check_fields, described, setting
 from .model import Model
 from .recipe import Recipe
@@ -16,6 +16,7 @@ RECIPES: Mapping[str, Recipe] = {
     "cells": cells.RECIPE,
     "membranes": membranes.RECIPE,
     "paper": paper.RECIPE,
+    "learned": learned.RECIPE,
 }
 
 
