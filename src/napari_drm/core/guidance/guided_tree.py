@@ -117,6 +117,8 @@ class GuidedTree:
             self._keep_to_territories(table, region, self.owner, strength)
         elif self.fading is not None:
             table[self.fading < strength] = 0
+        if (empty := self.recipe.ground.empty(self.graph, region)) is not None:
+            table[empty & ~_holding(region, self.marked)] = 0
         table[self.erased] = 0
         return table
 

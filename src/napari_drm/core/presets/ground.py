@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..merging.graph import Graph
+
 FADE_START = 0.75  # the strength at which the faintest objects start to go
 STANDS_OUT = 5.0  # a pixel this many typical deviations from the median is worth a look
 _HOTTEST = 0.9999  # deviations beyond this quantile count no more, as hot pixels are no objects
@@ -43,6 +45,10 @@ class Covered:
 
     def fading(self, clumps: Callable[[], Clumps]) -> np.ndarray | None:
         """The strength above which each clump becomes background; None if none ever does."""
+        return None
+
+    def empty(self, graph: Graph, region: np.ndarray) -> np.ndarray | None:
+        """Which nodes lie in a region of this cut that is only empty space; None if none can."""
         return None
 
     def interest(self, values: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
