@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from ..work import large
+from ..work.cell_nuclei import with_nuclear_channel
 from ..work.controller import Controller
 from .controls import AMBER, Text, button, column, row
 from .dialogs import ask_save
@@ -60,12 +61,13 @@ class LargePanel(Panel):
         """Segment everything in blocks. Asks where to write unless it is given a path."""
         controller, inputs = self.controller, self.controller.inputs
         selection, kinds = controller.selection(), {"OME-Zarr": [".ome.zarr", ".zarr"]}
-        arguments = controller.arguments(selection) | {"oversegmentation": inputs.fragments}
+        channels = with_nuclear_channel(controller, selection)
+        arguments = controller.arguments(channels) | {"oversegmentation": inputs.fragments}
         path = path or ask_save(self, "Write labels to", "labels", kinds, confirm=False)
         if not path:
             return
         work, note = large.prepare_full_run(
-            selection, arguments, inputs.mask, controller.seeds.layer, Path(path)
+            channels, arguments, inputs.mask, controller.seeds.layer, Path(path)
         )
 
         def finish(result: Any) -> None:
