@@ -25,7 +25,7 @@ from .recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
 # In cell diameters.
 BLUR, MOST_BLUR = 0.012, 0.08  # more rounds the outlines, and hides thin walls
 BACKGROUND_RADIUS = 0.5  # whatever holds a box of this radius is background, up to CEILING
-WALL_BLUR = 0.06  # a wall is what is brighter than the stain blurred by this
+WALL_BLUR = 0.08  # walls are brighter, and seams darker, than the stain blurred by this
 FRAGMENT_BLUR = 0.04  # more gives fewer fragments, and a coarser slider
 
 LEAST_BLUR = 0.7  # pixels
@@ -40,12 +40,13 @@ ENOUGH_STAIN = 0.25  # beside a very bright middle, this much still counts
 # With a membrane stain it also ends behind a wall. Higher values leak through faint walls.
 LEAST_WALL = 0.15
 FALL = 0.65  # the share of the wall's brightness at which it ends
-GAP_RADIUS = 0.55  # in extents: the dark space between nucleus and wall that is bridged
+GAP_RADIUS = 0.7  # in extents: the dark space between nucleus and wall that is bridged
 NUCLEAR_COVER = 0.5  # what a nucleus counts for in that
 
 # What slows the front. More follows faint edges, and also the texture inside the cells.
 EDGE_SLOWNESS = 2.5  # the nuclear diameters that it costs to cross a change by a factor of e
-WALL_SLOWNESS = 35.0
+WALL_SLOWNESS, SEAM_SLOWNESS = 50.0, 40.0  # on bright lines, and on dark ones
+MOST_WALLED_FOR_SEAMS = 0.3  # between bright walls, what is dark lies inside the cells
 SOFTNESS = 0.2  # added before the logarithm, so that noise in the dark is no edge
 
 MARGIN = 0.17  # in nuclear diameters: the cytoplasm that a nucleus without any stain gets
@@ -119,10 +120,10 @@ def _from_stain(
     raised += SOFTNESS
     logarithm = np.log(raised, out=raised)
     slowness = _slope(logarithm, spacing, EDGE_SLOWNESS * numbers["nucleus"])
-    if walled:
-        logarithm -= gaussian(logarithm, WALL_BLUR * numbers["diameter"], spacing)
-        logarithm *= walled * WALL_SLOWNESS
-        slowness += np.maximum(logarithm, 0, out=logarithm)
+    logarithm -= gaussian(logarithm, WALL_BLUR * numbers["diameter"], spacing)
+    seams = logarithm * np.float32(-SEAM_SLOWNESS * max(1 - walled / MOST_WALLED_FOR_SEAMS, 0))
+    logarithm *= walled * WALL_SLOWNESS
+    slowness += np.maximum(logarithm, seams, out=seams)
     return Terrain(_as_bytes(slowness), stain, cover), Outline(
         least_cover=level(LEAST_STAIN),
         fade=-LEVELS_PER_OCTAVE * math.log2(FADE),

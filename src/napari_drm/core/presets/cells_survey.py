@@ -244,4 +244,6 @@ def _read_rays(rays: Rays, least: float) -> tuple[float, float, float] | None:
     whole = stained & (fell | rays.blocked)
     used = whole if whole.any() else stained
     lateness = float(np.mean(np.minimum(start / extent, 1)[used]))
+    # Between close cells a ray may pass a wall and go on, although it has left its cell.
+    extent += _ramp(lateness, WALLED) * np.minimum(end - extent, 0)
     return _median(top[used]), lateness, _quantiles(extent[used], 0.75)[0]
