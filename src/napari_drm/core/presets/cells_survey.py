@@ -24,7 +24,9 @@ FAR = 3.0  # as do all that lie this many nuclear diameters away
 
 # A ray has met stain at this share of the brightest. Lower values take noise for dim cells.
 LEAST_STAIN = 0.15
-LEFT_STAIN = 0.55  # and has left it at this share of its own highest value
+ABOVE_NOISE = 5.0  # it must also exceed this many deviations of the noise
+BRIGHTEST = 2.0  # times a rather bright ray's top; whatever is brighter does not count as stain
+LEFT_STAIN = 0.55  # a ray has left the stain at this share of its own highest value
 BARE = 0.25  # and is outside the cell at this one
 RISEN = 0.7  # the stain begins where a ray first reaches this one
 
@@ -86,8 +88,11 @@ def survey(frames: list[Frame]) -> Numbers:
     span = max(bright - dark, 1e-6)
 
     rays = _cast(planes, math.ceil(RAY_LENGTH * nucleus / step), step)
-    least = max(LEAST_STAIN * span, 5 * left_noise)
-    read = _read_rays(rays._replace(stain=rays.stain - dark), least)
+    rays = rays._replace(stain=rays.stain - dark)
+    usual = _quantiles(rays.stain.max(axis=1), 0.75)[0] if len(rays.stain) else span
+    span = max(min(span, BRIGHTEST * usual), 1e-6)
+    least = max(LEAST_STAIN * span, ABOVE_NOISE * left_noise)
+    read = _read_rays(rays, least)
     contrast, lateness, extent = read or (max(span, least), 0.0, nucleus / step / 2)
     walled = _ramp(lateness, WALLED)
     crowded = _ramp((empty - dark - 2 * left_noise) / contrast, CROWDED_LEVEL)
