@@ -13,9 +13,8 @@ from scipy.special import expit
 from . import clues
 from .ancestors import Ancestors, vote
 from .grid import Grid
-from .guess import with_click
 from .outlines import Outlines
-from .rim import draw, piece_at
+from .rim import draw
 from .scan import Scan
 from .shape import Shape
 
@@ -113,9 +112,7 @@ def amend(
     odds = clues.weigh(ADD if adds else TAKE_AWAY, found, grid)
     odds -= VETO * np.square(np.maximum(4 * distance / reach - 3, 0))
     odds -= VETO * np.square(np.maximum(1 - (1 - opponents) / GUARD, 0))
-    odds = with_click(grid, grid.smooth(odds, 0.5 * grid.cell), click)
-    cells = piece_at((odds > 0) & (side < 1), grid.cell_of(click))
-    return draw(grid, np.maximum(np.tanh(odds / 2), 2 * side - 1), cells, mix)
+    return draw(grid, np.tanh(grid.smooth(odds, 0.5 * grid.cell) / 2), click, mix, side)
 
 
 def _nearness_of_marks(

@@ -6,7 +6,7 @@ from . import clues
 from .ancestors import Ancestors, vote
 from .grid import Grid
 from .outlines import Outlines
-from .rim import draw, piece_at
+from .rim import draw
 from .scan import Scan
 from .shape import Shape
 
@@ -53,14 +53,4 @@ def guess(scan: Scan, click: np.ndarray, outlines: Outlines) -> Shape:
         "tree": grid.smooth(in_tree[ancestors.ranks_on(grid)], clues.DENOISE * grid.cell),
     }
     odds = clues.weigh(WEIGHTS, found, grid)
-    odds = with_click(grid, odds, click)
-    cells = piece_at(odds > 0, grid.cell_of(click))
-    return draw(grid, np.tanh(odds / 2), cells, mix)
-
-
-def with_click(grid: Grid, odds: np.ndarray, click: np.ndarray) -> np.ndarray:
-    """Log odds that are positive in the clicked cell, whatever the clues say."""
-    at = grid.cell_of(click)
-    lacking = max(1 - float(odds[at]), 0)
-    centre = np.array([along[index] for along, index in zip(grid.centres, at, strict=True)])
-    return odds + lacking * clues.bell(grid.distance_from(centre), 2 * grid.cell)
+    return draw(grid, np.tanh(odds / 2), click, mix, 0.0)

@@ -5,9 +5,14 @@ from scipy import ndimage
 
 from ...arrays.axes import box_between
 from ...arrays.compiled import helper, kernel
+from .clues import bell
 from .grid import Grid
 from .shape import Shape
 
+SETTLE_CELLS = 2.0  # the values on both sides of a rim are averaged over this width
+CLEAR_EDGE = 15.0  # an edge pulls half as hard when its squared height is so many variances
+BAND = 30.0  # widens the band in which an edge pulls; this gives about two cells on each side
+PULL = 1.3  # how far a clear edge outweighs the clues
 NOISE_MARGIN = 4.0  # a larger margin gives a smoother rim in noise, which follows faint edges less
 LEAST_CONTRAST = 0.01  # a rim does not follow differences below this
 SMALL_HOLE = 0.03  # holes up to this share of an object are filled
@@ -29,15 +34,48 @@ def enlarge(grid: Grid, values: np.ndarray) -> np.ndarray:
     return out
 
 
-def draw(grid: Grid, side: np.ndarray, cells: np.ndarray, mix: np.ndarray) -> Shape:
-    """The pixels in and beside ``cells`` at which ``side``, from -1 to 1, is positive.
+def settle(grid: Grid, side: np.ndarray, grey: np.ndarray) -> np.ndarray:
+    """Move the rim of ``side``, from -1 to 1, to half the height of a clear edge beside it."""
+    sigma = SETTLE_CELLS * grid.cell
+    blurred = grid.smooth(side > 0, grid.cell)
+    means, variance = [], np.float32(LEAST_CONTRAST**2)
+    for share in (blurred, 1 - blurred):
+        weights = share**6  # the cells at the rim are in doubt, and hardly count
+        total = grid.smooth(weights, sigma) + 1e-9
+        means.append(grid.smooth(weights * grey, sigma) / total)
+        variance = variance + np.abs(grid.smooth(weights * grey * grey, sigma) / total - means[-1] ** 2)
+    step = means[0] - means[1]
+    height = np.clip((2 * grey - means[0] - means[1]) * step / (step * step + 1e-9), -1, 1)
+    clear = step * step / (step * step + CLEAR_EDGE * variance)
+    near_rim = np.minimum(BAND * blurred * (1 - blurred), 1)
+    return side + clear * near_rim * (PULL * height - side)
 
-    This is guided upsampling. Around each cell, ``side`` is fitted as a linear function of the
-    image, and each pixel's own value then says on which side of the rim it lies.
+
+def draw(grid: Grid, side: np.ndarray, click: np.ndarray, mix: np.ndarray, old: np.ndarray | float) -> Shape:
+    """The pixels around a click at which ``side``, from -1 to 1, is positive.
+
+    ``old`` is the share of each cell that was on that side before; only what is joined to the
+    click by new cells is drawn. ``mix`` weighs the channels.
     """
-    if (grid.factors == 1).all():
-        return Shape.of(grid.box, cells & (side > 0))
     grey = np.tensordot(mix, grid.channels, 1)
+    side = settle(grid, np.maximum(side, 2 * old - 1), grey)
+    at = grid.cell_of(click)
+    centre = np.array([along[index] for along, index in zip(grid.centres, at, strict=True)])
+    lacking = max(0.5 - float(side[at]), 0)
+    side += lacking * bell(grid.distance_from(centre), 1.5 * grid.cell)
+    cells = piece_at((side > 0) & (old < 1), at)
+    if (grid.factors == 1).all():
+        return Shape.of(grid.box, cells)
+    return _upsample(grid, side, cells, grey, mix)
+
+
+def _upsample(
+    grid: Grid, side: np.ndarray, cells: np.ndarray, grey: np.ndarray, mix: np.ndarray
+) -> Shape:
+    """Guided upsampling: around each cell, ``side`` is fitted as a linear function of the image.
+
+    Each pixel's own value then says on which side of the rim it lies.
+    """
     beside = ndimage.maximum_filter(cells, 3)
     side = np.where(beside, side, np.float32(-1))
     mean, mean_side = grid.smooth(grey, grid.cell), grid.smooth(side, grid.cell)
