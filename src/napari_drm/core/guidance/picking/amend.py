@@ -20,37 +20,39 @@ from .shape import Shape
 
 # Log odds per unit of each clue, from benchmarks/fit_picking.py.
 ADD = {
-    "bias": -2.0,
-    "bulge": 3.1,
-    "beyond": -1.1,
-    "close": 1.6,
-    "like_click": 0.9,
-    "like_side": 0.8,
+    "bias": -2.5,
+    "bulge": 2.9,
+    "beyond": -1.2,
+    "close": 0.8,
+    "like_click": 0.8,
+    "like_side": 0.7,
     "unwalled": 1.8,
-    "region": 0.7,
-    "best_region": 1.7,
-    "allies": 0.9,
-    "opponents": -0.5,
+    "region": 0.5,
+    "best_region": 1.4,
+    "allies": 0.8,
+    "opponents": -0.6,
+    "reachable": 1.6,
 }
 TAKE_AWAY = {
-    "bias": 0.1,
-    "bulge": 0.9,
+    "bias": 1.1,
+    "bulge": 0.7,
     "beyond": -0.8,
-    "close": 1.9,
-    "like_click": 0.3,
-    "like_side": 1.4,
-    "unwalled": 2.7,
-    "region": 0.4,
-    "best_region": 0.8,
-    "outlines": 1.7,
-    "allies": 0.9,
-    "opponents": -2.9,
+    "close": 0.7,
+    "like_click": 0.1,
+    "like_side": 1.3,
+    "unwalled": 1.8,
+    "region": 0.5,
+    "best_region": 1.8,
+    "allies": 0.7,
+    "opponents": -3.3,
+    "outlines": 1.3,
 }
 
 REACH_WIDTHS, REACH_DEPTHS = 2.5, 2.0  # nothing further than their sum from the click changes
 BULGE_DEPTHS = 1.4  # how far the rim is expected to move at the click
 ROOM = 0.3  # around the object, in its radii
 PATCH = 0.2  # in depths; likeness is averaged over this, so that single cells do not decide
+START = 0.4  # in depths; `reachable` starts from a ball, as one pixel may lie in a speckle
 REGION_STRENGTH, REGION_SOFTNESS = 0.6, 0.07  # the plain cut that is one of the clues
 FULL_SUPPORT = 0.1  # the tree's best region counts fully from this support on
 OUTLINE_TRUST = 0.5  # the outlines' scores count less once the first guess has proved wrong
@@ -93,6 +95,7 @@ def amend(
     clicked = other * clues.bell(distance, 0.6 * max(depth, grid.cell))
     grey, mix = grid.grey(clicked)
     grey = grid.smooth(grey, clues.DENOISE * grid.cell)
+    usual = clues.usual_step(grey, near)
     like_click = clues.likeness(grey, clicked, staying * wide)
     like_side = clues.likeness(grey, (side + expected) * near, staying * near)
     allies, opponents = _nearness_of_marks(grid, marks, adds, distance)
@@ -102,12 +105,15 @@ def amend(
         "close": clues.bell(distance, depth),
         "like_click": grid.smooth(like_click, PATCH * depth),
         "like_side": grid.smooth(like_side, PATCH * depth),
-        "unwalled": clues.spread(grid, side, grey, clues.usual_step(grey, near), width),
+        "unwalled": clues.spread(grid, side, grey, usual, width),
         **_tree_clues(grid, click, marks.points[marks.inside != adds], expected, other),
         "allies": allies,
         "opponents": opponents,
     }
-    if not adds:
+    if adds:
+        way = clues.travel(grid, distance <= max(distance.min(), START * depth), grey, usual)
+        found["reachable"] = np.exp(-way / (2 * width))
+    else:
         found["outlines"] = _outside_outlines(grid, pieces, marks, click)
     odds = clues.weigh(ADD if adds else TAKE_AWAY, found, grid)
     odds -= VETO * np.square(np.maximum(4 * distance / reach - 3, 0))

@@ -11,7 +11,7 @@ from .scan import Scan
 from .shape import Shape
 
 # Log odds per unit of each clue, from benchmarks/fit_picking.py.
-WEIGHTS = {"bias": -3.8, "outlines": 1.7, "alike": 1.5, "reachable": 2.4, "tree": 1.1}
+WEIGHTS = {"bias": -3.6, "outlines": 1.6, "alike": 1.4, "reachable": 2.3, "tree": 1.3}
 
 CLOSE_SCORE = 1.5  # outlines that score within this of the best all get room on the grid
 MARGIN = 0.25  # the room around them, as a share of their extent; more room means coarser cells

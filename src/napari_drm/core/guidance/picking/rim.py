@@ -1,9 +1,8 @@
-"""From cells to pixels: a rim that follows the image, without specks or pinholes."""
+"""From cells to pixels: a rim that follows the image."""
 
 import numpy as np
 from scipy import ndimage
 
-from ...arrays.axes import box_between
 from ...arrays.compiled import helper, kernel
 from .clues import bell
 from .grid import Grid
@@ -15,8 +14,6 @@ BAND = 30.0  # widens the band in which an edge pulls; this gives about two cell
 PULL = 1.3  # how far a clear edge outweighs the clues
 NOISE_MARGIN = 4.0  # a larger margin gives a smoother rim in noise, which follows faint edges less
 LEAST_CONTRAST = 0.01  # a rim does not follow differences below this
-SMALL_HOLE = 0.03  # holes up to this share of an object are filled
-_OUT, _IN, _KEPT, _AROUND, _HOLE = range(5)
 
 
 def piece_at(cells: np.ndarray, at: tuple[int, ...]) -> np.ndarray:
@@ -43,7 +40,9 @@ def settle(grid: Grid, side: np.ndarray, grey: np.ndarray) -> np.ndarray:
         weights = share**6  # the cells at the rim are in doubt, and hardly count
         total = grid.smooth(weights, sigma) + 1e-9
         means.append(grid.smooth(weights * grey, sigma) / total)
-        variance = variance + np.abs(grid.smooth(weights * grey * grey, sigma) / total - means[-1] ** 2)
+        variance = variance + np.abs(
+            grid.smooth(weights * grey * grey, sigma) / total - means[-1] ** 2
+        )
     step = means[0] - means[1]
     height = np.clip((2 * grey - means[0] - means[1]) * step / (step * step + 1e-9), -1, 1)
     clear = step * step / (step * step + CLEAR_EDGE * variance)
@@ -51,7 +50,9 @@ def settle(grid: Grid, side: np.ndarray, grey: np.ndarray) -> np.ndarray:
     return side + clear * near_rim * (PULL * height - side)
 
 
-def draw(grid: Grid, side: np.ndarray, click: np.ndarray, mix: np.ndarray, old: np.ndarray | float) -> Shape:
+def draw(
+    grid: Grid, side: np.ndarray, click: np.ndarray, mix: np.ndarray, old: np.ndarray | float
+) -> Shape:
     """The pixels around a click at which ``side``, from -1 to 1, is positive.
 
     ``old`` is the share of each cell that was on that side before; only what is joined to the
@@ -138,68 +139,3 @@ def _add_image(
                     total = 2 * plane[y, x] + plane[max(y - 1, 0), x] + plane[y, max(x - 1, 0)]
                     total += plane[min(y + 1, height - 1), x] + plane[y, min(x + 1, width - 1)]
                     level[k, j, i] += gains[k, j, i] * weight * total / 6
-
-
-def tidy(shape: Shape, seeds: np.ndarray, others: np.ndarray | None) -> Shape:
-    """Only the pieces that hold one of the seeds.
-
-    If the seeds of ``others`` are given, small holes that hold none of them are filled.
-    """
-    margin = np.array([shape.mask.shape[0] > 1, 1, 1])
-    start = shape.start - margin
-    box = box_between(start, shape.stop + margin)
-    state = shape.within(box).view(np.uint8)
-    _flood_from(state, seeds[shape.holds(seeds)] - start, _IN, _KEPT)
-    if others is None:
-        return Shape.of(box, state == _KEPT)
-    state[state == _IN] = _OUT
-    others = others[((others >= shape.start) & (others < shape.stop)).all(axis=1)] - start
-    _flood_from(state, np.vstack([np.zeros((1, 3), np.int64), others]), _OUT, _AROUND)
-    _fill_holes(state, int(SMALL_HOLE * shape.size) + 1)
-    return Shape.of(box, state == _KEPT)
-
-
-@kernel
-def _flood(state: np.ndarray, z: int, y: int, x: int, old: int, new: int) -> int:
-    """Replace the connected ``old`` values around a pixel, run by run; returns their number."""
-    depth, height, width = state.shape
-    waiting, count = [(z, y, x)], 0
-    while waiting:
-        z, y, left = waiting.pop()
-        if state[z, y, left] != old:
-            continue
-        right = left
-        while left > 0 and state[z, y, left - 1] == old:
-            left -= 1
-        while right < width and state[z, y, right] == old:
-            right += 1
-        state[z, y, left:right] = new
-        count += right - left
-        for k, j in ((z - 1, y), (z + 1, y), (z, y - 1), (z, y + 1)):
-            if 0 <= k < depth and 0 <= j < height:
-                run, found = state[k, j, left:right], 0
-                for i in range(len(run)):
-                    found += run[i] == old
-                if found == len(run):
-                    waiting.append((k, j, left))
-                elif found:
-                    for i in range(len(run)):
-                        if run[i] == old and (i == 0 or run[i - 1] != old):
-                            waiting.append((k, j, left + i))
-    return count
-
-
-@kernel
-def _flood_from(state: np.ndarray, points: np.ndarray, old: int, new: int) -> None:
-    for point in range(len(points)):
-        _flood(state, points[point, 0], points[point, 1], points[point, 2], old, new)
-
-
-@kernel
-def _fill_holes(state: np.ndarray, largest: int) -> None:
-    out, hole, kept = np.int64(_OUT), np.int64(_HOLE), np.int64(_KEPT)  # one type, compiled once
-    for z in range(state.shape[0]):
-        for y in range(state.shape[1]):
-            for x in range(state.shape[2]):
-                if state[z, y, x] == out and _flood(state, z, y, x, out, hole) <= largest:
-                    _flood(state, z, y, x, hole, kept)

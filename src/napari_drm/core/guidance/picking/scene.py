@@ -13,10 +13,10 @@ from .ancestors import Ancestors
 from .grid import Grid
 from .guess import guess
 from .outlines import SMALLEST, Outlines, find_outlines
-from .rim import tidy
 from .scan import Scan
 from .shape import NOTHING, Shape
 from .strokes import Stroke, middle, thinned
+from .tidying import without_pinholes, without_specks
 
 CLICKS_PER_STROKE = 6  # a stroke acts as up to so many clicks; what is still wrong is painted
 MARKS_PER_STROKE, MOST_MARKS = 8, 48  # the seeds that serve as clues; all of them hold
@@ -116,8 +116,9 @@ class _Editor:
         shape = self.shape
         if len(lost := self.own[~shape.holds(self.own)]):
             shape |= Shape.of_points(lost)
-        shape = tidy(shape, self.own, self.foreign if grown else None)
-        return Picked(self._without_others(shape) if grown else shape, self.pieces)
+        if grown:
+            shape = self._without_others(without_pinholes(shape, self.foreign))
+        return Picked(without_specks(shape, self.own), self.pieces)
 
     def _without_others(self, shape: Shape) -> Shape:
         for label, other in self.scene.objects.items():
