@@ -124,3 +124,13 @@ def test_fiji_can_count_y_upwards(read, step, origin, y, units):
         "yx", (1, 1, step, step), (0, 0, origin, 0), fiji_origin=True, fiji_inverted_y=True
     )
     assert read(f"X,Y\n0,{y}", (48, 48), geometry, units=units).coordinates.tolist() == [[8, 0]]
+
+
+def test_world_points_on_a_patient_are_read_the_way_up_that_fits(read):
+    def slice_at(z, origin):
+        geometry = Geometry("zyx", (1, 2, 1, 1), (0, origin, 0, 0), anatomical=True)
+        points = read(f"axis-0,axis-1,axis-2\n{z},1,1", (9, 9, 9), geometry, units="calibrated")
+        return points.coordinates[0, 0], len(points.notes)
+
+    assert slice_at(-106, origin=100) == slice_at(106, origin=100) == (3, 0)
+    assert slice_at(2, origin=-8) == (3, 1)

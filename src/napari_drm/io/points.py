@@ -60,12 +60,21 @@ def read_points(
         notes.append(f"Skipped {len(skipped)} row(s) of {path} without coordinates: line {lines}.")
 
     if from_napari:
-        readings = _napari_readings(values, geometry)
+        readings = _napari_readings(values, geometry, shape)
     else:
         readings = _fiji_readings(values, names, table, geometry, shape[-2])
     readings = {kind: points[complete] for kind, points in readings.items()}
     if units == "auto":
         units = _stated_units(table) or _guess_units(table, readings, shape, notes)
+    if (
+        from_napari
+        and units == "calibrated"
+        and _may_be_mirrored(values[complete], geometry, shape)
+    ):
+        notes.append(
+            f"The points of {path} fit the scan both head up, as it is shown, and mirrored in z. "
+            "They were read head up; check where they lie."
+        )
     return Points(readings[units], _ids(table, complete), tuple(notes))
 
 
@@ -121,9 +130,29 @@ def _fiji_columns(table: Table, shape: tuple[int, ...], geometry: Geometry) -> l
     return names
 
 
-def _napari_readings(values: np.ndarray, geometry: Geometry) -> dict[str, np.ndarray]:
-    to_pixels = np.linalg.inv(geometry.layer_matrix())
-    return {"pixels": values, "calibrated": values @ to_pixels[:-1, :-1].T + to_pixels[:-1, -1]}
+def _napari_readings(
+    values: np.ndarray, geometry: Geometry, shape: tuple[int, ...]
+) -> dict[str, np.ndarray]:
+    shown, unmirrored = _from_world(values, geometry)
+    fits_better = _inside(unmirrored, shape).sum() > _inside(shown, shape).sum()
+    return {"pixels": values, "calibrated": unmirrored if fits_better else shown}
+
+
+def _from_world(values: np.ndarray, geometry: Geometry) -> list[np.ndarray]:
+    """As pixels, from the world as it is shown, and from one where a patient is not head up."""
+    worlds = geometry, replace(geometry, anatomical=False)
+    maps = [np.linalg.inv(world.layer_matrix()) for world in worlds]
+    return [values @ matrix[:-1, :-1].T + matrix[:-1, -1] for matrix in maps]
+
+
+def _may_be_mirrored(values: np.ndarray, geometry: Geometry, shape: tuple[int, ...]) -> bool:
+    shown, unmirrored = _from_world(values, geometry)
+    both_fit = _inside(shown, shape).all() and _inside(unmirrored, shape).all()
+    return bool(both_fit and not np.allclose(shown, unmirrored))
+
+
+def _inside(points: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
+    return np.asarray(((points >= -0.5) & (points < np.array(shape) - 0.5)).all(axis=1))
 
 
 def _fiji_readings(
@@ -176,11 +205,7 @@ def _guess_units(
 ) -> str:
     if np.allclose(readings["pixels"], readings["calibrated"]):
         return "pixels"
-    fitting = [
-        units
-        for units, points in readings.items()
-        if ((points >= -0.5) & (points < np.array(shape) - 0.5)).all()
-    ]
+    fitting = [units for units, points in readings.items() if _inside(points, shape).all()]
     option = "Set the seed units to 'pixels' or 'calibrated' (--seed-units)"
     if _is_napari(table.names):
         units = "pixels"
