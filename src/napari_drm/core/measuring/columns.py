@@ -53,7 +53,7 @@ INTENSITY = {
     "max": Family("Highest intensity"),
     "sum": Family("Sum of the intensities"),
 }
-FAMILIES = PLACE | SHAPE | INTENSITY
+FAMILIES = PLACE | INTENSITY | SHAPE
 # In a volume these take about a millisecond a region, so they come only when asked for.
 SLOW_IN_VOLUMES = ("solidity", "feret_diameter_max")
 

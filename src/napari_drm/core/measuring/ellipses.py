@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays.compiled import kernel
+from ..arrays.compiled import lean_kernel
 
 
 def fit_ellipses(
@@ -32,7 +32,7 @@ def fit_ellipses(
     return columns
 
 
-@kernel
+@lean_kernel
 def _moments(
     index: np.ndarray, corners: np.ndarray, sums: np.ndarray, products: np.ndarray
 ) -> None:

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..arrays.compiled import helper, kernel, spans
+from ..arrays.compiled import greater, helper, lean_kernel, lesser, spans
 
 _NO_PIXEL = 1 << 29  # in place of a column, for a row that the region does not touch
 _ON_THE_HULL = 1e-9  # in pixels; rounding must not put a centre that lies on a face outside
@@ -32,7 +32,7 @@ def measure_hulls(
     return pixels, diameters
 
 
-@kernel
+@lean_kernel
 def _plane_hulls(
     index: np.ndarray,
     boxes: np.ndarray,
@@ -71,7 +71,7 @@ def _plane_hulls(
             for b in range(n_right):
                 dy = (vertices[0, a, 0] - vertices[1, b, 0]) * step_y
                 dx = (vertices[0, a, 1] + vertices[1, b, 1]) * step_x
-                longest = max(longest, dy * dy + dx * dx)
+                longest = greater(longest, dy * dy + dx * dx)
         diameters[k] = np.sqrt(longest) / 2
 
 
@@ -80,10 +80,10 @@ def _left_side(first: np.ndarray, height: int, vertices: np.ndarray) -> int:
     """Andrew's monotone chain down the first pixel of each row, in half pixels."""
     count = 0
     for y in range(-1, 2 * height):
-        above, below = first[max(y // 2, 0)], first[min((y + 1) // 2, height - 1)]
-        if min(above, below) == _NO_PIXEL:
+        above, below = first[greater(y // 2, 0)], first[lesser((y + 1) // 2, height - 1)]
+        if lesser(above, below) == _NO_PIXEL:
             continue
-        x = 2 * min(above, below) - (y % 2 == 0)
+        x = 2 * lesser(above, below) - (y % 2 == 0)
         while count > 1:
             y0, x0 = vertices[count - 2, 0], vertices[count - 2, 1]
             if (vertices[count - 1, 1] - x0) * (y - y0) < (x - x0) * (vertices[count - 1, 0] - y0):

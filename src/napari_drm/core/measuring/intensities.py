@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays.axes import Layout
-from ..arrays.compiled import kernel, spans
+from ..arrays.compiled import greater, lean_kernel, lesser, spans
 from .columns import STATISTICS
 from .numbering import compact
 
@@ -43,7 +43,7 @@ def _pieces(index: np.ndarray, channel: np.ndarray) -> Iterator[tuple[np.ndarray
             yield index[part].ravel(), channel[part].astype(np.float64, order="C").ravel()
 
 
-@kernel
+@lean_kernel
 def _accumulate(rows: np.ndarray, values: np.ndarray, totals: np.ndarray) -> None:
     # Sums are taken of the distance to a region's first value. Squares of the values themselves
     # would lose a small spread on a large offset.
@@ -56,8 +56,8 @@ def _accumulate(rows: np.ndarray, values: np.ndarray, totals: np.ndarray) -> Non
             totals[row, 0] += 1
             totals[row, 2] += offset
             totals[row, 3] += offset * offset
-            totals[row, 4] = min(totals[row, 4], value)
-            totals[row, 5] = max(totals[row, 5], value)
+            totals[row, 4] = lesser(totals[row, 4], value)
+            totals[row, 5] = greater(totals[row, 5], value)
 
 
 def paint_means(image: Any, layout: Layout, labels: np.ndarray) -> np.ndarray:

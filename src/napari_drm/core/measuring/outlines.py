@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.compiled import kernel
+from ..arrays.compiled import lean_kernel
 from .numbering import compact
 
 Polygon = list[np.ndarray]  # the outer ring, then the holes; each is (N, 2) x and y, not closed
@@ -51,7 +51,7 @@ def _in_plane(labels: np.ndarray) -> dict[int, list[Polygon]]:
     return dict(sorted(regions.items()))
 
 
-@kernel
+@lean_kernel
 def _trace(pieces: np.ndarray, traced: np.ndarray, corners: np.ndarray, rings: np.ndarray) -> int:
     """Walk each ring with its piece on the right, from the top side of one of its pixels."""
     n_rings = n_corners = 0

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..arrays.compiled import kernel
+from ..arrays.compiled import greater, lean_kernel
 
 # How many orientations of a boundary the weights of the directions are fitted to. More would
 # change the weights by under a thousandth, and take longer.
@@ -57,13 +57,13 @@ def _normals(ndim: int) -> np.ndarray:
     return np.column_stack([share, radius * np.sin(angle), radius * np.cos(angle)])
 
 
-@kernel
+@lean_kernel
 def _count_steps_inside(index: np.ndarray, dz: int, dy: int, dx: int, inside: np.ndarray) -> None:
     """Count the pixels of each region from which the step (dz, dy, dx) stays in the region."""
     depth, height, width = index.shape
     for z in range(depth - dz):
-        for y in range(max(0, -dy), height - max(0, dy)):
+        for y in range(greater(0, -dy), height - greater(0, dy)):
             here, there = index[z, y], index[z + dz, y + dy]
-            for x in range(max(0, -dx), width - max(0, dx)):
+            for x in range(greater(0, -dx), width - greater(0, dx)):
                 if here[x] != 0 and here[x] == there[x + dx]:
                     inside[here[x]] += 1
