@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import tifffile
+from generated_files import two_halves
 
 import napari_drm
 from napari_drm.cli.arguments import parse
@@ -62,4 +63,39 @@ def test_clean_up_and_picking_reach_the_labels(run):
 
     assert sizes("--clear-border") == pytest.approx([100, 484], rel=0.2)
     assert sizes("--max-size 200") == pytest.approx([100], rel=0.2)
+    assert sizes("--pick --seeds p.csv") == pytest.approx([484], rel=0.2)
     assert "--seeds" in run("a.tif -o b.tif --pick", 2)
+
+
+@pytest.mark.parametrize(
+    "options", ["--nuclei DAPI", "--nuclei 2 --channels actin", "--nuclei found", "--nuclei n.tif"]
+)
+def test_cells_come_with_their_nuclei(run, options):
+    y, x = np.indices((64, 96))
+    distance = np.minimum(np.hypot(y - 32, x - 26), np.hypot(y - 32, x - 70))
+    noise = np.random.default_rng(0).normal(20, 2, (3, 64, 96))
+    pixels = (noise + np.stack([y * 0, 90 * (distance < 20), 200 * (distance < 7)])).astype("u1")
+    metadata = {"axes": "CYX", "Channel": {"Name": ["empty", "actin", "DAPI"]}}
+    tifffile.imwrite("a.ome.tif", pixels, metadata=metadata)
+    Path("found").mkdir()
+    for name in ("n.tif", "found/a_labels.tif"):
+        tifffile.imwrite(name, ((distance < 7) * np.where(x < 48, 30, 50)).astype("u1"))
+    run(f"a.ome.tif -o out --preset cells --renumber --measure DAPI {options}")
+    cells, nuclei = (tifffile.imread(f"out/a_{kind}.ome.tif") for kind in ("labels", "nuclei"))
+    assert sorted(cells[32, [26, 70]]) == [1, 2] and (cells == nuclei)[nuclei > 0].all()
+    table = pd.read_csv("out/a_table.csv")
+    assert (table["nucleus_mean_0"] > 170).all() and (table["cytoplasm_mean_0"] < 40).all()
+
+
+def test_a_picture_of_nuclei_is_not_taken_for_their_labels(run):
+    tifffile.imwrite("a.tif", two_halves())
+    tifffile.imwrite("dapi.tif", np.random.default_rng(0).integers(90, 120, (24, 32), "u1"))
+    assert "--preset nuclei" in run("a.tif -o out --preset cells --nuclei dapi.tif", 1)
+
+
+def test_settings_for_the_nuclei_need_their_channel(run):
+    tifffile.imwrite("a.tif", two_halves())
+    write_settings("n.json", Settings("nuclei"))
+    assert "--nuclei" in run("a.tif -o out --preset cells --nuclei-settings n.json", 2)
+    command = "a.tif -o out --preset cells --nuclei 0 --nuclei-settings n.json"
+    assert "one of several channels" in run(command, 1)

@@ -68,6 +68,12 @@ def _add_segment(parser: argparse.ArgumentParser) -> None:
         help="from the widget or from `napari-drm learn`; other options outrank it",
     )
     add_settings(add)
+    add(
+        "--nuclei-settings",
+        type=Path,
+        metavar="FILE",
+        help="how to find the nuclei in the nuclear channel (default: the preset nuclei)",
+    )
     _add_seeds(parser.add_argument_group("seeds and mask").add_argument)
     _add_image(parser.add_argument_group("reading the image").add_argument)
     add_preset_fields(parser.add_argument_group("advanced (default: the preset's)").add_argument)

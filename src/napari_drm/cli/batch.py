@@ -12,18 +12,24 @@ from ..io.tables import join_tables
 from . import ledger
 from .job import JobRunner, Outcome
 from .plan import FileJob, plan_jobs
-from .settings import check_blockwise_options, settings_from, writes_folder
+from .settings import check_blockwise_options, nuclei_settings_from, settings_from, writes_folder
 from .workers import Workers
 
 
 class Batch:
     """The jobs of a command. Making one checks the command, and writes nothing.
 
-    `settings` take the place of a settings file.
+    `settings` and `for_nuclei` take the place of the two settings files.
     """
 
-    def __init__(self, options: Namespace, settings: Settings | None = None) -> None:
+    def __init__(
+        self,
+        options: Namespace,
+        settings: Settings | None = None,
+        for_nuclei: Settings | None = None,
+    ) -> None:
         self.options, self.settings = options, settings_from(options, settings)
+        self._for_nuclei = nuclei_settings_from(options, for_nuclei)
         check_blockwise_options(options)
         self.jobs, self.skipped = plan_jobs(options, self.settings)
         self._joint_table = options.table if writes_folder(options) else None
@@ -66,7 +72,7 @@ class Batch:
         self, workers: Workers, progress: Progress, warn: Callable[[str], None]
     ) -> Iterator[tuple[int, Outcome]]:
         """This process takes jobs from the same queue as the workers, so a few need none."""
-        runner, total = JobRunner(self.settings, self.options), len(self.jobs)
+        runner, total = JobRunner(self.settings, self._for_nuclei, self.options), len(self.jobs)
         outcomes: dict[int, Outcome | None] = {}
         reported = own_runs = 0
 

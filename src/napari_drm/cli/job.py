@@ -35,10 +35,12 @@ class Outcome(NamedTuple):
 class JobRunner:
     """What all jobs of a command share. It is sent to the worker processes."""
 
-    def __init__(self, settings: Settings, options: Namespace) -> None:
-        self.settings, self.options = settings, options
+    def __init__(self, settings: Settings, for_nuclei: Settings | None, options: Namespace) -> None:
+        self.settings, self.for_nuclei, self.options = settings, for_nuclei, options
         chosen = [getattr(options, name) for name in _RECORDED_OPTIONS]
-        self._digest = ledger.fingerprint([settings.to_dict(), *chosen], [])
+        self._digest = ledger.fingerprint(
+            [settings.to_dict(), for_nuclei and for_nuclei.to_dict(), *chosen], []
+        )
 
     def __call__(
         self,
@@ -75,7 +77,7 @@ class JobRunner:
                 ledger.record(path, state, digest)
 
         progress("reading", 0.0)
-        opened = open_job(job, self.settings, options)
+        opened = open_job(job, self.settings, self.for_nuclei, options)
         if math.prod(opened.pixels.shape) > most_values:
             return None
         summary = segment_and_write(job, opened, options, progress, lambda: mark("started"))

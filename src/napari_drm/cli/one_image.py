@@ -10,7 +10,8 @@ from ..core.api.result import Result
 from ..core.api.segment import segment
 from ..core.measuring.columns import with_channel_names
 from ..core.measuring.numbering import Export
-from ..core.pipeline.hierarchy import Progress
+from ..core.pipeline.channels import NUCLEI_SHARE
+from ..core.pipeline.hierarchy import Progress, part_of
 from ..io.between_scans import Grid, scan_of
 from ..io.formats import write_labels
 from ..io.image import ImageFile
@@ -32,7 +33,13 @@ def segment_and_write(
         before_writing()
         return describe(opened, _run_blockwise(job, opened, options, progress))
     measured = images_to_measure(job, opened, options) if "table" in job.outputs else []
-    result = segment(opened.pixels, progress=progress, **opened.arguments)
+    arguments = opened.arguments
+    if opened.nuclei_run is not None:
+        first = part_of(progress, 0, NUCLEI_SHARE, "Finding nuclei")
+        nuclei = segment(**opened.nuclei_run, mask=arguments.get("mask"), progress=first)
+        arguments = arguments | {"nuclei": nuclei}
+        progress = part_of(progress, NUCLEI_SHARE, 1)
+    result = segment(opened.pixels, progress=progress, **arguments)
     for note in result.notes:
         warnings.warn(note, stacklevel=2)
     progress("measuring", 1.0)

@@ -28,9 +28,12 @@ class Opened(NamedTuple):
     image: ImageFile  # with the channels and spacing that were asked for
     pixels: Any
     arguments: dict[str, Any]  # the others of `segment`
+    nuclei_run: dict[str, Any] | None  # those of a run of its own that gives the nuclei
 
 
-def open_job(job: FileJob, settings: Settings, options: Namespace) -> Opened:
+def open_job(
+    job: FileJob, settings: Settings, for_nuclei: Settings | None, options: Namespace
+) -> Opened:
     """Read an image with the axes, channels and spacing that were asked for, and its companions.
 
     The options outrank the file, and the file outranks the settings file.
@@ -55,7 +58,16 @@ def open_job(job: FileJob, settings: Settings, options: Namespace) -> Opened:
 
     pixels, axes = image.for_segment(per_slice)
     arguments = settings.as_kwargs() | axes
-    if nuclear_channel is not None:
+    nuclei_run = None
+    if for_nuclei is not None:
+        if nuclear_channel is None or not image.channel_names:
+            raise ValueError("--nuclei-settings needs one of several channels as --nuclei.")
+        stain, its_axes = image.with_channels([nuclear_channel]).for_segment(per_slice)
+        nuclei_run = for_nuclei.as_kwargs() | its_axes | {"image": stain}
+        others = [c for c in range(len(image.channel_names)) if c != nuclear_channel]
+        pixels, axes = image.with_channels(others).for_segment(per_slice)
+        arguments |= axes
+    elif nuclear_channel is not None:
         arguments["nuclei"] = nuclear_channel
     for option, path in job.companions.items():
         if option == "seeds" and is_table(path):
@@ -66,7 +78,7 @@ def open_job(job: FileJob, settings: Settings, options: Namespace) -> Opened:
         elif not option.startswith("measure"):
             labels = _read_alongside(file, path, option, options.blockwise)
             arguments[option] = labels != 0 if option == "mask" else labels
-    return Opened(file, image, pixels, arguments)
+    return Opened(file, image, pixels, arguments, nuclei_run)
 
 
 def images_to_measure(job: FileJob, opened: Opened, options: Namespace) -> list[ImageFile]:

@@ -187,7 +187,7 @@ def _check_file(options: Namespace, images: list[Entry]) -> None:
 
 def _protect_inputs(options: Namespace, companions: Companions, jobs: list[FileJob]) -> None:
     inputs = {path for job in jobs for path in (job.image.path, *job.image.files)}
-    inputs |= {*companions.files(), *[options.settings] * bool(options.settings)}
+    inputs |= {*companions.files(), *filter(None, [options.settings, options.nuclei_settings])}
     outputs = [path for job in jobs for path in job.outputs.values()]
     if options.table and writes_folder(options):
         if os.path.abspath(options.table) in map(os.path.abspath, outputs):

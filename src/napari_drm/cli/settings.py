@@ -44,6 +44,19 @@ def settings_from(options: Namespace, settings: Settings | None = None) -> Setti
     return settings
 
 
+def nuclei_settings_from(options: Namespace, settings: Settings | None = None) -> Settings | None:
+    """`settings`, or those of `--nuclei-settings`; None leaves the nuclei to `segment`."""
+    if settings is None and options.nuclei_settings is not None:
+        settings = read_settings(options.nuclei_settings)
+    if settings is None:
+        return None
+    if options.nuclei is None or options.nuclei.lower() == "none" or options.blockwise:
+        raise ValueError("--nuclei-settings needs a channel as --nuclei, and no --blockwise.")
+    if settings.pick or settings.nuclei is not None or settings.oversegmentation == LABELS:
+        raise ValueError("The settings for the nuclei must not need clicks or further labels.")
+    return replace(settings, fill=False)
+
+
 def _check_inputs(options: Namespace, settings: Settings) -> None:
     made = f"{options.settings} was" if options.settings else "The settings were"
     if options.oversegmentation is None and settings.oversegmentation == LABELS:
