@@ -1,187 +1,119 @@
-"""The table of measurements. It reads from arrays, so its size does not matter."""
+"""The button that opens the measurements, and what keeps them current."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
-from qtpy.QtWidgets import QAbstractItemView, QTableView
-
+from ...io.registry import LABEL_EXTENSIONS
 from ...io.tables import write_table
-from ..layers.inspect import camera_of, canvas_size
-from ..layers.outputs import Outputs
+from ..files.writers import refuse_input_image
+from ..layers.channels import Channel
+from ..work import measuring
 from ..work.controller import Controller
-from .controls import Fold, button
+from ..work.scope import Scope
+from .controls import JobBar, button, column
 from .dialogs import ask_save
 from .panel import Panel, reporting
+from .table_dock import TableDock
 
-_ROOT = QModelIndex()
-_FLASH_MS = 700
-_CONTEXT = 6  # the view spans at most this many diameters of a region that was found
+_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine")  # they change a measurement
 
 
 class TablePanel(Panel):
-    """The measurements of the chosen image."""
+    """The measurements of the chosen image, which get a dock of their own."""
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self.table = Table(self.find)
-        self.native = self.fold = Fold(
-            "Measurements",
-            "Size, position and intensity of each region.",
-            self.table,
-            button("Export table…", "Write the table as CSV.", self.export),
+        controller.measurer = measuring.measurer
+        self.dock: TableDock | None = None
+        self.job = controller.new_job()
+        self.open_button = button(
+            "Measure…",
+            "A table and a histogram of each region's size, shape and intensity.",
+            self.open,
         )
-        self._alone: Any = None
-        self._after_flash = self.scope.timer(_FLASH_MS, self._show_all)
-        self.scope.on_close(self._show_all)
-        self.scope.connect(controller.measured, self._show_table)
+        self.native = column(self.open_button, JobBar(self.job))
+        self._measured: tuple[Any, list[Channel], Any] = (None, [], None)
+        self._names: dict[str, str] = {}
+        self._watching = Scope()
+        self.scope.on_close(self._close)
 
     def refresh(self) -> None:
         """Appear once there is a result."""
-        self.native.setVisible(self.controller.live is not None)
-
-    def find(self, row: dict[str, Any]) -> None:
-        """Go to the region of a row, and show it alone for a moment."""
         live = self.controller.live
-        if live and live.table is not None:
-            find_region(self.viewer, live.outputs, row)
-            if not live.outputs.merged.show_selected_label:
-                self._show_all()
-                self._alone, live.outputs.merged.show_selected_label = live.outputs.merged, True
-                self._after_flash.start()
+        self.native.setVisible(live is not None)
+        names = measuring.region_names(live) if live else {}
+        if live is not self._measured[0]:
+            self.follow_inputs()
+        elif names != self._names:
+            self._remeasure()
+        self._names = names
+
+    def follow_inputs(self) -> None:
+        """Measure anew if a measured layer has come, gone, moved or been renamed."""
+        live, (before, old, old_keys) = self.controller.live, self._measured
+        if live and live is before and "measured" in live.stored:
+            renamed = {tuple(key): channel.key for channel, key in zip(old, old_keys, strict=True)}
+            keys = [renamed.get(tuple(key), key) for key in live.stored["measured"]]
+            if keys != live.stored["measured"]:
+                live.store("measured", keys)
+        channels = measuring.chosen_channels(live) if live else []
+        self._measured = live, channels, [channel.key for channel in channels]
+        if live is before and self._measured[2] != old_keys:
+            self._remeasure()
+        elif live and live is not before and "measured" in live.stored:
+            self._remeasure()  # its layers were not watched while another image was chosen
+        self._watching.close()
+        self._watching = Scope()
+        for layer in {channel.layer for channel in channels}:
+            for name in _EVENTS:
+                self._watching.connect(layer.events[name], self._remeasure)
+        if self.dock is not None:
+            self.dock.show_choices()
+
+    def open(self) -> None:
+        """Show the dock."""
+        if self.dock is None:
+            self.dock = TableDock(self.controller, self.export, self.save_on_grid, self._on_closed)
+            self.dock.channels.changed.connect(self.follow_inputs)
+        self.dock.bring_up()
 
     @reporting
     def export(self, path: str | Path | None = None) -> None:
-        """Write the table. Asks for a file unless it is given one."""
+        """Write the table as it is shown. Asks for a file unless it is given one."""
         live, kinds = self.controller.live, {"Table": [".csv", ".tsv"]}
         if live and (path := path or ask_save(self, "Export table", "table", kinds)):
-            table = live.table
-            if table is None:
-                table = live.outputs.show_table(live.result.measure())
-            write_table(path, table, overwrite=True)
-            self.controller.tell(f"Wrote {len(table):,} rows to {path}.")
+            live.when_settled(lambda: self._export(live, path))
 
-    def _show_all(self) -> None:
-        if self._alone is not None:
-            self._alone.show_selected_label, self._alone = False, None
-
-    def _show_table(self) -> None:
+    @reporting
+    def save_on_grid(self, channel: Channel, path: str | Path | None = None) -> None:
+        """Write the labels on the grid of another scan. Asks for a file unless it is given one."""
+        usual = [".nii.gz", ".nrrd"]
+        kinds = {"Labels": usual + [end for end in LABEL_EXTENSIONS if end not in usual]}
+        title, name = (
+            f"Save the labels on the grid of {channel.layer.name}",
+            f"on {channel.layer.name}",
+        )
         live = self.controller.live
-        if live and live.table is not None:
-            self.table.load(live.table, live.outputs.selection.unit)
-        else:
-            self.table.load(pd.DataFrame())
+        if live and (path := path or ask_save(self, title, name, kinds)):
+            refuse_input_image(Path(path))
+            done = f"Wrote {path}, on the grid of {channel.layer.name!r}."
+            write = measuring.labels_writer(live, channel, Path(path))
+            self.job.start(write, lambda _: self.controller.tell(done))
 
+    @reporting
+    def _export(self, live: Any, path: str | Path) -> None:
+        table = measuring.table_for_export(live)
+        write_table(path, table, overwrite=True)
+        self.controller.tell(f"Wrote {len(table):,} rows to {path}.")
 
-class _Model(QAbstractTableModel):
-    def __init__(self, parent: QTableView) -> None:
-        super().__init__(parent)
-        self.names: list[str] = []
-        self.headings: list[str] = []
-        self.columns: list[np.ndarray] = []
-        self.order = np.empty(0, int)
-        self._sorted_by = (0, Qt.SortOrder.AscendingOrder)
+    def _remeasure(self) -> None:
+        if self.controller.live:
+            self.controller.live.remeasure()
 
-    def load(self, table: pd.DataFrame, headings: list[str]) -> None:
-        self.beginResetModel()
-        self.names, self.headings = list(table.columns), headings
-        self.columns = [table[name].to_numpy() for name in self.names]
-        self._arrange()
-        self.endResetModel()
+    def _on_closed(self) -> None:
+        self.dock = None
 
-    def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:
-        self.beginResetModel()
-        self._sorted_by = (column, order)
-        self._arrange()
-        self.endResetModel()
-
-    def rowCount(self, parent: QModelIndex = _ROOT) -> int:
-        return len(self.order)
-
-    def columnCount(self, parent: QModelIndex = _ROOT) -> int:
-        return len(self.names)
-
-    def data(self, index: QModelIndex, role: int = Qt.ItemDataRole.DisplayRole) -> Any:
-        if role == Qt.ItemDataRole.TextAlignmentRole:
-            return Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
-        if role == Qt.ItemDataRole.DisplayRole:
-            value = self.columns[index.column()][self.order[index.row()]]
-            return f"{value:.6g}" if isinstance(value, np.floating) else str(value)
-        return None
-
-    def headerData(
-        self, section: int, orientation: Any, role: int = Qt.ItemDataRole.DisplayRole
-    ) -> Any:
-        named = role == Qt.ItemDataRole.DisplayRole and orientation == Qt.Orientation.Horizontal
-        return self.headings[section] if named and section < len(self.names) else None
-
-    def _arrange(self) -> None:
-        column, order = self._sorted_by
-        keys: Any = self.columns[min(column, len(self.columns) - 1)] if self.columns else []
-        self.order = np.argsort(keys, kind="stable")
-        if order == Qt.SortOrder.DescendingOrder:
-            self.order = self.order[::-1]
-
-
-class Table(QTableView):
-    def __init__(self, on_row: Callable[[dict[str, Any]], None]) -> None:
-        super().__init__()
-        self._rows, self._on_row = _Model(self), on_row
-        self.setModel(self._rows)
-        self.setToolTip("Click a heading to sort, and a row to find its region.")
-        self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.setSortingEnabled(True)
-        self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
-        self.setFixedHeight(200)
-        rows: Any = self.verticalHeader()
-        rows.hide()
-        rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
-        self.clicked.connect(self._choose)
-        self.activated.connect(self._choose)
-
-    def load(self, table: pd.DataFrame, unit: str = "") -> None:
-        """`unit` is the symbol of the unit of length, if there is one."""
-        units = {name: unit for name in table if name.startswith("centroid")}
-        units["size"] = unit + ("³" if "centroid_z" in table else "²")
-        headings = [f"{name} ({units[name]})" if unit and name in units else name for name in table]
-        changed = headings != self._rows.headings
-        self._rows.load(table, headings)
-        for column, name in enumerate(headings if changed else []):
-            self.setColumnWidth(column, max(self.fontMetrics().horizontalAdvance(name) + 28, 64))
-
-    def _choose(self, index: QModelIndex) -> None:
-        row = self._rows.order[index.row()]
-        self._on_row({n: c[row] for n, c in zip(self._rows.names, self._rows.columns, strict=True)})
-
-
-def find_region(viewer: Any, outputs: Outputs, row: dict[str, Any]) -> None:
-    """Bring the region of a row to the middle of the canvas, and select its label."""
-    selection, layer, label = outputs.selection, outputs.merged, int(row["label"])
-    axes = "zyx"[-len(selection.space) :]
-    box = [slice(int(row[f"bbox_min_{a}"]), int(row[f"bbox_max_{a}"])) for a in axes]
-    if "frame" in row:
-        frame = int(row["frame"]) - selection.first_frame
-        box.insert(0, slice(frame, frame + 1))
-    inside = layer.metadata["drm_result"].labels[tuple(box)] == label
-    if not inside.any():
-        return
-    # The centroid of a bent region can lie outside it, so go to its fullest plane.
-    middle = np.array([(part.start + part.stop - 1) / 2 for part in box])
-    for axis in range(inside.ndim - 2):
-        others = tuple(a for a in range(inside.ndim) if a != axis)
-        middle[axis] = box[axis].start + inside.sum(axis=others).argmax()
-    corners = [[part.start for part in box], [part.stop for part in box]]
-    points = selection.points_to(np.array([middle, *corners]))
-    centre, low, high = (np.array(layer.data_to_world(point)) for point in points)
-
-    offset, camera = viewer.dims.ndim - layer.ndim, camera_of(viewer)
-    viewer.dims.set_point(range(offset, viewer.dims.ndim), centre.tolist())
-    camera.center = tuple(viewer.dims.point[axis] for axis in viewer.dims.displayed)
-    diameter = np.linalg.norm((high - low)[-len(axes) :])
-    fitting = min(canvas_size(viewer)) / diameter
-    camera.zoom = float(np.clip(camera.zoom, fitting / _CONTEXT, fitting))
-    layer.selected_label = label
+    def _close(self) -> None:
+        self._watching.close()
+        if self.dock is not None:
+            self.dock.close()
