@@ -54,6 +54,7 @@ def test_one_run_gives_nuclei_and_cells_with_the_same_ids(both):
 
 def test_the_panel_shows_only_for_cells(widget, both):
     assert widget.panels.nuclei.native.isVisible()
+    assert widget.panels.nuclei.nuclei.current_choice == "DAPI"
     widget.controller.set(preset="general")
     assert not widget.panels.nuclei.native.isVisible()
 

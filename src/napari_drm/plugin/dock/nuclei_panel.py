@@ -88,6 +88,8 @@ class NucleiPanel(Panel):
     def before_run(self, selection: LayerSelection, go_on: Callable[[], None]) -> None:
         """Find the nuclei first, unless there is a result for them already."""
         controller, source = self.controller, self.source
+        if source is not None:
+            self._chosen[selection.layer] = source
         if isinstance(source, int):
             self._run_on_channels(selection, source)
             return
