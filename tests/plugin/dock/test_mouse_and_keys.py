@@ -12,6 +12,8 @@ from qtpy.QtGui import QOpenGLContext
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractSpinBox, QComboBox, QTableView
 
+from napari_drm.plugin.layers.inspect import camera_of, canvas_size
+
 A, B, C = middle(0, 0), middle(0, 1), middle(2, 2)
 CTRL, SHIFT = Qt.KeyboardModifier.ControlModifier, Qt.KeyboardModifier.ShiftModifier
 NONE, LEFT = Qt.KeyboardModifier.NoModifier, Qt.MouseButton.LeftButton
@@ -50,9 +52,9 @@ class User:
         self._settle(self.widget)
 
     def _on_canvas(self, pixel):
-        camera = self.viewer.scene.camera
+        camera = camera_of(self.viewer)
         offset = np.subtract(self.viewer.layers[0].data_to_world(pixel)[-2:], camera.center[-2:])
-        y, x = offset * camera.zoom + np.divide(self.viewer.canvas.size, 2)
+        y, x = offset * camera.zoom + np.divide(canvas_size(self.viewer), 2)
         return QPoint(round(x), round(y))
 
 

@@ -7,6 +7,7 @@ from patchwork import middle, tiles
 
 from napari_drm import segment
 from napari_drm.io.formats import read_image
+from napari_drm.plugin.layers.inspect import camera_of
 from napari_drm.plugin.work import large
 
 PICTURE = np.tile(tiles(), (4, 4))
@@ -31,7 +32,7 @@ def test_run_is_refused_with_the_estimate_and_the_ways_out(widget, image):
 
 
 def test_the_visible_area_is_previewed_in_place(widget, model, image, settle):
-    model.scene.camera.center, model.scene.camera.zoom = image.data_to_world((100, 100)), 8
+    camera_of(model).center, camera_of(model).zoom = image.data_to_world((100, 100)), 8
     widget.large.visible_button.native.click()
     settle(widget)
     merged = widget.live.outputs.merged

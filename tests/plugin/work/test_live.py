@@ -9,6 +9,7 @@ from qtpy.QtWidgets import QApplication
 
 from napari_drm import segment
 from napari_drm.plugin.dock.table_panel import Table
+from napari_drm.plugin.layers.inspect import camera_of
 
 A, B, C = middle(0, 0), middle(0, 1), middle(2, 2)
 
@@ -153,7 +154,7 @@ def test_a_row_finds_its_region_and_the_table_exports(ran, model, merged, settle
     view.sortByColumn(list(table).index("mean_0"), Qt.SortOrder.DescendingOrder)
     view.clicked.emit(view.model().index(0, 0))
     assert table["mean_0"].max() == table.set_index("label")["mean_0"][merged.selected_label]
-    assert np.abs(np.subtract(model.scene.camera.center[-2:], middle(1, 2))).max() <= 8
+    assert np.abs(np.subtract(camera_of(model).center[-2:], middle(1, 2))).max() <= 8
     ran.panels.measurements.export(tmp_path / "t.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "t.csv"), table, check_dtype=False)
 

@@ -11,7 +11,8 @@ _SWALLOWING_LETTERS = (QComboBox, QAbstractSpinBox, QAbstractItemView)
 
 def guard_input(root: QWidget) -> None:
     """Guard every control in `root`: the wheel scrolls the page, and letters reach the viewer."""
-    guard = _Guard(root)
+    guard: Any = _Guard()
+    guard.setParent(root)
     for control in root.findChildren(QWidget):
         takes_text = isinstance(control, QComboBox) and control.isEditable()
         in_popup = control.window().windowType() == Qt.WindowType.Popup

@@ -35,7 +35,9 @@ class Lifetime:
         self._widget, self._on_end = widget, on_end
         self.ended = False
         _held.add(self)
-        widget.installEventFilter(_Undocking(widget, self.end))
+        watcher: Any = _Undocking(self.end)
+        watcher.setParent(widget)
+        widget.installEventFilter(watcher)
         widget.destroyed.connect(self._on_destroyed)
 
     def end(self) -> None:
@@ -62,8 +64,8 @@ class Lifetime:
 class _Undocking(QObject):
     """Closing a dock sends no close event: napari only takes the widget's parent away."""
 
-    def __init__(self, widget: QWidget, callback: Callable[[], None]) -> None:
-        super().__init__(widget)
+    def __init__(self, callback: Callable[[], None]) -> None:
+        super().__init__()
         self._callback = callback
 
     def eventFilter(self, watched: Any, event: Any) -> bool:

@@ -9,7 +9,8 @@ from napari.layers import Layer
 from ..files import recovery
 from ..files.project import project_of, read_project
 from ..layers.record import Edits, LayerState, state_of
-from ..work.controller import USER_ERRORS, Controller
+from ..work.choices import USER_ERRORS
+from ..work.controller import Controller
 from ..work.live import Live
 from ..work.threads import Task
 from .controls import AMBER, Text, button, column, row

@@ -1,7 +1,8 @@
 """What the widget says: the summary of the result, the next click, errors, notes and messages."""
 
 from ...core.pipeline.memory import TooLargeError
-from ..work.controller import USER_ERRORS, Controller
+from ..work.choices import USER_ERRORS
+from ..work.controller import Controller
 from ..work.wording import notes_on, summary_of
 from .controls import AMBER, BLUE, RED, Text, column
 from .panel import Panel

@@ -23,6 +23,7 @@ def shape_of(layer: Layer, level: int = 0) -> tuple[int, ...]:
 
 
 def physical_map(layer: Layer) -> Affine:
+    """A layer's scale, rotation, shear and translation, without its `affine`."""
     return Affine(layer.scale, layer.translate, rotate=layer.rotate, shear=layer.shear)
 
 
@@ -41,10 +42,12 @@ def _named_axis(layer: Layer, names: set[str]) -> int | None:
 
 
 def named_channel_axis(layer: Layer) -> int | None:
+    """The axis that a layer labels as channels, if any."""
     return _named_axis(layer, _CHANNEL_NAMES)
 
 
 def cover_same_pixels(layer: Layer, other: Layer) -> bool:
+    """Whether two layers are grey, of one shape and in one place."""
     return (
         not (getattr(layer, "rgb", False) or getattr(other, "rgb", False))
         and [a.shape for a in levels(layer)] == [a.shape for a in levels(other)]
@@ -73,6 +76,7 @@ def sibling_channels(layer: Layer, layers: Sequence[Layer]) -> list[Layer]:
 
 
 def named_time_axis(layer: Layer) -> int | None:
+    """The axis that a layer labels as time, if any."""
     return _named_axis(layer, _TIME_NAMES)
 
 

@@ -30,6 +30,7 @@ _CHANNEL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
 
 
 def find_output(layers: Iterable[Layer], image_name: str, role: str) -> Any:
+    """The layer that plays a role for the image of that name, or None."""
     return next((x for x in _belonging_to(layers, image_name) if role_of(x) == role), None)
 
 
@@ -74,6 +75,7 @@ def region_colours() -> CyclicLabelColormap:
 
 
 def style_fragments(layer: Labels, outlined: bool) -> None:
+    """Draw fragments as white outlines, or filled with colours."""
     layer.colormap = CyclicLabelColormap(colors=_OUTLINE) if outlined else region_colours()
     faint = _outline_share(layer.data) > _CROWDED
     layer.opacity = (_OUTLINE_OPACITY / 2 if faint else _OUTLINE_OPACITY) if outlined else _OPACITY
@@ -114,10 +116,12 @@ class Outputs:
 
     @property
     def merged(self) -> Labels:
+        """The layer of the result."""
         return self.layers["merged"]
 
     @property
     def fragments(self) -> Labels:
+        """The layer of the fragments."""
         return self.layers["fragments"]
 
     def adopt(self, result: Result) -> None:
@@ -187,6 +191,7 @@ class Outputs:
         return table
 
     def show_means(self, result: Result, means: np.ndarray) -> None:
+        """Show each region in its mean colour, with one layer for each channel."""
         first = self.selection.layer
         if self.selection.is_rgb:
             self.put("mean colour", Image, means.astype(first.dtype), rgb=True)
@@ -207,6 +212,7 @@ class Outputs:
                 layer.contrast_limits = like.contrast_limits
 
     def show_boundaries(self, strengths: np.ndarray | None) -> None:
+        """Show the strength of the boundaries; None removes that layer."""
         if strengths is None:
             self.remove("boundary strength")
             return
@@ -223,6 +229,7 @@ class Outputs:
             ).editable = False
 
     def apply_view(self) -> None:
+        """Show and hide the layers as `view` says."""
         flat = self.viewer is None or self.viewer.dims.ndisplay == 2
         if (fragments := self.layers.get("fragments")) is not None:
             # napari has no outlines in 3D, where filled fragments would hide everything.
@@ -238,6 +245,7 @@ class Outputs:
                 self.remove(role)
 
     def remove(self, role: str) -> None:
+        """Take the layer of a role out of the viewer, if there is one."""
         layer = self.layers.pop(role, None)
         if self.viewer is not None and layer is not None and layer in self.viewer.layers:
             with self.keeping_selection():

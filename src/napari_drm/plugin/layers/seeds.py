@@ -108,10 +108,12 @@ class SeedLink:
             event.connect(callback)
 
     def close(self) -> None:
+        """Stop watching the layer."""
         for event, callback in self._events:
             event.disconnect(callback)
 
     def unused_id(self) -> int:
+        """The id after the highest one in the layer."""
         if isinstance(self.layer, Labels):
             return int(self.layer.data.max()) + 1
         ids = pd.to_numeric(self.layer.features.get("id", pd.Series()), errors="coerce")

@@ -79,10 +79,12 @@ class LayerSelection:
 
     @property
     def layer(self) -> Layer:
+        """The first layer, which gives the voxel size and the outputs' names."""
         return self.layers[0]
 
     @property
     def frame_axes(self) -> tuple[int, ...]:
+        """The layer's axes along which frames are segmented one by one."""
         return tuple(a for a in range(len(self.box)) if a not in (*self.space, self.channel_axis))
 
     @property
@@ -95,15 +97,18 @@ class LayerSelection:
 
     @property
     def output_shape(self) -> tuple[int, ...]:
+        """The shape of the output layers."""
         return tuple(self._lengths(self.output_axes))
 
     @property
     def labels_shape(self) -> tuple[int, ...]:
+        """The shape of the result's labels."""
         frames = [math.prod(self._lengths(self.frame_axes))] if self.frame_axes else []
         return (*frames, *self._lengths(self.space))
 
     @property
     def image_shape(self) -> tuple[int, ...]:
+        """The shape of what `read` returns."""
         channels = (self.n_channels,) if self.n_channels > 1 else ()
         return self.labels_shape + channels if self.is_rgb else channels + self.labels_shape
 
@@ -115,10 +120,12 @@ class LayerSelection:
 
     @property
     def is_rgb(self) -> bool:
+        """Whether the layer holds colours."""
         return getattr(self.layer, "rgb", False)
 
     @property
     def n_channels(self) -> int:
+        """The number of channels, from layers, an axis or colours."""
         data = levels(self.layer)[0]
         if self.is_rgb:
             return data.shape[-1]
@@ -131,6 +138,7 @@ class LayerSelection:
 
     @property
     def is_preview(self) -> bool:
+        """Whether this is a part of each frame, or a coarser level."""
         shape = shape_of(self.layer)
         return self.level > 0 or any(self.box[axis] != (0, shape[axis]) for axis in self.space)
 
@@ -160,6 +168,7 @@ class LayerSelection:
         }
 
     def check_size(self, preset: Any) -> None:
+        """Raise TooLargeError if a run would not fit in memory."""
         data, axes = levels(self.layer)[self.level], self.arguments()
         check_size(
             self.image_shape,
@@ -242,6 +251,7 @@ class LayerSelection:
         return unfolded[0] if self.channel_axis == 0 else unfolded
 
     def from_output(self, array: np.ndarray) -> np.ndarray:
+        """The inverse of `to_output`, for arrays without colour."""
         array = array[np.newaxis] if self.channel_axis == 0 else array
         return array.transpose(self._order()).reshape(self.labels_shape)
 

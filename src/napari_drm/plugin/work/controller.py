@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -12,87 +10,61 @@ from napari.layers import Image, Layer
 from psygnal import Signal
 
 from ...core.api.session import Session
-from ...core.pipeline.settings import LIVE_SETTINGS, Settings
-from ...core.presets.registry import applies
+from ...core.pipeline.settings import Settings
 from ..layers.choices import channel_choices, image_choices
 from ..layers.outputs import VIEWS
 from ..layers.record import state_of
 from ..layers.seeds import seeds_from_layer
 from ..layers.selection import LayerSelection
 from .canvas import aim_cursor, claim_context
+from .choices import Choices, live_differences
+from .drawing import Action
 from .inputs import Inputs
 from .job import Job
 from .keys import Keys
 from .layer_run import Work, prepare, resume, seeds_layer, show_run
-from .live import Action, Live, Measurer, measure_own_image
+from .live import Live, Measurer, measure_own_image
 from .scope import Scope
 from .seeding import Seeding
 from .tools import Click, Tool, Tools
 
 Then = Callable[[Live], Any] | None
 
-# Their messages are written for users. Any other error is shown with its type.
-USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
-_FROM_LAYERS = ("spacing", "channel_axis", "time_axis", "oversegmentation")
-_FOR_ONE_IMAGE = ("fill", "window", "nuclei")  # not carried over to an image without a result
 
+class Controller(Choices):
+    """The choices, and the work that is done with them.
 
-class Controller:
-    """The state of one widget. It has no Qt widget, and is used from the GUI thread only.
+    It has no Qt widget, and is used from the GUI thread only.
 
     Attributes
     ----------
-    inputs : Inputs
-        The chosen layers. Change them with `choose` and `set_inputs`.
-    settings : Settings
-        The chosen settings, without those that follow from the layers. Change them with `set`.
-    outdated : bool
-        Whether a change needs a new run.
-    error : Exception or None
-    message : str
-    nuclei_source : int, Layer or None
-        For whole cells: the nuclear channel, or an Image or Labels layer.
     job : Job
         The run.
     before_run : list of callables
         Each is called with the selection and a function that lets the run go on.
-    argument_sources : list of callables
-        Each is called with the selection, and returns further arguments of `segment`.
     measurer : Measurer
         Makes the table.
     """
 
-    changed = Signal()  # anything that a panel may show; it comes with every move of the slider
     image_changed = Signal()
-    inputs_changed = Signal()  # the viewer's layers, or anything that the next run would use
     drawn = Signal(Live)  # the result of any image was drawn
     leaving = Signal(Live)  # its layers are gone, or the widget is closing
     measured = Signal()  # the chosen image has another table, or none
 
     def __init__(self, viewer: Any) -> None:
-        self.viewer, self.scope = viewer, Scope()
-        self.inputs, self.settings = Inputs(), Settings()
-        self._teaching = self.outdated = False
-        self.error: Exception | None = None
-        self.message = ""
-        self.nuclei_source: int | Layer | None = None
+        super().__init__(viewer)
+        self.scope = Scope()
         self.before_run: list[Callable[[LayerSelection, Callable[[], None]], None]] = []
-        self.argument_sources: list[Callable[[LayerSelection], dict[str, Any]]] = []
         self.measurer: Measurer = measure_own_image
         self._lives: dict[Layer, Live] = {}
         self._names: dict[Layer, str] = {}
         self._jobs: list[Job] = []
-        self._keys, self._watching = Keys(), Scope()
+        self._keys = Keys()
         self._actions: dict[str, Callable[[], Any]] = {}
         # A file's layers arrive one by one, so wait for the last.
         self._after_layers = self.scope.timer(0, self._resume)
         self.job, self.seeds, self.tools = self.new_job(), Seeding(self), Tools(viewer)
         self._connect()
-
-    @property
-    def image(self) -> Layer | None:
-        """The chosen image."""
-        return self.inputs.image
 
     @property
     def live(self) -> Live | None:
@@ -103,15 +75,6 @@ class Controller:
     def lives(self) -> list[Live]:
         """The work on all images."""
         return list(self._lives.values())
-
-    @property
-    def teaching(self) -> bool:
-        """Whether the user has asked to teach a preset, or uses one that was taught."""
-        return self._teaching or self.settings.preset.model is not None
-
-    @teaching.setter
-    def teaching(self, wanted: bool) -> None:
-        self._teaching = wanted
 
     @property
     def busy(self) -> bool:
@@ -161,71 +124,6 @@ class Controller:
         for image, live in list(self._lives.items()):
             if live.outputs.merged is self.viewer.layers.selection.active:
                 self.choose(image)
-
-    def set_inputs(self, **changes: Any) -> None:
-        """Change fields of `inputs` other than the image."""
-        if (inputs := replace(self.inputs, **changes)) != self.inputs:
-            self.inputs = inputs
-            self._watch_inputs()
-            self.needs_run()
-
-    def set(self, **changes: Any) -> None:
-        """Change settings. Live ones act at once, others ask for a run, bad ones are reported."""
-        with self.reporting():
-            if changes.keys() & {"strength", "preset"}:
-                changes.setdefault("lambda1", None)
-            if "preset" in changes:
-                usual = vars(Settings()).items()
-                changes = {k: v for k, v in usual if not applies(k, changes["preset"])} | changes
-            before, self.settings = self.settings, replace(self.settings, **changes)
-            moved = _differences(before, self.settings)
-            now = {name: value for name, value in moved.items() if name in LIVE_SETTINGS}
-            if "preset" in moved:
-                now.pop("lambda1", None)  # it belongs to a preset, so it waits for the run
-            if now and self.live:
-                self.live.post(lambda session: session.update(**now), " ".join(now))
-            if len(now) < len(moved):
-                self.needs_run()
-        self.changed.emit()
-
-    def load(self, settings: Settings) -> None:
-        """Take over stored settings, for the next run."""
-        self.settings = _without(settings, _FROM_LAYERS)
-        if settings.oversegmentation != "labels":
-            self.inputs = replace(self.inputs, fragments=settings.oversegmentation)
-        self.needs_run()
-
-    def needs_run(self) -> None:
-        """Say that the next run would give another result."""
-        self.outdated = self.live is not None or self.job.running
-        self.inputs_changed.emit()
-        self.changed.emit()
-
-    def selection(self) -> LayerSelection:
-        """The chosen pixels. Raises ValueError if there are none."""
-        return self.inputs.selection(self.viewer.dims)
-
-    def too_large(self) -> str:
-        """Why the chosen pixels cannot be segmented in memory; empty if they can."""
-        try:
-            return self.selection().too_large(self.settings.preset)
-        except (TypeError, ValueError):
-            return ""  # Run will say what is wrong
-
-    def arguments(self, selection: LayerSelection) -> dict[str, Any]:
-        """The arguments of `segment`, without the axes, the mask, own fragments and seeds."""
-        arguments = {k: v for k, v in self.settings.as_kwargs().items() if k not in _FROM_LAYERS}
-        if isinstance(self.inputs.fragments, str):
-            arguments["oversegmentation"] = self.inputs.fragments
-        for source in self.argument_sources:
-            arguments |= source(selection)
-        return arguments
-
-    def full_settings(self) -> Settings:
-        """The settings with the axes of the chosen image, as a settings file holds them."""
-        axes = self.selection().arguments() if self.image is not None else {}
-        method = self.inputs.fragments if isinstance(self.inputs.fragments, str) else "labels"
-        return replace(self.settings, **axes, oversegmentation=method)
 
     # Running
 
@@ -317,33 +215,6 @@ class Controller:
         self._actions[key] = action
         self._bind_keys()
 
-    # Messages
-
-    def report(self, error: Exception | None = None) -> None:
-        """Show an error; without one, clear the last error and message."""
-        self.error, self.message = error, ""
-        self.changed.emit()
-
-    def clear_error(self) -> None:
-        """Clear the last error, and keep the message."""
-        self.error = None
-        self.changed.emit()
-
-    def tell(self, text: str) -> None:
-        """Show a message until the user's next action."""
-        self.message = text.strip()
-        self.changed.emit()
-
-    @contextmanager
-    def reporting(self) -> Iterator[None]:
-        """Clear the last error and message, and show the error that the block raises."""
-        self.error, self.message = None, ""
-        try:
-            yield
-        except USER_ERRORS as error:
-            self.error = error
-        self.changed.emit()
-
     # Following the viewer
 
     def follow_layers(self) -> None:
@@ -371,6 +242,7 @@ class Controller:
 
     def _connect(self) -> None:
         events = self.viewer.layers.events
+        callback: Any
         for event, callback in [
             (events.inserted, self._on_inserted),
             (events.removing, self._on_removing),
@@ -410,9 +282,7 @@ class Controller:
         live.refresh()
         if image is self.image:
             # The slider and the seeds may have moved during the run.
-            moved = _differences(started_with, self.settings)
-            now = {name: value for name, value in moved.items() if name in LIVE_SETTINGS}
-            live.post(lambda session: session.update(**now))
+            self._update(live_differences(started_with, self.settings))
             self.seeds.send(undoable=continued)
         self.inputs_changed.emit()
         self.changed.emit()
@@ -457,15 +327,10 @@ class Controller:
 
     def _load_image(self) -> None:
         self.tools.stop()
-        image, live = self.image, self.live
+        live = self.live
         if live:
-            self.settings = _without(live.session.result.settings, _FROM_LAYERS)
             self.inputs = Inputs.of_work(self.viewer, live.work)
-        elif image is not None and "drm_suggested" in image.metadata:
-            suggested = Settings.from_dict(image.metadata["drm_suggested"])
-            self.settings = _without(suggested, _FROM_LAYERS)
-        else:
-            self.settings = _without(self.settings, _FOR_ONE_IMAGE)
+        self._start_from(live.session.result.settings if live else None)
         self.outdated = bool(live and live.is_rescaled)
         self.seeds.follow_image()
         self._watch_inputs()
@@ -475,13 +340,12 @@ class Controller:
         self.report()
         self._after_layers.start()
 
-    def _watch_inputs(self) -> None:
-        """A result is out of date once the pixels of a layer that it used have changed."""
-        self._watching.close()
-        self._watching = Scope()
-        for layer in self.inputs.layers:
-            for name in {"data", "paint", "scale", "units", "axis_labels"} & set(layer.events):
-                self._watching.connect(layer.events[name], self.needs_run)
+    def _has_work(self) -> bool:
+        return self.live is not None or self.job.running
+
+    def _update(self, settings: dict[str, Any]) -> None:
+        if self.live:
+            self.live.post(lambda session: session.update(**settings), " ".join(settings))
 
     def _ready_to_edit(self) -> Live | None:
         if self.seeds.unsent:
@@ -537,12 +401,3 @@ class Controller:
 
     def _on_removing(self) -> None:
         claim_context(self.viewer)
-
-
-def _differences(before: Settings, after: Settings) -> dict[str, Any]:
-    return {name: value for name, value in vars(after).items() if value != getattr(before, name)}
-
-
-def _without(settings: Settings, names: tuple[str, ...]) -> Settings:
-    """The settings with these fields back at their defaults."""
-    return replace(settings, **{k: v for k, v in vars(Settings()).items() if k in names})

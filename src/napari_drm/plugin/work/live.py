@@ -7,7 +7,6 @@ order they were asked for, and the GUI thread only hands finished arrays to napa
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -19,29 +18,15 @@ from psygnal import Signal
 from ...core.api.result import Result
 from ...core.api.session import Session
 from ..layers.record import Edits, Record, state_of
+from .drawing import Action, Drawing, apply_all, prepare_drawing
 from .layer_run import Work
 from .scope import Scope
 from .threads import Progress, Task
-from .wording import why_empty
 
-Action = Callable[[Session], Any]
 Measurer = Callable[["Live"], Callable[[Result, Progress], pd.DataFrame]]
 
 _PAUSE_BEFORE_MEASURING_MS = 200
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
-
-
-@dataclass
-class _Drawing:
-    """All that one redraw needs."""
-
-    result: Result
-    labels: np.ndarray
-    notes: tuple[str, ...]
-    errors: list[Exception] = field(default_factory=list)
-    means: np.ndarray | None = None
-    boundaries: np.ndarray | None = None
-    replay: np.ndarray | None = None
 
 
 def measure_own_image(live: Live) -> Callable[[Result, Progress], pd.DataFrame]:
@@ -86,7 +71,7 @@ class Live:
         self._measuring: Task | None = None
         self._travelled = False
         self._mouse_down = False
-        self._held: _Drawing | None = None
+        self._held: Drawing | None = None
         self._pause = self._scope.timer(_PAUSE_BEFORE_MEASURING_MS, self._measure)
         # napari announces a stroke before it writes the pixels.
         self._after_stroke = self._scope.timer(0, self.collect_paint)
@@ -138,7 +123,7 @@ class Live:
             self._worker.cancel()  # its changes go on; only its drawing is dropped
             self._worker.wait()
         actions, self._queue, self._worker = [action for _, action in self._queue], [], None
-        _apply(self.session, actions)
+        apply_all(self.session, actions)
         if self.session.result is not self.result:
             self.result = self.session.result
             self.outputs.show(self.result)
@@ -240,7 +225,7 @@ class Live:
         if self._worker is None and self._queue:
             actions, self._queue = [action for _, action in self._queue], []
             wanted = (self.outputs.view == "mean colour", self.boundaries, self.replay)
-            work = partial(_compute, self.session, actions, *wanted)
+            work = partial(prepare_drawing, self.session, actions, *wanted)
             self._worker = Task(work, self._arrive, self._fail)
 
     def _fail(self, error: Exception) -> None:
@@ -248,7 +233,7 @@ class Live:
         self._start()
         self.failed.emit(error)
 
-    def _arrive(self, drawing: _Drawing) -> None:
+    def _arrive(self, drawing: Drawing) -> None:
         if self._mouse_down:
             self._held = drawing
             return
@@ -262,7 +247,7 @@ class Live:
         for error in drawing.errors:
             self.failed.emit(error)
 
-    def _draw(self, drawing: _Drawing) -> None:
+    def _draw(self, drawing: Drawing) -> None:
         outputs, self.notes = self.outputs, drawing.notes
         if drawing.result is not self.result:
             self.result, self.table = drawing.result, None
@@ -335,36 +320,3 @@ class Live:
         drawing, self._held = self._held, None
         if drawing is not None:
             self._arrive(drawing)
-
-
-def _apply(session: Session, actions: list[Action]) -> list[Exception]:
-    errors = []
-    for action in actions:
-        try:
-            action(session)
-        except Exception as error:  # the changes queued behind it must not be lost
-            errors.append(error)
-    return errors
-
-
-def _compute(
-    session: Session,
-    actions: list[Action],
-    means: bool,
-    boundaries: bool,
-    replay: float | None,
-    progress: Any,
-) -> _Drawing:
-    errors = _apply(session, actions)
-    result, notes = session.result, session.notes
-    if not result.n_regions and (reason := why_empty(result)):
-        notes += (reason,)
-    return _Drawing(
-        result,
-        result.labels.copy(),
-        notes,
-        errors,
-        result.mean_colour() if means else None,
-        result.boundary_strength() if boundaries else None,
-        None if replay is None else result.replay(round(replay * result.n_merges)),
-    )

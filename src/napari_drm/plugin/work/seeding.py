@@ -68,9 +68,9 @@ class Seeding:
         """Take the seeds from another layer, or from none. The image's own result is copied."""
         live = self._controller.live
         if live and layer is live.outputs.merged:
-            layer = new_seeds_layer(live.outputs.selection, painted=True)
-            layer.data, layer.opacity = live.outputs.merged.data.copy(), _COPY_OPACITY
-            self._viewer.add_layer(layer)
+            copy = new_seeds_layer(live.outputs.selection, painted=True)
+            copy.data, copy.opacity = live.outputs.merged.data.copy(), _COPY_OPACITY
+            layer = self._viewer.add_layer(copy)
         if self._link(layer):
             self.chosen_for[self._controller.image] = layer
             self.send(undoable=False)

@@ -1,0 +1,61 @@
+"""The part of a live change that runs in the background: from actions to finished arrays."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ...core.api.result import Result
+from ...core.api.session import Session
+from .wording import why_empty
+
+Action = Callable[[Session], Any]
+
+
+@dataclass
+class Drawing:
+    """All that one redraw needs."""
+
+    result: Result
+    labels: np.ndarray
+    notes: tuple[str, ...]
+    errors: list[Exception] = field(default_factory=list)
+    means: np.ndarray | None = None
+    boundaries: np.ndarray | None = None
+    replay: np.ndarray | None = None
+
+
+def apply_all(session: Session, actions: list[Action]) -> list[Exception]:
+    """Apply the actions in order, and return the errors of those that failed."""
+    errors = []
+    for action in actions:
+        try:
+            action(session)
+        except Exception as error:  # the changes queued behind it must not be lost
+            errors.append(error)
+    return errors
+
+
+def prepare_drawing(
+    session: Session,
+    actions: list[Action],
+    means: bool,
+    boundaries: bool,
+    replay: float | None,
+    progress: Any,
+) -> Drawing:
+    """Apply the actions, then compute the labels and the renderings that are asked for."""
+    errors = apply_all(session, actions)
+    result, notes = session.result, session.notes
+    if not result.n_regions and (reason := why_empty(result)):
+        notes += (reason,)
+    return Drawing(
+        result,
+        result.labels.copy(),
+        notes,
+        errors,
+        result.mean_colour() if means else None,
+        result.boundary_strength() if boundaries else None,
+        None if replay is None else result.replay(round(replay * result.n_merges)),
+    )
