@@ -47,7 +47,7 @@ def correct_nuclei(widget) -> None:
     widget.seeds.layer.value.add(clump)
     widget.seeds.layer.value.selected_data = set()
     widget.tools.buttons["join"].native.click()
-    widget.panels.measurements.fold.show_body()
+    widget.panels.measurements.open()
     viewer.scene.camera.center = viewer.layers[0].data_to_world(clump.mean(axis=0))
     viewer.scene.camera.zoom *= 3.2
 

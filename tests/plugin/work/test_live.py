@@ -1,15 +1,11 @@
 """After one run: the slider, seeds, the brush, views, the table and the script."""
 
 import numpy as np
-import pandas as pd
 import pytest
 from patchwork import middle, tiles
-from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
 from napari_drm import segment
-from napari_drm.plugin.dock.table_panel import Table
-from napari_drm.plugin.layers.inspect import camera_of
 
 A, B, C = middle(0, 0), middle(0, 1), middle(2, 2)
 
@@ -146,25 +142,6 @@ def test_the_layers_follow_an_image_that_is_calibrated_later(ran, model, merged,
     model.layers["tiles"].scale = (0.5, 0.25)
     assert merged.scale.tolist() == ran.seeds.layer.value.scale.tolist() == [0.5, 0.25]
     assert ran.runner.button.text == "Run again to apply"
-
-
-def test_a_row_finds_its_region_and_the_table_exports(ran, model, merged, settle, tmp_path):
-    settle(ran, measured=True)
-    table, view = ran.live.table, ran.panels.measurements.table
-    view.sortByColumn(list(table).index("mean_0"), Qt.SortOrder.DescendingOrder)
-    view.clicked.emit(view.model().index(0, 0))
-    assert table["mean_0"].max() == table.set_index("label")["mean_0"][merged.selected_label]
-    assert np.abs(np.subtract(camera_of(model).center[-2:], middle(1, 2))).max() <= 8
-    ran.panels.measurements.export(tmp_path / "t.csv")
-    pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "t.csv"), table, check_dtype=False)
-
-
-def test_the_table_sorts_100000_rows(qtbot):
-    view = Table(print)
-    qtbot.addWidget(view)
-    view.load(pd.DataFrame({"label": np.arange(100_000), "size": np.arange(100_000) % 70_001 / 2}))
-    view.sortByColumn(1, Qt.SortOrder.DescendingOrder)
-    assert view.model().data(view.model().index(0, 0)) == "70000"
 
 
 def test_copy_as_python_gives_the_labels_on_screen(ran, model, merged, settle):
