@@ -15,12 +15,11 @@ from .grid import CONTEXT, Grid
 from .lesson import check_model, lesson_of
 from .scale import MOST_ZOOM, adapted_zoom, calibrated_zoom, channel_centres
 
-SURE = 0.6  # the least INSIDE of the foreground; less gives wider outlines and more false objects
 VIEW_BUDGET = 1.3  # mirrored views are averaged up to this many network pixels per image pixel
 SLICE_SIGMA = 1.5  # in the network's pixels: evens out what it says of neighbouring slices
 # A clump's bulk is its summed depth, over that of a typical example.
-LEAST_BULK = 0.12  # clumps with less are background at strength 0.5
-FADE_PER_DOUBLING = 0.25  # a clump with twice the bulk stays up to this much more strength
+LEAST_BULK = 0.3  # clumps with less are background at strength 0.5
+FADE_PER_DOUBLING = 0.3  # a clump with twice the bulk stays up to this much more strength
 
 
 def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
@@ -53,26 +52,24 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     centres = [numbers[f"centre {index}"] for index in range(lesson.channels)]
     grid = Grid(frame, zoom, centres, lesson.context)
     views = int(np.clip(VIEW_BUDGET / zoom**2, 1, 4))
-    maps = [np.empty(frame.channels[0].shape, np.float32) for _ in range(4)]
+    maps = [np.empty(frame.channels[0].shape, np.float32) for _ in relief.Maps._fields]
     for z in range(len(frame.channels[0])):
         seen = network.predict(preset.model.arrays, grid.plane(z), views)
-        planes = seen[..., network.INSIDE], seen[..., network.DEPTH]
-        planes += relief.relief_and_edges(seen, preset.smoothing)
-        for volume, plane in zip(maps, planes, strict=True):
+        for volume, plane in zip(maps, relief.maps_of(seen, preset.smoothing), strict=True):
             volume[z] = grid.restore(plane)
     ndim = dimensions(frame.frame_shape)
     if ndim == 3:
         across_slices = (frame.spacing[0], np.inf, np.inf)
         for index in range(len(maps)):
             maps[index] = gaussian(maps[index], SLICE_SIGMA / zoom, across_slices)
-    inside, bulk, flood, edges = maps
+    presence, bulk, flood, edges = maps
     radius = network.RADIUS / zoom
     bulk *= np.prod(frame.spacing) / (np.pi / 3 * radius**ndim)  # a disc's or a ball's summed depth
-    return Cues([bulk], edges, median(flood, preset.median_size, frame.spacing), inside > SURE)
+    return Cues([bulk], edges, median(flood, preset.median_size, frame.spacing), presence > 1)
 
 
 def reach(numbers: Numbers, preset: Tuning) -> float:
-    in_plane = network.REACH + relief.REACH + TRUNCATE * relief.FLOW_SIGMA * preset.smoothing
+    in_plane = network.REACH + relief.reach(preset.smoothing)
     across = (CONTEXT + TRUNCATE * SLICE_SIGMA + 1) / numbers["zoom"] + 3 * numbers["slice step"]
     return max(in_plane / numbers["zoom"] + 2, across) + preset.median_size
 
@@ -97,8 +94,8 @@ RECIPE = Recipe(
     estimate=estimate,
     cues=cues,
     reach=reach,
-    weights=Weights(size=0.15, length=0.15),
-    slider=Slider(centre=-0.35, width=0.35),
+    weights=Weights(size=0.25, length=0.1),
+    slider=Slider(centre=-0.41, width=0.3),
     ground=_LearnedObjects(fade_by_bulk),
     check_model=check_model,
 )
