@@ -28,8 +28,8 @@ def read_examples(
     """The frames of an image that have marks. ``settings`` gives its axes, spacing and window."""
     reader = open_reader(image, None, settings)
     layout = reader.layout
-    if background is None:
-        background = np.broadcast_to(False, layout.shape)
+    nothing = np.broadcast_to(np.uint8(0), layout.shape)
+    objects, background = (nothing if marks is None else marks for marks in (objects, background))
     objects = layout.like_labels(objects, f"array of objects for {name}")
     background = layout.like_labels(background, f"background for {name}")
     examples = []
@@ -57,6 +57,10 @@ def _whole_objects(labels: np.ndarray, background: np.ndarray) -> np.ndarray:
             if not (plane[holes].any() or empty[holes].any()):
                 plane[holes] = index
     return objects
+
+
+def count_objects(examples: Sequence[Example]) -> int:
+    return sum(int(example.objects.max()) for example in examples)
 
 
 def check_examples(examples: Sequence[Example]) -> None:

@@ -13,7 +13,6 @@ from ..core.presets.learned.lesson import Lesson, lesson_of
 from ..core.presets.learned.network import Parameters
 from ..core.presets.learned.scale import calibrated_zoom, channel_centres, seen_size
 from ..core.presets.registry import Preset
-from ..io.errors import MissingExtraError
 from .examples import Example, check_examples, read_examples
 from .optimiser import Optimiser, random_parameters
 from .patches import Patches
@@ -131,7 +130,7 @@ def require_training() -> ModuleType:
     try:
         return import_module(".gradients", __package__)
     except ImportError as error:
-        raise MissingExtraError(
+        raise ImportError(
             "Teaching needs the 'learn' extra of napari-drm. "
             "Install it with: python -m pip install jax"
         ) from error
