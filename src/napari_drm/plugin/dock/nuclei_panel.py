@@ -24,6 +24,7 @@ from ..work.cell_nuclei import (
 from ..work.controller import Controller
 from ..work.live import Live
 from .controls import Form, Menu, show_row
+from .inputs_panel import named
 from .panel import Panel
 
 # A channel of the image's own layer, an Image layer with a nuclear stain, or a Labels layer.
@@ -179,7 +180,7 @@ class NucleiPanel(Panel):
             stains.insert(0, inputs.image)
         labels = labels_choices(layers, inputs.image)
         labels = [x for x in labels if role_of(x) in (None, "merged") and x is not inputs.image]
-        return [("none", None), *self._channels(), *((x.name, x) for x in stains + labels)]
+        return [("none", None), *self._channels(), *named(stains + labels)]
 
     def _suggestion(self) -> Source:
         """What the result or the settings used, or else the layer that is named like nuclei."""
@@ -195,8 +196,10 @@ class NucleiPanel(Panel):
             used = nuclei_layer(self.viewer, live)
             stain = nuclear_image(self.viewer, used)
             return stain if stain in channel_choices(self.viewer.layers, image) else used
-        named = [x for name, x in self._sources() if x and _NUCLEAR_NAME.search(name)]
-        return named[0] if named and image and not _NUCLEAR_NAME.search(image.name) else None
+        if image is None or _NUCLEAR_NAME.search(image.name):
+            return None
+        layers = [x for _, x in self._sources() if isinstance(x, Layer)]
+        return next((x for x in layers if _NUCLEAR_NAME.search(x.name)), None)
 
 
 def _hide_fragments(live: Live) -> None:
