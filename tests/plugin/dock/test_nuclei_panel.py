@@ -140,3 +140,15 @@ def test_runs_without_layers_get_the_nuclear_channel(widget, both):
     selection = with_nuclear_channel(widget.controller, widget.controller.selection())
     assert [layer.name for layer in selection.layers] == ["actin", "DAPI"]
     assert widget.controller.arguments(selection)["nuclei"] == 1
+
+
+@pytest.mark.parametrize(
+    ("names", "stain"), [(["DNA damage DAPI", "DNA damage GFP"], 1), (["one", "two"], 0)]
+)
+def test_the_channels_are_told_apart_by_name(widget, model, names, stain):
+    layers = model.add_image(simulated()[0], channel_axis=0, name=names)
+    widget.controller.choose(layers[0])
+    widget.controller.set(preset="cells")
+    assert widget.controller.image is layers[stain]
+    assert widget.controller.settings.preset.name == "cells"
+    assert widget.panels.nuclei.nuclei.value is layers[1 - stain]

@@ -3,14 +3,15 @@
 import re
 from collections.abc import Callable
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
 from ...core.presets.registry import applies
 from ..layers.choices import channel_choices, labels_choices
-from ..layers.inspect import role_of, shape_of
+from ..layers.inspect import role_of, shape_of, sibling_channels
+from ..layers.names import channel_names
 from ..layers.record import Record
 from ..layers.selection import LayerSelection
 from ..work.cell_nuclei import (
@@ -24,7 +25,6 @@ from ..work.cell_nuclei import (
 from ..work.controller import Controller
 from ..work.live import Live
 from .controls import Form, Menu, show_row
-from .inputs_panel import named
 from .panel import Panel
 
 # A channel of the image's own layer, an Image layer with a nuclear stain, or a Labels layer.
@@ -52,6 +52,7 @@ class NucleiPanel(Panel):
         self.updates = CellUpdates(controller)
         self._chosen: WeakKeyDictionary[Layer, Source] = WeakKeyDictionary()
         self._started: WeakKeyDictionary[Layer, tuple[Any, Labels | None]] = WeakKeyDictionary()
+        self._passed_over: WeakSet[Layer] = WeakSet()
         self.nuclei.changed.connect(self.choose)
         self.stain.changed.connect(lambda: controller.needs_run())
         self.scope.connect(controller.drawn, self._on_drawn)
@@ -77,6 +78,7 @@ class NucleiPanel(Panel):
 
     def follow_inputs(self) -> None:
         """Show the choices. The nuclear stain is no part of the cells' stain."""
+        self._leave_nuclear_stain()
         source, channels = self.source, self.controller.inputs.channels
         self.controller.nuclei_source = source
         self.nuclei.show_choice(source)
@@ -155,16 +157,9 @@ class NucleiPanel(Panel):
 
     def _run_on_channels(self, selection: LayerSelection, nuclear: int) -> None:
         """Results belong to layers, so give each channel a layer, and carry on with those."""
-        controller, stain = self.controller, self.stain.value
-        settings, inputs, seeds = controller.settings, controller.inputs, controller.seeds.layer
-        layers = channel_layers(self.viewer, selection)
-        self._chosen[layers[stain]] = layers[nuclear]
-        controller.choose(layers[stain])
-        controller.load(settings)
-        controller.set_inputs(stack=inputs.stack, mask=inputs.mask, fragments=inputs.fragments)
-        if seeds is not None:
-            controller.seeds.choose(seeds)
-        controller.run()
+        stain, layers = self.stain.value, channel_layers(self.viewer, selection)
+        self._move_to(layers[stain], layers[nuclear])
+        self.controller.run()
 
     def _channels(self) -> list[tuple[str, int]]:
         image, axis = self.controller.image, self.controller.inputs.channel_axis
@@ -180,7 +175,7 @@ class NucleiPanel(Panel):
             stains.insert(0, inputs.image)
         labels = labels_choices(layers, inputs.image)
         labels = [x for x in labels if role_of(x) in (None, "merged") and x is not inputs.image]
-        return [("none", None), *self._channels(), *named(stains + labels)]
+        return [("none", None), *self._channels(), *((x.name, x) for x in stains + labels)]
 
     def _suggestion(self) -> Source:
         """What the result or the settings used, or else the layer that is named like nuclei."""
@@ -192,14 +187,54 @@ class NucleiPanel(Panel):
                 return index
             if len(layers) > 1:
                 return layers[index % len(layers)]
-        if live and applies("nuclei", live.session.result.settings.preset):
+        if live and _has_cells(live):
             used = nuclei_layer(self.viewer, live)
             stain = nuclear_image(self.viewer, used)
             return stain if stain in channel_choices(self.viewer.layers, image) else used
-        if image is None or _NUCLEAR_NAME.search(image.name):
+        nuclear, others = self._by_name()
+        if image in nuclear:
             return None
-        layers = [x for _, x in self._sources() if isinstance(x, Layer)]
-        return next((x for x in layers if _NUCLEAR_NAME.search(x.name)), None)
+        if nuclear or len(others) == 2:
+            return next(x for x in nuclear + others if x is not image)
+        labels = [x for _, x in self._sources() if isinstance(x, Labels)]
+        return next((x for x in labels if _NUCLEAR_NAME.search(x.name)), None)
+
+    def _by_name(self) -> tuple[list[Layer], list[Layer]]:
+        """The image and its other channels: those named like a nuclear stain, and the rest."""
+        image = self.controller.image
+        layers = [] if image is None else sibling_channels(image, self.viewer.layers)
+        layers = [layer for layer in layers if layer is image or not self._channels()]
+        names = channel_names([layer.name for layer in layers])
+        nuclear = [x for x, name in zip(layers, names, strict=True) if _NUCLEAR_NAME.search(name)]
+        return nuclear, [x for x in layers if x not in nuclear]
+
+    def _leave_nuclear_stain(self) -> None:
+        """Most files start with the nuclear stain, which shows no cells. The user may go back."""
+        controller, image = self.controller, self.controller.image
+        if image is None or not self._applies or image in self._passed_over or self.source:
+            return
+        nuclear, others = self._by_name()
+        live = controller.live
+        if image in nuclear and others and not (live and _has_cells(live)):
+            self._passed_over.add(image)
+            self._move_to(others[0], image)
+            controller.tell(f"The cells are taken from {others[0].name!r}.")
+
+    def _move_to(self, stain: Layer, nuclear: Layer) -> None:
+        """Choose another image, and take the choices along."""
+        controller = self.controller
+        settings, inputs, seeds = controller.settings, controller.inputs, controller.seeds.layer
+        self._chosen[stain], seeds = nuclear, None if controller.live else seeds
+        controller.choose(stain)
+        if not (controller.live and _has_cells(controller.live)):
+            controller.load(settings)
+            controller.set_inputs(stack=inputs.stack, mask=inputs.mask)
+            if seeds is not None:
+                controller.seeds.choose(seeds)
+
+
+def _has_cells(live: Live) -> bool:
+    return applies("nuclei", live.session.result.settings.preset)
 
 
 def _hide_fragments(live: Live) -> None:
