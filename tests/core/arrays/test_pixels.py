@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 
+import numba.core.caching
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,6 +12,7 @@ from skimage.color import rgb2lab
 
 from napari_drm.core.arrays import compiled, filters
 from napari_drm.core.arrays.colour import to_lab
+from napari_drm.core.arrays.intensity import Scaling, normalise
 from napari_drm.core.merging.graph import build_graph
 
 quick = settings(max_examples=30)
@@ -30,6 +32,26 @@ def test_gaussian(shape, spacing, sigma):
         volume, sigma / np.array(spacing), mode="nearest", truncate=3
     )
     np.testing.assert_allclose(filters.gaussian(volume, sigma, spacing), expected, atol=1e-5)
+
+
+def test_a_wide_gaussian_may_skip_pixels_of_a_smooth_volume():
+    spacing = (1.5, 1.0, 1.0)
+    smooth = filters.gaussian(noise((60, 80, 80)) * np.linspace(0, 1, 80, dtype="f4"), 2, spacing)
+    exact, quick = (filters.gaussian(smooth, 8, spacing, smoothed=known) for known in (0, 2))
+    assert 0 < np.abs(exact - quick).max() < 0.005
+
+
+def test_the_median_keeps_the_place_of_a_crest():
+    ridge = np.tile(np.float32([0, 1, 2, 3, 4, 3, 2, 1, 0]), (1, 5, 1))
+    assert filters.median_with_crests(ridge, 5, (1.0, 1.0, 1.0))[0, 2].argmax() == 4
+
+
+def test_lone_hot_and_cold_pixels_take_a_neighbours_value():
+    image = np.full((1, 1, 6, 7), 0.5)
+    image[0, 0, 0, 0], image[0, 0, 5, 3], image[0, 0, 2, 5:] = 9, -9, 9
+    expected = np.full((1, 6, 7), 0.5)
+    expected[0, 2, 5:] = 9
+    np.testing.assert_array_equal(normalise(image, None, Scaling([0], [1], False))[0], expected)
 
 
 @quick
@@ -84,3 +106,20 @@ def test_a_kernel_works_where_no_cache_can_be_written():
     namespace = {}
     exec("def double(x):\n    return 2 * x", namespace)  # no source file, so no cache folder
     assert compiled.kernel(namespace["double"])(4) == 8
+
+
+def test_a_kernel_works_on_a_full_disk(monkeypatch):
+    def full(*arguments):
+        raise OSError(28, "No space left on device")
+
+    def triple(x):
+        return 3 * x
+
+    monkeypatch.setattr(numba.core.caching.IndexDataCacheFile, "save", full)
+    assert compiled.kernel(triple)(4) == 12
+
+
+def test_work_on_the_pool_may_ask_for_the_pool(monkeypatch):
+    monkeypatch.setenv("NAPARI_DRM_THREADS", "2")
+    sums = compiled.in_parallel(lambda n: sum(compiled.in_parallel(abs, range(n))), range(2, 6))
+    assert sums == [1, 3, 6, 10]

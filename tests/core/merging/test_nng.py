@@ -125,15 +125,17 @@ def test_a_cycle_waits_if_a_frozen_region_is_nearly_as_close(gap, merges):
     assert len(agglomerate(graph, Weights(), frozen=frozen).edge) == merges
 
 
-def test_a_heap_that_runs_short_is_enlarged(monkeypatch):
-    graph = ref.random_graph(1)[0]
+def test_clearing_a_full_heap_changes_nothing(monkeypatch):
+    graph = ref.random_graph(1, nodes=3 * HUB_DEGREE, hubs=2)[0]
+    monkeypatch.setattr(nng, "_HEAP_ROOM", 1000)
     expected = agglomerate(graph, TUNED).edge
-    merge_cycles, calls = kernels.merge_cycles, []
+    merge_cycles, finished = kernels.merge_cycles, []
 
-    def cramped(net, heap, *rest):
-        calls.append(len(heap))
-        return merge_cycles(net, heap[: rest[-1][0] + 8] if len(calls) == 1 else heap, *rest)
+    def watched(*arguments):
+        finished.append(merge_cycles(*arguments))
+        return finished[-1]
 
-    monkeypatch.setattr(nng.cycles, "merge_cycles", cramped)
+    monkeypatch.setattr(kernels, "merge_cycles", watched)
+    monkeypatch.setattr(nng, "_HEAP_ROOM", 0)
     assert np.array_equal(agglomerate(graph, TUNED).edge, expected)
-    assert len(calls) == 2
+    assert not finished[0]

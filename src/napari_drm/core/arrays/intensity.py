@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import helper, in_parallel, kernel, over_rows, spans
+from .compiled import PIECE_PIXELS, in_parallel, lean_kernel, spans
 
 MAX_CHANNELS = 8
 _SAMPLE_PIXELS = 1 << 16
 _TAIL_PERCENT = 0.2  # of the pixels at each end, left out so that outliers do not set the range
 _HOT = 0.25  # only a pixel this far outside the range can be a hot one
 _FARTHEST = 1e6  # scaled values are clipped to this, so that their squares fit float32
+_PIECE_PIXELS = PIECE_PIXELS // 2  # scaling takes float64, which should stay in the cache
 _UNREACHED = 1 << 30  # the distance of a pixel before the sweeps have found a valid one
 
 
@@ -101,22 +102,20 @@ def _normalise_channel(
 
     def scale(piece: tuple[slice, slice]) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            values = channel[piece].astype(np.float64)
-            values -= low
+            values = np.subtract(channel[piece], low, dtype=np.float64)
             values /= span
             np.clip(values, *limits, out=out[piece])
 
     depth, height, width = channel.shape
-    planes, rows = spans(depth, height * width), spans(height, width)
+    planes, rows = spans(depth, height * width, _PIECE_PIXELS), spans(height, width, _PIECE_PIXELS)
     in_parallel(scale, [(slice(*z), slice(*y)) for z in planes for y in rows])
     if valid is not None:
         _fill_from_nearest(out, np.where(valid, np.int32(0), np.int32(_UNREACHED)))
-    cooled = np.empty_like(out)
-    over_rows(_cool_hot_pixels, out.shape, out, cooled)
-    return cooled
+    _cool_hot_pixels(out)
+    return out
 
 
-@kernel
+@lean_kernel
 def _fill_from_nearest(volume: np.ndarray, distance: np.ndarray) -> None:
     """A forward and a backward sweep of the city-block distance transform, carrying values."""
     depth, height, width = volume.shape
@@ -136,26 +135,27 @@ def _fill_from_nearest(volume: np.ndarray, distance: np.ndarray) -> None:
                         distance[z, y, x], volume[z, y, x] = distance[k, j, i] + 1, volume[k, j, i]
 
 
-@helper
-def _neighbour_range(plane: np.ndarray, y: int, x: int) -> tuple[float, float]:
-    low, high = np.inf, -np.inf
-    for j, i in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
-        if 0 <= j < plane.shape[0] and 0 <= i < plane.shape[1]:
-            low, high = min(low, plane[j, i]), max(high, plane[j, i])
-    return low, high
-
-
-@kernel
-def _cool_hot_pixels(volume: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+def _cool_hot_pixels(volume: np.ndarray) -> None:
     """A pixel far outside both the range and its neighbours takes the nearest of their values."""
     _, height, width = volume.shape
-    for row in range(start, stop):
-        plane, y = volume[row // height], row % height
-        line, target = plane[y], out[row // height, y]
-        for x in range(width):
-            value = line[x]
-            if abs(value - 0.5) > 0.5 + _HOT and height * width > 1:
-                low, high = _neighbour_range(plane, y, x)
-                if value > 2 * max(high, 0.5) or 1 - value > 2 * max(1 - low, 0.5):
-                    value = min(max(value, low), high)
-            target[x] = value
+    flat = volume.ravel()
+
+    def changes(span: tuple[int, int]) -> tuple[np.ndarray, np.ndarray] | None:
+        piece = flat[slice(*span)]
+        if piece.min() >= -_HOT and piece.max() <= 1 + _HOT:
+            return None
+        at = span[0] + np.flatnonzero((piece < -_HOT) | (piece > 1 + _HOT))
+        y, x = at // width % height, at % width
+        exists = np.array([y > 0, y < height - 1, x > 0, x < width - 1])
+        around = flat.take(at + np.array([[-width], [width], [-1], [1]]), mode="clip").astype(float)
+        low = around.min(axis=0, where=exists, initial=np.inf)
+        high = around.max(axis=0, where=exists, initial=-np.inf)
+        value = flat[at].astype(float)
+        lone = (value > 2 * high.clip(0.5)) | (1 - value > 2 * (1 - low).clip(0.5))
+        return at[lone], value.clip(low, high)[lone]
+
+    if height * width > 1:
+        for at, values in filter(
+            None, in_parallel(changes, spans(len(flat), pixels=4 * PIECE_PIXELS))
+        ):
+            flat[at] = values

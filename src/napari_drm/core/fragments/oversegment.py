@@ -5,6 +5,7 @@ import numpy as np
 from ..arrays.checks import whole_numbers
 from ..presets.recipe import OUTLINE, Cues, Frame
 from .meanshift import mean_shift
+from .territories import cut_by_owners
 from .watershed import Place, watershed
 
 
@@ -23,7 +24,7 @@ def oversegment(
     if cues.owners is not None and frame.nuclei is not None:
         free = cues._replace(foreground=(cues.owners > 0) & (frame.nuclei == 0), owners=None)
         basins = oversegment(frame, free, method, given, place)[0]
-        return _cut_by_owners(basins, cues.owners, cues.channels[0] > OUTLINE, frame.nuclei)
+        return cut_by_owners(basins, cues.owners, cues.channels[0] > OUTLINE, frame.nuclei)
     if given is not None:
         return _own_fragments(given, frame.valid, cues.foreground)
     inside = frame.valid
@@ -44,23 +45,6 @@ def connected_pieces(labels: np.ndarray) -> tuple[np.ndarray, int]:
     table = np.zeros(count + 1, np.int32)
     table[1 + np.argsort(value[1:], kind="stable")] = np.arange(1, count + 1)
     return table[pieces], count
-
-
-def _cut_by_owners(
-    basins: np.ndarray, owners: np.ndarray, outer: np.ndarray, nuclei: np.ndarray
-) -> tuple[np.ndarray, int]:
-    from skimage.measure import label
-
-    kinds = basins.astype(np.int64)
-    kinds <<= 1
-    kinds += outer
-    kinds <<= 31
-    kinds += owners
-    kinds[(basins == 0) | (owners == 0)] = 0
-    np.negative(nuclei, out=kinds, where=nuclei > 0)
-    pieces, count = label(kinds, connectivity=1, return_num=True)
-    del kinds
-    return pieces.astype(np.int32, copy=False), count
 
 
 def _own_fragments(

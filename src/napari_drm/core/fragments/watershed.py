@@ -16,7 +16,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.compiled import greater, helper, in_parallel, lean_kernel, lesser, over_rows, spans
+from ..arrays.compiled import (
+    greater,
+    helper,
+    in_parallel,
+    lean_kernel,
+    lesser,
+    over_rows,
+    row_part,
+    spans,
+)
 from ..arrays.filters import Spacing
 
 # A pixel's direction is the number of a neighbour. The 8 in its plane come first, and opposite
@@ -132,7 +141,6 @@ def _steepest_face(
     stop: int,
 ) -> None:
     """Point each pixel across a face to a lower one, if it has any."""
-    one, last = np.uint64(1), np.uint64(width - 1)
     for row in range(start, stop):
         z, y = row // height, row % height
         here = np.uint64(row * width)
@@ -141,15 +149,12 @@ def _steepest_face(
         after = here + np.uint64(height * width * (z < depth - 1))
         y_turn = np.uint64((plane_origin + y) & 1)
         z_turn = np.uint64((plane_origin + y + z_origin + z) & 1)
-        # The first pixel, the inner ones and the last, so that the loop needs no border checks.
         for part in range(3):
-            begin = np.uint64(lesser(part, 1) if part < 2 else greater(width - 1, 1))
-            end = one if part == 0 else last + np.uint64(part - 1)
-            left, right = here - np.uint64(part > 0), here + np.uint64(end <= last)
+            begin, end, left, right = row_part(part, width)
             for x in range(begin, end):
                 value = flood[here + x]
                 dy, face_y = _lower(value, flood[above + x], flood[below + x], _UP)
-                dx, face_x = _lower(value, flood[left + x], flood[right + x], _LEFT)
+                dx, face_x = _lower(value, flood[here - left + x], flood[here + right + x], _LEFT)
                 dz, face_z = _lower(value, flood[before + x], flood[after + x], _BEFORE)
                 face = face_y if dy * turns[0, y_turn + x] >= dx else face_x
                 face = face_z if dz * turns[1, z_turn + x] >= greater(dy, dx) else face

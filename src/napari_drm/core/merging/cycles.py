@@ -34,7 +34,7 @@ PLAIN, HUB, FROZEN = range(3)
 # lower ones. Comparing keys thus breaks ties too.
 KEY_SCALE = float(1 << 22)
 _LOG_WEIGHT_LIMIT = 500.0  # what fits in those bits
-_INDEX_BITS = (1 << 32) - 1
+INDEX_BITS = (1 << 32) - 1
 _NO_KEY = np.iinfo(np.int64).max
 _MARGIN_KEY = int(FROZEN_MARGIN * KEY_SCALE) << 32
 _HASH_FACTOR = 40503
@@ -167,7 +167,7 @@ def _draw_arrow(net: Network, region: int) -> None:
 @helper
 def _claim_cycle(net: Network, key: int) -> bool:
     """Whether this edge is a cycle that is not in the heap yet. If so, it is marked as queued."""
-    edge = net.edges[key & _INDEX_BITS]
+    edge = net.edges[key & INDEX_BITS]
     a, b = net.nodes[edge.a], net.nodes[edge.b]
     is_new = (
         (not edge.queued)
@@ -273,12 +273,13 @@ def _connects(net: Network, index: int, a: int, b: int) -> bool:
 def _edge_to_hub(net: Network, hub: int, other: int, recent: np.ndarray) -> int:
     """The edge between a hub and another region, or -1; the shorter list is searched.
 
-    Both lists may be long, so ``recent`` remembers what was found, by a hash of the pair.
+    If both lists are long, ``recent`` remembers what was found, by a hash of the pair.
     """
-    slot = (hub * _HASH_FACTOR + other) % len(recent)
-    if _connects(net, np.int64(recent[slot]), hub, other):
-        return np.int64(recent[slot])
     region = hub if net.nodes[hub].degree < net.nodes[other].degree else other
+    is_long = net.nodes[region].degree > HUB_DEGREE
+    slot = (hub * _HASH_FACTOR + other) % len(recent) if is_long else 0
+    if is_long and _connects(net, np.int64(recent[slot]), hub, other):
+        return np.int64(recent[slot])
     half = _first(net, region)
     while half >= 0 and net.halves[half ^ 1].owner != hub + other - region:
         half = _following(net, half)
@@ -316,14 +317,14 @@ def _update_arrow(net: Network, region: int, index: int) -> int:
     node, key = net.nodes[region], net.edges[index].key
     if node.state != PLAIN:
         return index
-    old = node.nearest & _INDEX_BITS
+    old = node.nearest & INDEX_BITS
     if key <= node.nearest:
         node.nearest = key
     elif (old == index) | (not net.edges[old].alive):
         _draw_arrow(net, region)
     else:
         return -1
-    return node.nearest & _INDEX_BITS
+    return node.nearest & INDEX_BITS
 
 
 @lean_kernel
@@ -335,19 +336,19 @@ def merge_cycles(
     order: np.ndarray,
     counts: np.ndarray,
 ) -> bool:
-    """The loop of Algorithm 3. It returns False if it needs a larger heap to go on.
+    """The loop of Algorithm 3. It returns False if it needs room in the heap to go on.
 
     ``counts`` holds the number of keys in ``heap``, and of merged edges in ``order``. A merged
     edge keeps its key and boundary, and its ends become the regions kept and absorbed.
     """
     while counts[0] > 0:  # Step 6: until no cycle is left.
+        if counts[0] + len(changed) > len(heap):
+            return False
         # Step 2: take the cheapest cycle. Its key is out of date if the edge has changed since.
         key = heap[0]
-        edge = net.edges[key & _INDEX_BITS]
+        edge = net.edges[key & INDEX_BITS]
         kept, absorbed = np.int64(edge.a), np.int64(edge.b)
         a, b = net.nodes[kept], net.nodes[absorbed]
-        if counts[0] + a.degree + b.degree > len(heap):
-            return False
         counts[0] -= 1
         _remove_top(heap, counts[0])
         if (not edge.alive) | (edge.key != key):
@@ -366,7 +367,7 @@ def merge_cycles(
         else:
             # Step 3: merge the pair.
             edge.alive, edge.a, edge.b = False, kept, absorbed
-            order[counts[1]] = key & _INDEX_BITS
+            order[counts[1]] = key & INDEX_BITS
             counts[1] += 1
             _add_region(net, kept, absorbed)
             # Step 4: update the RAG, and then the NNG.

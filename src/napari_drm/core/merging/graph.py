@@ -1,15 +1,19 @@
 """The region adjacency graph, as flat arrays. Node 0 stands for label 0 and has no edges."""
 
+from functools import partial
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays.compiled import PIECE_PIXELS, in_parallel, kernel, spans
+from ..arrays.compiled import PIECE_PIXELS, greater, in_parallel, lean_kernel, lesser, spans
 from ..arrays.filters import Spacing
 
 LENGTH, TOTAL, SQUARES = range(3)
 NO_PIXEL = np.iinfo(np.int64).max
+_BOX_DEPTH = 16  # planes searched for edges at once; with fewer, more edges are found twice
+_BUCKETS = 1 << 16  # of the hash table of a box's edges, which should fit the cache
+_HASH_LOW, _HASH_HIGH, _HASH_SHIFT = 2654435761, 2246822519, 15
 
 
 class Graph(NamedTuple):
@@ -47,24 +51,24 @@ def build_graph(
         else:
             _add_moments(labels, cues[pairs[k][0]].ravel(), cues[pairs[k][1]].ravel(), moments[k])
 
-    in_parallel(measure, range(-1, len(pairs)))
-    sums, products = moments[: len(cues), :, 0].T.copy(), moments[:, :, 1].T.copy()
-
     depth, height, width = fragments.shape
     areas = np.array([np.prod(spacing) / step for step in spacing], np.float32)
     boxes = [
         (*planes, *rows)
-        for planes in spans(depth, pixels=16)
-        for rows in spans(height, min(depth, 16) * width, PIECE_PIXELS)
+        for planes in spans(depth, pixels=_BOX_DEPTH)
+        for rows in spans(height, min(depth, _BOX_DEPTH) * width, PIECE_PIXELS)
     ]
-    found = in_parallel(lambda box: _boundaries(fragments, edges, areas, *box), boxes)
+    tasks: list[Any] = [partial(measure, k) for k in range(-1, len(pairs))]
+    tasks += [partial(_edges_in, fragments, edges, areas, box) for box in boxes]
+    found = in_parallel(lambda task: task(), tasks)[1 + len(pairs) :]
+    sums, products = moments[: len(cues), :, 0].T.copy(), moments[:, :, 1].T.copy()
     ends, boundary = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
     del found
     ends, boundary, _ = combine_edges(ends, boundary, np.arange(count + 1, dtype=np.int32))
     return Graph(size, first, sums, products, ends, boundary)
 
 
-@kernel
+@lean_kernel
 def _count_pixels(labels: np.ndarray, size: np.ndarray, first: np.ndarray) -> None:
     for pixel in range(len(labels) - 1, -1, -1):
         label = np.uint32(labels[np.uint64(pixel)])
@@ -72,62 +76,85 @@ def _count_pixels(labels: np.ndarray, size: np.ndarray, first: np.ndarray) -> No
         first[label] = pixel
 
 
-@kernel
+@lean_kernel
 def _add_moments(labels: np.ndarray, a: np.ndarray, b: np.ndarray, moments: np.ndarray) -> None:
     for pixel in range(len(labels)):
         label, value = np.uint32(labels[pixel]), np.float64(a[pixel])
-        moments[label, 0] += value
-        moments[label, 1] += value * b[pixel]
+        if value != 0:  # some cues are 0 nearly everywhere
+            moments[label, 0] += value
+            moments[label, 1] += value * b[pixel]
 
 
-@kernel
-def _boundaries(
+def _edges_in(
+    fragments: np.ndarray, edges: np.ndarray, areas: np.ndarray, box: tuple[int, ...]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The ends and boundaries of the edges that start in a box of planes and rows."""
+    front, back, top, bottom = box
+    width = fragments.shape[2]
+    most = 3 * (back - front) * (bottom - top) * width
+    ends, boundary = np.empty((most, 2), np.int32), np.empty((most, 3), np.float32)
+    table = np.zeros(_BUCKETS, np.int32), np.empty(most, np.int32), np.empty(width + 1, np.uint32)
+    pixels = (fragments.ravel(), edges.ravel(), *fragments.shape)
+    count = _gather_edges(*pixels, areas, *box, *table, ends, boundary)
+    return ends[:count].copy(), boundary[:count].copy()
+
+
+@lean_kernel
+def _gather_edges(
     fragments: np.ndarray,
     edges: np.ndarray,
+    depth: int,
+    height: int,
+    width: int,
     areas: np.ndarray,
     front: int,
     back: int,
     top: int,
     bottom: int,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The edges within a box of rows, gathered in a hash table small enough for the cache."""
-    depth, height, width = fragments.shape
-    most = 3 * (back - front) * (bottom - top) * width
-    ends, boundary = np.empty((most, 2), np.int32), np.empty((most, 3), np.float32)
-    following, columns = np.empty(most, np.int32), np.empty(width + 1, np.uint32)
-    buckets = np.zeros(1 << 16, np.int32)
+    buckets: np.ndarray,
+    following: np.ndarray,
+    columns: np.ndarray,
+    ends: np.ndarray,
+    boundary: np.ndarray,
+) -> int:
+    """Add up the faces of each pair of fragments in a hash table, and count the pairs.
+
+    ``buckets`` and ``following`` chain the edges of one hash, each as its number plus 1.
+    """
     count = 0
     for z in range(front, back):
         for y in range(top, bottom):
             for axis in range(3):
                 far_z, far_y, shift = z + (axis == 0), y + (axis == 1), np.int64(axis == 2)
-                if far_z == depth or far_y == height:
+                if (far_z == depth) | (far_y == height):
                     continue
-                near, far = fragments[z, y], fragments[far_z, far_y, shift:]
-                near_edge, far_edge = edges[z, y], edges[far_z, far_y, shift:]
+                near = np.uint64((z * height + y) * width)
+                far = np.uint64((far_z * height + far_y) * width + shift)
+                # Listing the columns that differ first spares the processor a guess per pixel.
                 found, area = 0, areas[axis]
-                for x in range(width - shift):
+                for x in range(np.uint64(width - shift)):
                     columns[np.uint64(found)] = x
-                    found += near[x] != far[x]
+                    found += fragments[near + x] != fragments[far + x]
                 for k in range(found):
-                    column = columns[k]
-                    low, high = min(near[column], far[column]), max(near[column], far[column])
+                    a, b = near + columns[k], far + columns[k]
+                    low = lesser(fragments[a], fragments[b])
+                    high = greater(fragments[a], fragments[b])
                     if low == 0:
                         continue
-                    bucket = np.uint16((low * 2654435761 + high * 2246822519) >> 15)
+                    bucket = (low * _HASH_LOW + high * _HASH_HIGH) >> _HASH_SHIFT & _BUCKETS - 1
                     edge = buckets[bucket] - 1
-                    while edge >= 0 and (ends[edge, 0] != low or ends[edge, 1] != high):
+                    while edge >= 0 and (ends[edge, 0] != low) | (ends[edge, 1] != high):
                         edge = following[edge] - 1
                     if edge < 0:
                         edge, count = count, count + 1
                         following[edge], buckets[bucket] = buckets[bucket], count
                         ends[edge, 0], ends[edge, 1] = low, high
                         boundary[edge, 0] = boundary[edge, 1] = boundary[edge, 2] = 0
-                    strength = max(near_edge[column], far_edge[column])
+                    strength = greater(edges[a], edges[b])
                     boundary[edge, LENGTH] += area
                     boundary[edge, TOTAL] += area * strength
                     boundary[edge, SQUARES] += area * strength * strength
-    return ends[:count].copy(), boundary[:count].copy()
+    return count
 
 
 def combine_edges(
@@ -139,31 +166,34 @@ def combine_edges(
     """
     new_ends, new_boundary = np.empty_like(ends), np.empty_like(boundary)
     source = np.empty(len(ends), np.int32)
-    count = _combine_edges(ends, boundary, table, table.max() + 1, new_ends, new_boundary, source)
+    head, seen = np.zeros((2, int(table.max()) + 1), np.int32)
+    lists = (head, np.empty_like(source), seen)
+    count = _combine_edges(ends, boundary, table, *lists, new_ends, new_boundary, source)
     return new_ends[:count], new_boundary[:count], source[:count]
 
 
-@kernel
+@lean_kernel
 def _combine_edges(
     ends: np.ndarray,
     boundary: np.ndarray,
     table: np.ndarray,
-    nodes: int,
+    head: np.ndarray,
+    following: np.ndarray,
+    seen: np.ndarray,
     new_ends: np.ndarray,
     new_boundary: np.ndarray,
     source: np.ndarray,
 ) -> int:
-    head, seen = np.zeros(nodes, np.int32), np.zeros(nodes, np.int32)
-    following = np.empty(len(ends), np.int32)
+    """List the edges by their lower end; within a list, ``seen`` finds each higher end's edge."""
     for edge in range(len(ends) - 1, -1, -1):
         a, b = table[ends[edge, 0]], table[ends[edge, 1]]
         if a != b:
-            following[edge], head[min(a, b)] = head[min(a, b)], edge + 1
+            following[edge], head[lesser(a, b)] = head[lesser(a, b)], edge + 1
     count = 0
-    for low in range(1, nodes):
+    for low in range(1, len(head)):
         start, edge = count, head[low] - 1
         while edge >= 0:
-            high = max(table[ends[edge, 0]], table[ends[edge, 1]])
+            high = greater(table[ends[edge, 0]], table[ends[edge, 1]])
             if seen[high] <= start:
                 new_ends[count, 0], new_ends[count, 1], source[count] = low, high, edge
                 new_boundary[count, 0] = new_boundary[count, 1] = new_boundary[count, 2] = 0
@@ -188,7 +218,7 @@ def contract(graph: Graph, table: np.ndarray) -> tuple[Graph, np.ndarray]:
     return Graph(size, first, sums, products, ends, boundary), source
 
 
-@kernel
+@lean_kernel
 def _add_rows(table: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(table)):
         for k in range(rows.shape[1]):

@@ -15,8 +15,9 @@ from . import cycles
 from .cycles import EDGE_FLOOR, KEY_SCALE, Network
 from .graph import LENGTH, TOTAL, Graph
 
-# Room in the heap at the start, per edge end. It doubles whenever it runs short.
-_HEAP_ROOM = 2
+# Room in the heap for keys that go out of date, per region. With less it is cleared of them more
+# often; with more, they are sifted out one by one, which takes longer.
+_HEAP_ROOM = 1
 
 
 class Weights(NamedTuple):
@@ -105,15 +106,19 @@ def _network(graph: Graph, weights: Weights) -> Network:
 
 def _merge_all(net: Network, regions: np.ndarray) -> np.ndarray:
     """Run Algorithm 3 on these regions, and return the edges that merged, in order."""
-    heap = np.empty(_HEAP_ROOM * int(net.nodes["degree"][regions].sum()) + 1, np.int64)
-    queued = cycles.find_cycles(net, regions, heap)
-    heap[:queued].sort()  # a sorted array is a heap
+    keys = np.empty(int(net.nodes["degree"][regions].sum()), np.int64)
+    keys = keys[: cycles.find_cycles(net, regions, keys)]
+    # A merge changes the edges of two regions, each of which may border on all others.
     order, changed = np.empty(len(regions), np.int32), np.empty(2 * len(regions), np.int64)
-    recent = np.zeros(len(regions), np.int32)
-    counts = np.array([queued, 0])
-    while not cycles.merge_cycles(net, heap, changed, recent, order, counts):
-        heap = np.pad(heap, (0, len(heap)))
-    return order[: counts[1]]
+    recent, counts = np.zeros(len(regions), np.int32), np.zeros(2, np.int64)
+    while True:
+        heap = np.empty(len(keys) + _HEAP_ROOM * len(regions) + len(changed), np.int64)
+        heap[: len(keys)], counts[0] = np.sort(keys), len(keys)  # a sorted array is a heap
+        if cycles.merge_cycles(net, heap, changed, recent, order, counts):
+            return order[: counts[1]]
+        keys = heap[: counts[0]]
+        index = keys & cycles.INDEX_BITS
+        keys = keys[(net.edges["key"][index] == keys) & net.edges["alive"][index]]
 
 
 def edge_weights(graph: Graph, weights: Weights) -> np.ndarray:
