@@ -1,167 +1,120 @@
-"""The ``membranes`` preset: cells bounded by bright lines, or a boundary-probability map.
+"""The ``membranes`` preset: cells bounded by bright lines, or a boundary-probability map."""
 
-The edge map is the locally levelled brightness plus a ridge measure, which tells sheets and
-lines from vesicles and from the rims of organelles.
-"""
-
-import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays.axes import dimensions
-from ..arrays.compiled import kernel, over_rows
-from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
+from ..arrays.compiled import greater, in_parallel, lean_kernel, lesser, over_rows, spans
+from ..arrays.filters import TRUNCATE, gaussian, median
+from ..merging.graph import Graph
 from ..merging.levels import Slider
 from ..merging.nng import Weights
-from .detail import detail_scale, sample_planes
-from .recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
-from .tiles import sample_tiles
+from .ground import Covered
+from .membranes_survey import estimate
+from .recipe import Cues, Frame, Numbers, Recipe, Tuning
+from .ridges import DIAMETER, SURROUND_SIGMA, Gain, Smoothed, relief_of_rows, ridge_sigma, smoothed
 
-DIAMETER = 40.0  # the cell size, in pixels, for which the lengths below are meant
-DETAIL = 1.3  # the detail scale of such an image
-CHORD_PER_DETAIL = (8.5, 12.0)  # mean distance between membranes: broad below, thin above
-RIDGE_SIGMA = 1.43  # times the preset's smoothing
-RIDGE_WEIGHT, SLOPE_WEIGHT = 2.0, 1.2
-LEVELLING = 0.6
-LEVELLING_SIGMA = {2: 20.0, 3: 10.0}  # by dimensions: a ball averages more than a disc
-STEEPNESS = 6.0
-CREST_HEIGHT, CREST_SIGMA = 0.14, 2.5
-# Clutter inside the cells (EM) raises the height at which a ridge counts as a membrane.
-CLUTTER, MIDPOINT = (0.045, 0.07), (0.38, 0.7)
-
-
-def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
-    """The cell size, and the relief's height inside cells and on membranes."""
-    tiles = [tile for frame in frames for tile in sample_tiles(frame)]
-    diameter = diameter or _cell_size(sample_planes(tiles), preset)
-    numbers = {"diameter": diameter, "dimensions": dimensions(frames[0].frame_shape)}
-    samples = []
-    for tile in tiles:
-        _, relief, anisotropy = _relief(tile, diameter, preset)
-        chosen = np.ones(relief.shape, bool) if tile.valid is None else tile.valid
-        step = 7 if relief.size > 1 << 14 else 1
-        samples.append(
-            [part.ravel()[::step][chosen.ravel()[::step]] for part in (relief, anisotropy)]
-        )
-    heights, anisotropy = (np.concatenate(parts) for parts in zip(*samples, strict=True))
-    if not len(heights):
-        return {**numbers, "middle": 0.5, "span": 1.0}
-    low, typical, high, top = np.percentile(heights, [15, 50, 95, 99.5])
-    span = max(high - low, 0.55 * (top - low), 0.15)
-    clutter = np.median(anisotropy[heights <= typical]) / span
-    return {
-        **numbers,
-        "middle": low + span * np.interp(clutter, CLUTTER, MIDPOINT),
-        "span": span,
-    }
-
-
-def _cell_size(planes: list[tuple[np.ndarray, Frame]], preset: Tuning) -> float:
-    """From the membranes' width, held back where they are broad for the space between them."""
-    detail = detail_scale(planes, finest=False)
-    zoom = detail / DETAIL
-    if zoom <= 1:
-        return DIAMETER
-    pixels = crossings = 0
-    for _, plane in planes:
-        relief = _relief(plane, DIAMETER * min(zoom, 3), preset)[1][0]
-        membrane = relief > np.mean(np.percentile(relief, [15, 95]))
-        pixels += membrane.size
-        crossings += sum(int(np.count_nonzero(np.diff(membrane, axis=axis))) for axis in (0, 1))
-    chord = 4 * pixels / max(crossings, 1)
-    return float(DIAMETER * max(1, zoom * np.interp(chord / detail, CHORD_PER_DETAIL, (0, 1))))
-
-
-def _relief(
-    frame: Frame, diameter: float, preset: Tuning
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Levelled brightness, that plus the ridge measure, and the Hessian's anisotropy."""
-    grey, spacing, ndim = brightness(frame), frame.spacing, dimensions(frame.frame_shape)
-    zoom = diameter / DIAMETER
-    sigma = max(RIDGE_SIGMA * preset.smoothing * zoom, 0.5)
-    levelled = gaussian(grey, preset.smoothing * zoom, spacing)
-    smooth = gaussian(grey, sigma, spacing)
-    background = gaussian(smooth, LEVELLING_SIGMA[ndim] * zoom, spacing)
-    background *= LEVELLING
-    levelled -= background
-    relief, anisotropy = background, grey
-    steps = np.array([sigma / step for step in spacing], np.float32)
-    over_rows(_ridges, grey.shape, smooth, levelled, steps, relief, anisotropy)
-    return levelled, relief, anisotropy
-
-
-@kernel
-def _ridges(
-    smooth: np.ndarray,
-    levelled: np.ndarray,
-    steps: np.ndarray,
-    relief: np.ndarray,
-    anisotropy: np.ndarray,
-    start: int,
-    stop: int,
-) -> None:
-    """The ridge measure is minus twice the Hessian's trace, capped by its anisotropy.
-
-    On a line or sheet the anisotropy equals the curvature across it; on a round blob it is 0.
-    The slope is taken off, as it is nil on a crest and steep on the rim of an organelle.
-    """
-    depth, height, width = smooth.shape
-    ndim = 3 if depth > 1 else 2
-    sz, sy, sx = steps[0], steps[1], steps[2]
-    for row in range(start, stop):
-        z, y = row // height, row % height
-        z0, z1, y0, y1 = max(z - 1, 0), min(z + 1, depth - 1), max(y - 1, 0), min(y + 1, height - 1)
-        line, above, below = smooth[z, y], smooth[z, y0], smooth[z, y1]
-        before, after = smooth[z0, y], smooth[z1, y]
-        for x in range(width):
-            x0, x1 = np.uint64(max(x - 1, 0)), np.uint64(min(x + 1, width - 1))
-            xx = (line[x0] + line[x1] - 2 * line[x]) * sx * sx
-            yy = (above[x] + below[x] - 2 * line[x]) * sy * sy
-            xy = (below[x1] + above[x0] - below[x0] - above[x1]) * sx * sy
-            trace, squares = xx + yy, xx * xx + yy * yy + xy * xy / 8
-            dx, dy = (line[x1] - line[x0]) * sx, (below[x] - above[x]) * sy
-            dz = (after[x] - before[x]) * sz
-            if ndim == 3:
-                zz = (before[x] + after[x] - 2 * line[x]) * sz * sz
-                xz = (after[x1] + before[x0] - after[x0] - before[x1]) * sx * sz
-                yz = smooth[z1, y1, x] + smooth[z0, y0, x] - smooth[z1, y0, x] - smooth[z0, y1, x]
-                yz *= sy * sz
-                trace, squares = trace + zz, squares + zz * zz + (xz * xz + yz * yz) / 8
-            uneven = math.sqrt(max(squares * ndim - trace * trace, 0.0) / (ndim - 1))
-            ridge = min(max(-2 * trace, -uneven), uneven)
-            slope = math.sqrt(dx * dx + dy * dy + dz * dz) / 2
-            relief[z, y, x] = levelled[z, y, x] + RIDGE_WEIGHT * ridge - SLOPE_WEIGHT * slope
-            anisotropy[z, y, x] = uneven
+STEEPNESS = 6.0  # of the logistic curve; steeper forgives bright spots, and loses faint walls
+# The flood is smoothed from this far above a wall's threshold, as a share of the span, and by this
+# sigma. Lower or wider leaves fewer false cells within thick walls, and rounds off narrow cells.
+CREST_HEIGHT, CREST_SIGMA = 0.08, 2.5
+# A region is empty space if it holds as much darkness as this many cells would cover. Fewer also
+# clears the gaps between cells, and may clear a large dark cell.
+EMPTY_CELLS = 3.0
+_PIECE_PIXELS = 1 << 15  # the arrays of one piece stay in the cache
+_LOGISTIC_LIMIT, _SQUARINGS = 20.0, 8
+_STENCILS = 4  # pixels that derivatives and rounding add to the reach
 
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
-    """Edges are the relief through a logistic curve, so that gaps and blobs weigh little."""
-    flood, edges = _relief(frame, numbers["diameter"], preset)[:2]
-    flood += edges
-    cap = 2 * (numbers["middle"] + CREST_HEIGHT * numbers["span"])
-    _round_crests(flood, cap, CREST_SIGMA * numbers["diameter"] / DIAMETER, frame.spacing)
-    edges -= numbers["middle"]
-    edges *= 0.5 * STEEPNESS / numbers["span"]
-    np.tanh(edges, out=edges)
-    edges += 1
-    edges *= 0.5
-    return Cues([edges], edges, median(flood, preset.median_size, frame.spacing), lines=True)
+    """Edges are the relief through a logistic curve, so that gaps and blobs weigh little.
+
+    The second channel adds up to more than 1 over a region that is empty space.
+    """
+    diameter, middle, span = numbers["diameter"], numbers["middle"], numbers["span"]
+    gain = Gain(numbers["black"], numbers["floor"], numbers["slope"])
+    image = smoothed(frame, diameter, preset)
+    shape, width = image.fine.shape, image.fine.shape[2]
+    pieces = [slice(*rows) for rows in spans(shape[0] * shape[1], width, _PIECE_PIXELS)]
+    emptiness = _emptiness(frame, image, numbers)
+    # Each of these takes over the memory of an array that is no longer needed by then.
+    edges, flood = image.surround, np.ascontiguousarray(frame.channels[0])
+    crests = np.empty_like(flood)
+    cap = 2 * (middle + CREST_HEIGHT * span)
+
+    def find_walls(rows: slice) -> None:
+        levelled, relief, _ = relief_of_rows(image, np.arange(rows.start, rows.stop), gain)
+        outputs = (part.reshape(-1, width)[rows].ravel() for part in (edges, flood, crests))
+        _walls(
+            levelled.ravel(), relief.ravel(), *np.float32([middle, STEEPNESS / span, cap]), *outputs
+        )
+
+    in_parallel(find_walls, pieces)
+    rounded = gaussian(crests, CREST_SIGMA * diameter / DIAMETER, frame.spacing, out=image.fine)
+    over_rows(_round_crests, shape, flood.ravel(), rounded.ravel(), width)
+    flood = median(flood, preset.median_size, frame.spacing)
+    return Cues([edges, emptiness], edges, flood, textures=1, lines=True)
 
 
-def _round_crests(flood: np.ndarray, cap: float, sigma: float, spacing: Spacing) -> None:
-    """Smooth what lies above ``cap``, so that hollows within a thick membrane are no basins."""
-    excess = np.maximum(flood, cap)
-    excess -= cap
-    excess = gaussian(excess, sigma, spacing)
-    excess += cap
-    np.copyto(flood, excess, where=flood > cap)
+@lean_kernel
+def _walls(
+    levelled: np.ndarray,
+    relief: np.ndarray,
+    middle: float,
+    steepness: float,
+    cap: float,
+    edges: np.ndarray,
+    flood: np.ndarray,
+    crests: np.ndarray,
+) -> None:
+    """The edges, the flood as counted from ``cap``, and its part above that."""
+    one, limit = np.float32(1), np.float32(_LOGISTIC_LIMIT)
+    for k in range(len(edges)):
+        # exp(x) as (1 + x / 2^n)^(2^n), which vectorises where exp does not.
+        x = lesser(greater((middle - relief[k]) * steepness, -limit), limit)
+        odds = one + x * np.float32(0.5**_SQUARINGS)
+        for _ in range(_SQUARINGS):
+            odds *= odds
+        height = levelled[k] + relief[k] - cap
+        edges[k], flood[k], crests[k] = one / (one + odds), height, greater(height, np.float32(0))
+
+
+@lean_kernel
+def _round_crests(
+    flood: np.ndarray, rounded: np.ndarray, width: int, start: int, stop: int
+) -> None:
+    """Take the smoothed flood above the cap, so that hollows within a thick wall are no basins."""
+    for k in range(np.uint64(start * width), np.uint64(stop * width)):
+        height, smooth = flood[k], rounded[k]
+        flood[k] = smooth if height > 0 else height
+
+
+def _emptiness(frame: Frame, image: Smoothed, numbers: Numbers) -> np.ndarray:
+    """Each dark pixel's share of the darkness that makes a region empty space."""
+    shares = np.zeros(image.surround.shape, np.float32)
+    if numbers["empty"]:
+        cell = numbers["largest"] ** dimensions(frame.frame_shape) / np.prod(frame.spacing)
+        np.multiply(image.surround, image.sign, out=shares)
+        shares[...] = shares < numbers["black"] + numbers["empty"]
+        shares /= EMPTY_CELLS * cell
+    return shares
+
+
+@dataclass(frozen=True)
+class _Tissue(Covered):
+    """Cells cover the frame, except for wide, dark spaces."""
+
+    def empty(self, graph: Graph, region: np.ndarray) -> np.ndarray | None:
+        """Merging only adds darkness, so what is empty stays so at higher strengths."""
+        return np.bincount(region, graph.sums[:, 1])[region] > 1
 
 
 def reach(numbers: Numbers, preset: Tuning) -> float:
-    sigmas = (
-        RIDGE_SIGMA * preset.smoothing + CREST_SIGMA + LEVELLING_SIGMA[int(numbers["dimensions"])]
-    )
-    return TRUNCATE * sigmas * numbers["diameter"] / DIAMETER + preset.median_size + 4
+    """The fine filter is followed by the surround's, and then by that of the crests."""
+    wide = (SURROUND_SIGMA + CREST_SIGMA) * numbers["diameter"] / DIAMETER
+    sigmas = ridge_sigma(numbers["diameter"], preset) + wide
+    return TRUNCATE * sigmas + preset.median_size + _STENCILS
 
 
 RECIPE = Recipe(
@@ -173,7 +126,8 @@ RECIPE = Recipe(
     estimate=estimate,
     cues=cues,
     reach=reach,
-    weights=Weights(size=0.15, length=0.25),
-    slider=Slider(centre=-0.58, width=0.4),
-    in_volumes={"slider": Slider(centre=-0.66, width=0.4)},
+    ground=_Tissue(),
+    weights=Weights(size=0.2, length=0.25),
+    slider=Slider(centre=-0.525, width=0.3),
+    in_volumes={"slider": Slider(centre=-0.55, width=0.3)},
 )

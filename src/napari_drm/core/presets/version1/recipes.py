@@ -12,6 +12,7 @@ from ...merging.paper_test import PaperTest
 from .. import general, membranes, nuclei, paper
 from ..ground import Covered, Objects, fade_below_brightest
 from ..recipe import Recipe
+from . import membranes as released_membranes
 from .weight_test import WeightTest
 
 
@@ -47,6 +48,8 @@ RECIPES = {
     ),
     "membranes": _released(
         membranes.RECIPE,
+        cues=released_membranes.cues,
+        reach=released_membranes.reach,
         defaults={"smoothing": 1.4, "median_size": 1},
         weights=Weights(size=0.15, length=0.25),
         slider=Slider(centre=-0.58, width=0.4),
