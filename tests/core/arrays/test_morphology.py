@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy import ndimage
 
@@ -62,3 +62,33 @@ def test_despeckle_removes_hot_pixels_and_keeps_small_objects():
     hot = clean.copy()
     hot[0, 8, 8:10] = hot[0, 0, 11] = 50
     np.testing.assert_array_equal(morphology.despeckle(hot), clean)
+
+
+@given(volumes, st.floats(0, 0.5))
+def test_hot_pixels_are_those_that_despeckling_lowers_by_more_than_the_excess(volume, excess):
+    assume(min(volume.shape[1:]) > 1)
+    lowered = morphology.despeckle(volume.copy())
+    expected = np.where(volume > lowered + np.float32(excess), lowered, volume)
+    np.testing.assert_array_equal(morphology.lower_hot_pixels(volume, excess), expected)
+
+
+@given(volumes, st.floats(0, 5), spacings)
+def test_a_climb_steps_to_the_highest_neighbour(volume, distance, spacing):
+    relief = volume[:4, :8, :8]
+    relief = relief.argsort(axis=None).reshape(relief.shape).astype(np.float32)  # without ties
+    steps = np.array([int(distance / step + 0.5) for step in spacing])
+    arrived = morphology.climb(relief, -relief, distance, spacing)
+    for start in list(np.ndindex(relief.shape))[::7]:
+        place = np.array(start)
+        for remaining in reversed(range(steps.max())):
+            low = np.maximum(place - (steps > remaining), 0)
+            around = relief[tuple(map(slice, low, place + (steps > remaining) + 1))]
+            place = low + np.unravel_index(around.argmax(), around.shape)
+        assert arrived[start] == -relief[tuple(place)]
+
+
+@given(volumes, st.integers(0, 9))
+def test_small_parts_are_those_with_fewer_pixels(volume, pixels):
+    labels = ndimage.label(volume > 0.6)[0]
+    expected = (np.bincount(labels.ravel()) < pixels)[labels] & (labels > 0)
+    np.testing.assert_array_equal(morphology.small_parts(volume > 0.6, pixels), expected)

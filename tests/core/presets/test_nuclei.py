@@ -4,28 +4,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from nuclei_fields import balls, noisy, nuclei
 from scipy import ndimage
 from scoring import object_f1
 
-from napari_drm import segment
 from napari_drm.core.pipeline.frames import FrameView, open_reader
 from napari_drm.core.pipeline.settings import Settings
 from napari_drm.plugin.samples import simulate_nuclei
-
-
-def balls(shape, centres, radius, spacing=1.0):
-    """Labels of equal balls; where they overlap, the nearer centre wins."""
-    position = np.moveaxis(np.indices(shape), 0, -1) * spacing
-    distance = np.linalg.norm(position[..., None, :] - np.array(centres), axis=-1)
-    return np.where(distance.min(axis=-1) < radius, distance.argmin(axis=-1) + 1, 0)
-
-
-def noisy(image, deviation=0.05):
-    return image + np.random.default_rng(0).normal(0, deviation, image.shape)
-
-
-def nuclei(image, **more):
-    return segment(image, preset="nuclei", **more)
 
 
 @pytest.fixture(scope="module")
@@ -42,12 +27,13 @@ def test_touching_nuclei_are_split_and_background_is_zero(field):
     assert not labels[ndimage.distance_transform_edt(truth == 0) > 5].any()
 
 
-def test_merging_mends_what_the_fragments_break():
-    y, x = np.indices((120, 200))
-    truth = sum(k * (np.hypot((y - 60) / 45, (x - 40 * k) / 11) < 1) for k in range(1, 5))
-    chromatin = ndimage.gaussian_filter(noisy(np.zeros(truth.shape), 1.5), 3)
-    result = nuclei(noisy((truth > 0) * (1 + chromatin)))
-    assert result.n_fragments >= 8
+@pytest.mark.parametrize("seed", range(5))
+def test_merging_mends_what_the_fragments_break(seed):
+    y, x = np.indices((90, 200))
+    truth = sum(k * (np.hypot((y - 45) / 36, (x - 40 * k) / 12) < 1) for k in range(1, 5))
+    chromatin = ndimage.gaussian_filter(noisy(np.zeros(truth.shape), 0.5, seed), 2)
+    result = nuclei(noisy((truth > 0) * (1 + chromatin), seed=seed), random_state=seed)
+    assert result.n_fragments > result.n_regions == 4
     assert object_f1(result.labels, truth) == 1
 
 
@@ -148,11 +134,14 @@ def test_what_lies_outside_the_mask_has_no_say(field):
     np.testing.assert_array_equal(nuclei(np.where(mask, image, 1e6), mask=mask).labels, labels)
 
 
-def test_a_block_with_its_halo_has_the_cues_of_the_whole():
-    source = open_reader(simulate_nuclei()[0], None, Settings("nuclei"))
-    estimate, (picture,) = source.estimate([source.read(0)])
-    box = np.s_[0:1, 200:320, 180:300]
-    whole, block = source.cues(picture, estimate), FrameView(source, 0, estimate, box).cues()
+@pytest.mark.parametrize(
+    ("zoom", "box"), [(1, np.s_[201:320, 181:300]), (3, np.s_[601:700, 500:599])]
+)
+def test_a_block_with_its_halo_has_the_cues_of_the_whole(zoom, box):
+    image = ndimage.zoom(simulate_nuclei(400, 70)[0], zoom, order=1)
+    reader, box = open_reader(image, None, Settings("nuclei")), (slice(0, 1), *box)
+    estimate, (frame,) = reader.estimate([reader.read(0)])
+    whole, block = reader.cues(frame, estimate), FrameView(reader, 0, estimate, box).cues()
     assert block.foreground.any()
     for part in ("foreground", "edges", "flood"):
         np.testing.assert_array_equal(getattr(block, part), getattr(whole, part)[box])

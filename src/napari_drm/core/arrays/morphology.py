@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from .boxes import look_up
-from .compiled import in_parallel, kernel, over_rows, spans
+from .compiled import greater, in_parallel, kernel, lean_kernel, lesser, over_rows, spans
 from .filters import Spacing
 
 
@@ -36,29 +36,80 @@ def despeckle(volume: np.ndarray) -> np.ndarray:
     return volume
 
 
+def lower_hot_pixels(volume: np.ndarray, excess: float) -> np.ndarray:
+    """Like `despeckle`, but only for pixels that exceed that neighbour by ``excess``.
+
+    The noise keeps its distribution, and few pixels need a close look.
+    """
+    _, height, width = volume.shape
+    if min(height, width) < 2:
+        return volume
+    # A hot pixel is far above all its neighbours but one, so above one of any two.
+    limit = np.empty_like(volume)
+    np.minimum(volume[:, :, :-2], volume[:, :, 2:], out=limit[:, :, 1:-1])
+    limit[:, :, 0], limit[:, :, -1] = volume[:, :, 1], volume[:, :, -2]
+    np.maximum(limit[:, 1:-1], np.minimum(volume[:, :-2], volume[:, 2:]), out=limit[:, 1:-1])
+    limit += np.float32(excess)
+    z, y, x = np.unravel_index(np.flatnonzero(volume > limit), volume.shape)
+    del limit
+    rows = height - 1 - np.abs(height - 1 - np.abs(y[:, None] + [-1, -1, -1, 0, 0, 1, 1, 1]))
+    columns = width - 1 - np.abs(width - 1 - np.abs(x[:, None] + [-1, 0, 1, -1, 1, -1, 0, 1]))
+    second = np.sort(volume[z[:, None], rows, columns], axis=1)[:, -2]
+    hot = volume[z, y, x] > second + np.float32(excess)
+    volume[z[hot], y[hot], x[hot]] = second[hot]
+    return volume
+
+
 def erode(volume: np.ndarray, radius: float, spacing: Spacing) -> np.ndarray:
     """A new volume: the minimum over a box that reaches ``radius`` each way."""
-    return _box_extreme(volume, radius, spacing, 1.0)
+    return _box_extreme(volume, radius, spacing, np.minimum)
 
 
 def dilate(volume: np.ndarray, radius: float, spacing: Spacing) -> np.ndarray:
     """A new volume: the maximum over a box that reaches ``radius`` each way."""
-    return _box_extreme(volume, radius, spacing, -1.0)
+    return _box_extreme(volume, radius, spacing, np.maximum)
 
 
-def _box_extreme(volume: np.ndarray, radius: float, spacing: Spacing, sign: float) -> np.ndarray:
-    """Each pass joins up to seven windows of the pass before, so the cost is logarithmic."""
-    source, spare = volume, np.empty_like(volume)
-    for axis, step in enumerate(spacing):
-        reach, covered = min(int(radius / step + 0.5), volume.shape[axis] - 1), 0
-        while covered < reach:
-            shifts = (np.arange(-3, 4) * (2 * covered + 1)).clip(covered - reach, reach - covered)
-            shifts = np.unique(shifts)
-            costs = np.zeros(len(shifts), np.float32)
-            over_rows(_lowest, volume.shape, source, spare, axis, shifts, costs, np.float32(sign))
-            source, spare = spare, np.empty_like(volume) if source is volume else source
-            covered += shifts[-1]
-    return volume.copy() if source is volume else source
+def _box_extreme(
+    volume: np.ndarray, radius: float, spacing: Spacing, extreme: np.ufunc
+) -> np.ndarray:
+    """Each pass joins two windows of the pass before, so the cost is logarithmic."""
+    result = volume
+    for axis, (step, size) in enumerate(zip(spacing, volume.shape, strict=True)):
+        reach, width = min(int(radius / step + 0.5), size - 1), 1
+        if reach:
+            result = result.take(np.arange(-reach, size + reach), axis, mode="clip")
+        while shift := min(width, 2 * reach + 1 - width):
+            result = extreme(result[_along(axis, None, -shift)], result[_along(axis, shift, None)])
+            width += shift
+    return volume.copy() if result is volume else result
+
+
+def _along(axis: int, start: int | None, stop: int | None) -> tuple[slice, ...]:
+    return (*[slice(None)] * axis, slice(start, stop))
+
+
+def climb(relief: np.ndarray, values: np.ndarray, distance: float, spacing: Spacing) -> np.ndarray:
+    """A new volume: the ``values`` where each pixel arrives when it goes uphill for ``distance``.
+
+    Each step leads to the highest pixel around. Unlike `dilate`, a climb never crosses a valley,
+    so a low summit keeps its own value beside a high one.
+    """
+    best, target = relief, np.arange(relief.size, dtype=np.int32).reshape(relief.shape)
+    legs = []  # where a step along the finest axes leads, then one along more axes
+    for axis in sorted(range(3), key=spacing.__getitem__):
+        steps = int(distance / spacing[axis] + 0.5)
+        if steps and relief.shape[axis] > 1:
+            heights, places, best, target = best, target, best.copy(), target.copy()
+            lower, upper = _along(axis, None, -1), _along(axis, 1, None)
+            for here, there in ((lower, upper), (upper, lower)):
+                target[here] += (places[there] - target[here]) * (heights[there] > best[here])
+                np.maximum(best[here], heights[there], out=best[here])
+            legs.append((steps, target))
+    result = values.copy()
+    for remaining in range(legs[0][0] if legs else 0):
+        result = result.take([target for steps, target in legs if steps > remaining][-1])
+    return result
 
 
 def distance_inside(mask: np.ndarray, limit: float, spacing: Spacing) -> np.ndarray:
@@ -68,51 +119,41 @@ def distance_inside(mask: np.ndarray, limit: float, spacing: Spacing) -> np.ndar
     for axis, step in enumerate(spacing):
         reach = min(int(limit / step), mask.shape[axis] - 1)
         if reach:
-            shifts = np.arange(-reach, reach + 1)
-            costs = ((shifts * step) ** 2).astype(np.float32)
-            over_rows(_lowest, mask.shape, squared, spare, axis, shifts, costs, np.float32(1))
+            costs = ((np.arange(reach + 1) * step) ** 2).astype(np.float32)
+            over_rows(_lowest_sum, mask.shape, squared, spare, axis, costs)
             squared, spare = spare, squared
     return np.sqrt(squared, out=squared)
 
 
 @kernel
-def _lowest(
-    volume: np.ndarray,
-    out: np.ndarray,
-    axis: int,
-    shifts: np.ndarray,
-    costs: np.ndarray,
-    sign: float,
-    start: int,
-    stop: int,
+def _lowest_sum(
+    volume: np.ndarray, out: np.ndarray, axis: int, costs: np.ndarray, start: int, stop: int
 ) -> None:
-    """``sign * min(sign * shifted volume + cost)`` over ascending, symmetric shifts."""
+    """The least ``volume + costs[k]`` among the pixels ``k`` steps away along an axis."""
     depth, height, width = volume.shape
-    margin = shifts[-1]
+    margin = len(costs) - 1
     padded = np.empty(width + 2 * margin, np.float32)
+    middle = padded[margin:]
     for row in range(start, stop):
         z, y = row // height, row % height
-        best, line, middle = out[z, y], volume[z, y], padded[margin:]
+        best, line = out[z, y], volume[z, y]
         for x in range(width):
-            best[x] = np.inf
-        if axis == 2:
-            for x in range(width):
-                middle[x] = line[x]
-            for x in range(margin):
-                padded[x], middle[width + x] = line[0], line[width - 1]
-        for k in range(len(shifts)):
+            best[x] = middle[x] = line[x]
+        for x in range(margin):
+            padded[x], middle[width + x] = line[0], line[width - 1]
+        for k in range(1, margin + 1):
             if axis == 0:
-                line = volume[min(max(z + shifts[k], 0), depth - 1), y]
+                before, after = volume[greater(z - k, 0), y], volume[lesser(z + k, depth - 1), y]
             elif axis == 1:
-                line = volume[z, min(max(y + shifts[k], 0), height - 1)]
+                before, after = volume[z, greater(y - k, 0)], volume[z, lesser(y + k, height - 1)]
             else:
-                line = padded[margin + shifts[k] :]
-            cost = costs[k]
+                before, after = padded[margin - k :], padded[margin + k :]
+            cost, unsettled = costs[k], False
             for x in range(width):
-                value = sign * line[x] + cost
-                best[x] = value if value < best[x] else best[x]
-        for x in range(width):
-            best[x] *= sign
+                best[x] = lesser(best[x], lesser(before[x], after[x]) + cost)
+                unsettled |= best[x] > cost
+            if not unsettled:  # further pixels cost more than any in this row has
+                break
 
 
 def valley_depth(volume: np.ndarray, mask: np.ndarray, spacing: Spacing) -> np.ndarray:
@@ -122,7 +163,7 @@ def valley_depth(volume: np.ndarray, mask: np.ndarray, spacing: Spacing) -> np.n
     return out
 
 
-@kernel
+@lean_kernel
 def _valley_depth(
     f: np.ndarray, mask: np.ndarray, per_step: np.ndarray, out: np.ndarray, start: int, stop: int
 ) -> None:
@@ -130,11 +171,16 @@ def _valley_depth(
     dz, dy, dx = per_step[0], per_step[1], per_step[2]
     for row in range(start, stop):
         z, y = row // height, row % height
-        z0, z1, y0, y1 = max(z - 1, 0), min(z + 1, depth - 1), max(y - 1, 0), min(y + 1, height - 1)
+        z0, z1, y0, y1 = (
+            greater(z - 1, 0),
+            lesser(z + 1, depth - 1),
+            greater(y - 1, 0),
+            lesser(y + 1, height - 1),
+        )
         for x in range(width):
             if not mask[z, y, x]:
                 continue
-            x0, x1, twice = max(x - 1, 0), min(x + 1, width - 1), 2.0 * f[z, y, x]
+            x0, x1, twice = greater(x - 1, 0), lesser(x + 1, width - 1), 2.0 * f[z, y, x]
             yy = (f[z, y0, x] - twice + f[z, y1, x]) * dy * dy
             xx = (f[z, y, x0] - twice + f[z, y, x1]) * dx * dx
             yx = (f[z, y0, x0] - f[z, y0, x1] - f[z, y1, x0] + f[z, y1, x1]) * dy * dx / 4
@@ -150,9 +196,22 @@ def _valley_depth(
                 squares = zz * zz + yy * yy + xx * xx + 2 * (zy * zy + zx * zx + yx * yx)
                 spread = math.sqrt(squares / 6) + 1e-20
                 det = zz * (yy * xx - yx * yx) - zy * (zy * xx - yx * zx) + zx * (zy * yx - yy * zx)
-                cosine = min(max(det / (2 * spread * spread * spread), -1.0), 1.0)
+                cosine = lesser(greater(det / (2 * spread * spread * spread), -1.0), 1.0)
                 greatest = mean + 2 * spread * math.cos(math.acos(cosine) / 3)
-            out[z, y, x] = max(greatest, 0.0)
+            out[z, y, x] = greater(greatest, 0.0)
+
+
+def small_parts(mask: np.ndarray, pixels: float) -> np.ndarray:
+    """The mask of the face-connected parts of a mask that have fewer than so many pixels."""
+    from scipy import ndimage
+
+    labels = ndimage.label(mask[0] if len(mask) == 1 else mask)[0].ravel()
+    ends = np.append(np.flatnonzero(labels[1:] != labels[:-1]), len(labels) - 1)
+    runs, lengths = labels[ends], np.diff(ends, prepend=-1)
+    del labels
+    small = np.bincount(runs, lengths) < pixels
+    small[0] = False
+    return np.repeat(small[runs], lengths).reshape(mask.shape)
 
 
 class Components(NamedTuple):

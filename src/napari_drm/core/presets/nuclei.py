@@ -9,127 +9,116 @@ Lengths are in object diameters, and brightness in units of a typical object's c
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays.axes import dimensions
+from ..arrays.coarse import Grid
 from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
-from ..arrays.morphology import components, despeckle, dilate, distance_inside, erode, valley_depth
+from ..arrays.morphology import dilate, erode, lower_hot_pixels, valley_depth
 from ..merging.levels import Slider
 from ..merging.nng import Weights
-from .blobs import find_blobs, noise_level, sample, typical_blob
-from .ground import Objects
+from .blobs import find_blobs, noise_level, quantile, sample, typical_blob
+from .ground import FADE_START, Clumps, Objects
+from .nuclei_foreground import background, find_foreground, wide_grid
+from .nuclei_look import look_of
 from .recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
 
-
-class _Limit(NamedTuple):
-    """A limit that is stricter where the background is cluttered, as in tissue."""
-
-    clean: float
-    per_clutter: float
-
-    def at(self, numbers: Numbers) -> float:
-        return self.clean + self.per_clutter * numbers["clutter"]
-
-
-class _Look(NamedTuple):
-    """The constants that differ between fluorescence and stained sections."""
-
-    blur: float  # at a preset smoothing of 1
-    peak_radius: float
-    least_mean: _Limit  # of an object
-    largest_speck: _Limit  # the side of a square or cube of its size
-    largest_hole: float  # likewise
-    dome_blur: float
-    edge_gain: float
-
-
-FLUORESCENT = _Look(0.07, 0.43, _Limit(0.17, 1.7), _Limit(0.25, 0.6), 0.32, 0.07, 1.0)
-# Stained chromatin is coarse and hollow, and the outlines are ragged with cytoplasm.
-STAINED = _Look(0.04, 0.6, _Limit(0.27, 1.7), _Limit(0.35, 0.6), 0.5, 0.13, 1.2)
-
 FALLBACK_DIAMETER = 20.0  # pixels, for a field without objects
+PIXELS_PER_DIAMETER = 20  # larger objects are binned to at least this; fewer are faster
+HOT = 5.0  # deviations of the noise by which a hot pixel exceeds its neighbours
+MASK_BLUR = 8.0  # pixels; it hides the streaks that copied pixels form outside a mask
+
 EOSIN = 0.2  # the share of green absorbance taken off the red
-LEAST_STAIN = -0.1  # just below bare glass, so that pure eosin digs no pits
+STRAY_LIGHT = 1 / 16  # added before the logarithm; less lets the darkest chromatin count for more
+FLOOR_QUANTILE = 0.1  # paler pixels are raised to it, so that bare glass digs no pits in tissue
+
+# Chromocentres and specks within this radius are cut down to this height over their surroundings.
+# A larger radius or a lower height also dims small, bright nuclei.
+SPOT_RADIUS = 0.14
+SPOT_HEIGHT = 0.45
+SPOT_HEIGHT_PER_NOISE = 4.0
 
 NOISE_BLUR = 4.2  # further smoothing, in pixels, when noise equals contrast (2D)
 CLUTTER_BLUR = 0.3
 MOST_BLUR = 0.16
-
-BACKGROUND_RADIUS = 1.1  # whatever holds a box of this radius is background
 CLUTTER_QUANTILE = 0.35  # of the brightness above the background: how rough that background is
 MOST_CLUTTER = 0.25  # beyond this the quantile has landed on crowded objects
-PEAK_BLUR = 0.2
-OUTLINE = _Limit(0.35, 0.15)  # a share of the nearby peak
-LEAST_OUTLINE = _Limit(0.16, 0.7)
-FAINT_EXTENT = 2.0  # longer parts are kept however faint, which keeps the test local
 
-DOME_RADIUS = 0.6
-DOME_BRIGHTNESS = 0.5
 SUMMIT_RADIUS = 0.3
-EDGE_BASE = 0.3
-EDGE_PER_CURVATURE = 0.08
-EDGE_PER_DROP = 0.72
+EDGE_BASE = 0.3  # of a boundary across an even dome; more splits large nuclei
+
+# How far the cues look beyond the background's box, by the number of dimensions.
+REACH = {2: 3.5, 3: 1.5}
 
 
 def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
     """The objects' diameter and contrast (0 if there are none), the noise and the clutter."""
-    spacing, ndim = frames[0].spacing, dimensions(frames[0].channels[0].shape)
-    stains, noises, blobs = [], [], []
-    for frame in frames:
-        stain, valid = _stain(frame), frame.valid
+    spacing, stained = frames[0].spacing, _is_stained(frames[0])
+    numbers: Numbers = {
+        "diameter": diameter or FALLBACK_DIAMETER,
+        "dimensions": dimensions(frames[0].channels[0].shape),
+        "stained": stained,
+        **dict.fromkeys(("floor", "noise", "contrast", "clutter"), 0.0),
+    }
+    stains = [(_stain(f), f.valid) for f in frames if f.valid is None or f.valid.any()]
+    if not stains:
+        return numbers
+    if stained:
+        numbers["floor"] = quantile(np.concatenate([sample(*s) for s in stains]), FLOOR_QUANTILE)
+    noises, blobs = [], []
+    for stain, valid in stains:
+        if stained:
+            np.maximum(stain, numbers["floor"], out=stain)
         if valid is not None:
-            if not valid.any():
-                continue
-            # The copied pixels form streaks, which would pass for objects.
-            np.copyto(stain, gaussian(stain, 8.0, spacing), where=~valid)
+            np.copyto(stain, gaussian(stain, MASK_BLUR, spacing), where=~valid)
         noises.append(noise_level(stain, spacing, valid))
-        stains.append((despeckle(stain), valid))
-        blobs.append(find_blobs(stains[-1][0], spacing, noises[-1], valid, diameter or 0))
-    diameter, contrast = typical_blob(blobs, ndim, diameter or 0)
-    numbers = {"diameter": diameter or FALLBACK_DIAMETER, "contrast": 0, "noise": 0, "clutter": 0}
-    numbers["stained"] = _is_stained(frames[0])
+        lower_hot_pixels(stain, HOT * noises[-1])
+        blobs.append(find_blobs(stain, spacing, noises[-1], valid, diameter or 0))
+    diameter, contrast = typical_blob(blobs, look_of(numbers).ballot, diameter or 0)
     if not contrast:
         return numbers
 
-    noise = float(np.median(noises)) / contrast
-    numbers |= {"contrast": contrast, "noise": noise}
-    sigma = _sigma(numbers, preset, ndim)
-    raised = [_sample_raised(*stain, spacing, sigma, diameter) for stain in stains]
-    clutter = float(np.quantile(np.concatenate(raised), CLUTTER_QUANTILE)) / contrast
-    return numbers | {"clutter": min(clutter, MOST_CLUTTER)}
+    noise = quantile(np.array(noises), 0.5)
+    numbers |= {"diameter": diameter, "contrast": contrast, "noise": noise / contrast}
+    raised = np.concatenate([_sample_raised(*s, spacing, numbers, preset) for s in stains])
+    return numbers | {"clutter": min(quantile(raised, CLUTTER_QUANTILE) / contrast, MOST_CLUTTER)}
 
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
-    shape, spacing, diameter = frame.channels[0].shape, frame.spacing, numbers["diameter"]
-    if not numbers["contrast"]:
+    """Large objects are worked on in bins, and the results are enlarged again."""
+    shape, diameter, contrast = frame.channels[0].shape, numbers["diameter"], numbers["contrast"]
+    if not contrast:
         nothing = np.zeros(shape, np.float32)
         return Cues([nothing], nothing, nothing, np.zeros(shape, bool))
 
-    sigma = _sigma(numbers, preset, dimensions(shape))
-    raised = _above_background(
-        gaussian(despeckle(_stain(frame)), sigma, spacing), spacing, diameter
-    )
-    raised /= numbers["contrast"]
-    raised -= numbers["clutter"]
-    np.maximum(raised, 0, out=raised)
-    share = _share_of_peak(raised, spacing, numbers)
-    foreground = _tidy(share > OUTLINE.at(numbers), raised, spacing, numbers)
-    domes = _domes(foreground, share, spacing, numbers)
-    del share
-    edges = _sag(domes, foreground, spacing, diameter)
-    flood = median(np.negative(domes, out=domes), preset.median_size, spacing)
-    edges *= _look(numbers).edge_gain
-    return Cues([np.log1p(raised, out=raised)], edges, flood, foreground)
+    stain = _stain(frame)
+    if numbers["stained"]:
+        np.maximum(stain, numbers["floor"], out=stain)
+    lower_hot_pixels(stain, HOT * numbers["noise"] * contrast)
+    bins = Grid.of(shape, frame.spacing, frame.origin, diameter / PIXELS_PER_DIAMETER)
+    stain = _without_spots(bins.shrink(stain), bins.spacing, numbers)
+    smooth = gaussian(stain, _sigma(numbers, preset), bins.spacing)
+    del stain
+    smooth /= contrast
+    outline, raised, domes = find_foreground(smooth, bins.spacing, bins.first_cell, numbers)
+    inside, foreground = outline > 0, bins.enlarge(outline) > 0
+    del outline
+    edges = bins.enlarge(_sag(domes, inside, bins.spacing, numbers))
+    flood = median(bins.enlarge(np.negative(domes, out=domes)), preset.median_size, frame.spacing)
+    return Cues([bins.enlarge(np.log1p(raised, out=raised))], edges, flood, foreground)
 
 
 def reach(numbers: Numbers, preset: Tuning) -> float:
-    """The reach of the filters, one after another. Holes and specks are narrower than this."""
-    radii = 2 * BACKGROUND_RADIUS + _look(numbers).peak_radius + DOME_RADIUS + SUMMIT_RADIUS
-    blurs = max(_sigma(numbers, preset, ndim) for ndim in (2, 3))
-    blurs += (PEAK_BLUR + _look(numbers).dome_blur) * numbers["diameter"]
-    return radii * numbers["diameter"] + TRUNCATE * blurs + preset.median_size + 4
+    """The background's box, twice, and the filters that follow."""
+    diameters = 2 * look_of(numbers).background_radius + REACH[int(numbers["dimensions"])]
+    blur = TRUNCATE * _sigma(numbers, preset)
+    return diameters * numbers["diameter"] + blur + preset.median_size + 4
+
+
+def fade(clumps: Clumps) -> np.ndarray:
+    """Faint objects go first. A typical one goes at about 0.95, whatever else is in the frame."""
+    return FADE_START + (1 - FADE_START) * np.tanh(2 * clumps.contrast) * (1 - 1e-6)
 
 
 def _is_stained(frame: Frame) -> bool:
@@ -137,92 +126,55 @@ def _is_stained(frame: Frame) -> bool:
     return frame.colour and frame.invert
 
 
-def _look(numbers: Numbers) -> _Look:
-    return STAINED if numbers["stained"] else FLUORESCENT
-
-
 def _stain(frame: Frame) -> np.ndarray:
     """A new array with bright objects. Haematoxylin and DAB absorb red; eosin hardly does."""
     if not _is_stained(frame):
         return brightness(frame)
-    red, green = (np.log(np.maximum(channel, 0) + 1 / 16) for channel in frame.channels[:2])
+    red, green = (np.log(np.maximum(channel, 0) + STRAY_LIGHT) for channel in frame.channels[:2])
     green *= EOSIN
-    np.subtract(green, red, out=red)
-    return np.maximum(red, LEAST_STAIN, out=red)
+    return np.subtract(green, red, out=red)
 
 
-def _sigma(numbers: Numbers, preset: Tuning, ndim: int) -> float:
+def _without_spots(stain: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndarray:
+    """Limit how far a small spot rises above what is around it in its plane; in place."""
+    radius, in_plane = SPOT_RADIUS * numbers["diameter"], (math.inf, spacing[1], spacing[2])
+    ceiling = dilate(erode(stain, radius, in_plane), radius, in_plane)
+    ceiling += (SPOT_HEIGHT + SPOT_HEIGHT_PER_NOISE * numbers["noise"]) * numbers["contrast"]
+    return np.minimum(stain, ceiling, out=stain)
+
+
+def _sigma(numbers: Numbers, preset: Tuning) -> float:
     """Enough smoothing to hide the chromatin, and more where there is noise to average away."""
-    against_noise = (NOISE_BLUR * numbers["noise"]) ** (2 / ndim) / numbers["diameter"]
+    against_noise = (NOISE_BLUR * numbers["noise"]) ** (2 / numbers["dimensions"])
     against_clutter = CLUTTER_BLUR * numbers["clutter"]
-    blur = min(math.hypot(_look(numbers).blur, against_noise, against_clutter), MOST_BLUR)
-    return preset.smoothing * blur * numbers["diameter"]
-
-
-def _above_background(smooth: np.ndarray, spacing: Spacing, diameter: float) -> np.ndarray:
-    """The white top-hat, in place."""
-    radius = BACKGROUND_RADIUS * diameter
-    smooth -= dilate(erode(smooth, radius, spacing), radius, spacing)
-    return smooth
+    blur = math.hypot(look_of(numbers).blur, against_noise / numbers["diameter"], against_clutter)
+    return preset.smoothing * min(blur, MOST_BLUR) * numbers["diameter"]
 
 
 def _sample_raised(
-    stain: np.ndarray, valid: np.ndarray | None, spacing: Spacing, sigma: float, diameter: float
+    stain: np.ndarray, valid: np.ndarray | None, spacing: Spacing, numbers: Numbers, preset: Tuning
 ) -> np.ndarray:
-    """Values of the top-hat, from a grid that is only as fine as the objects need."""
-    z, y, x = (max(int(diameter / 6 / step), 1) for step in spacing)
-    coarse = gaussian(stain, sigma, spacing)[::z, ::y, ::x].copy()
-    raised = _above_background(coarse, (z * spacing[0], y * spacing[1], x * spacing[2]), diameter)
+    """A sample of the smoothed brightness above the background."""
+    grid = wide_grid(stain.shape, spacing, (0, 0, 0), numbers)
+    blur = look_of(numbers).background_blur * numbers["diameter"]
+    cells = gaussian(grid.shrink(stain), math.hypot(_sigma(numbers, preset), blur), grid.spacing)
+    cells -= background(cells, grid.spacing, numbers)
+    z, y, x = grid.factors
     kept = None if valid is None else valid[::z, ::y, ::x]
-    return sample(raised, kept if kept is not None and kept.any() else None)
+    return sample(cells, kept if kept is not None and kept.any() else None)
 
 
-def _share_of_peak(raised: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndarray:
-    """Brightness over that of the nearby peak, so that dim and bright objects are cut alike."""
-    diameter = numbers["diameter"]
-    peak = gaussian(
-        dilate(raised, _look(numbers).peak_radius * diameter, spacing),
-        PEAK_BLUR * diameter,
-        spacing,
-    )
-    np.maximum(peak, LEAST_OUTLINE.at(numbers) / OUTLINE.clean, out=peak)
-    return np.divide(raised, peak, out=peak)
-
-
-def _tidy(mask: np.ndarray, raised: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndarray:
-    """Fill small holes, then drop the parts that are tiny or faint; in place."""
-    diameter, ndim, voxel = numbers["diameter"], dimensions(mask.shape), math.prod(spacing)
-    holes = components(~mask, raised, spacing)
-    small = holes.size * voxel < (_look(numbers).largest_hole * diameter) ** ndim
-    mask |= holes.where(small & (holes.extent < diameter))
-    del holes
-    parts = components(mask, raised, spacing)
-    tiny = parts.size * voxel < (_look(numbers).largest_speck.at(numbers) * diameter) ** ndim
-    faint = parts.mean < _look(numbers).least_mean.at(numbers)
-    mask &= ~parts.where((tiny | faint) & (parts.extent < FAINT_EXTENT * diameter))
-    return mask
-
-
-def _domes(mask: np.ndarray, share: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndarray:
-    """The distance to the background in radii, plus some brightness. Overwrites ``share``."""
-    diameter = numbers["diameter"]
-    height = distance_inside(mask, DOME_RADIUS * diameter, spacing)
-    height *= 2 / diameter
-    share *= DOME_BRIGHTNESS
-    share += height
-    del height
-    return gaussian(share, _look(numbers).dome_blur * diameter, spacing)
-
-
-def _sag(domes: np.ndarray, mask: np.ndarray, spacing: Spacing, diameter: float) -> np.ndarray:
+def _sag(domes: np.ndarray, mask: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndarray:
     """Edge strength: how far a pixel lies below the nearby summit, and how deep in a valley."""
+    look, diameter = look_of(numbers), numbers["diameter"]
     edges = dilate(domes, SUMMIT_RADIUS * diameter, spacing)
     np.divide(domes, np.maximum(edges, 1e-6, out=edges), out=edges)
-    edges *= -EDGE_PER_DROP
-    edges += EDGE_BASE + EDGE_PER_DROP
+    edges *= -look.edge_per_drop
+    edges += EDGE_BASE + look.edge_per_drop
     valleys = valley_depth(domes, mask, spacing)
-    valleys *= EDGE_PER_CURVATURE * diameter**2
+    valleys *= look.edge_per_curvature * diameter**2
     edges += valleys
+    edges *= look.edge_gain
     return edges
 
 
@@ -230,11 +182,11 @@ RECIPE = Recipe(
     title="Nuclei",
     summary="compact objects on a background, also when they touch",
     uses=frozenset({"invert"}),
-    peak_bytes=(33, 4),
+    peak_bytes=(36, 4),
     estimate=estimate,
     cues=cues,
     reach=reach,
-    weights=Weights(edge=1.0, contrast=0.3, floor=1.0, size=0.3, length=0.2),
+    weights=Weights(edge=1.0, contrast=0.5, floor=1.0, size=0.36, length=0.2),
     slider=Slider(centre=-0.2, width=0.5),
-    ground=Objects(),
+    ground=Objects(fade),
 )

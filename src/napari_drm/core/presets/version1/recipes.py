@@ -13,6 +13,7 @@ from .. import general, membranes, nuclei, paper
 from ..ground import Covered, Objects, fade_below_brightest
 from ..recipe import Recipe
 from . import membranes as released_membranes
+from . import nuclei as released_nuclei
 from .weight_test import WeightTest
 
 
@@ -41,6 +42,8 @@ RECIPES = {
     ),
     "nuclei": _released(
         nuclei.RECIPE,
+        cues=released_nuclei.cues,
+        reach=released_nuclei.reach,
         defaults={"smoothing": 1.0, "median_size": 1},
         weights=Weights(edge=1.0, contrast=0.3, floor=1.0, size=0.3, length=0.2),
         slider=Slider(centre=-0.2, width=0.5),
