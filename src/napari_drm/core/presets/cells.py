@@ -34,8 +34,8 @@ CEILING = 0.3  # above the empty space; a higher background would eat into large
 CROWD_LIFT = 0.25  # where no empty space shows, the darkest stain is taken to be this bright
 
 # A cell ends where its stain fades. Lower values keep thin processes, and take in more haze.
-LEAST_STAIN = 0.2
-FADE = 0.3  # a share of the brightest stain on the way from the nucleus
+LEAST_STAIN = 0.15
+FADE = 0.42  # a share of the brightest stain on the way from the nucleus
 ENOUGH_STAIN = 0.25  # beside a very bright middle, this much still counts
 # With a membrane stain it also ends behind a wall. Higher values leak through faint walls.
 LEAST_WALL = 0.15

@@ -29,6 +29,7 @@ BRIGHTEST = 2.0  # times a rather bright ray's top; whatever is brighter does no
 LEFT_STAIN = 0.55  # a ray has left the stain at this share of its own highest value
 BARE = 0.25  # and is outside the cell at this one
 RISEN = 0.7  # the stain begins where a ray first reaches this one
+LATEST = 3.0  # times the usual distance to that; stain further out belongs to another cell
 
 # Each pair is a ramp, from not at all to wholly; images in between get some of both treatments.
 WALLED = (0.12, 0.36)  # how late the stain begins, as a share of the way to the cell's edge
@@ -92,7 +93,7 @@ def survey(frames: list[Frame]) -> Numbers:
     usual = _quantiles(rays.stain.max(axis=1), 0.75)[0] if len(rays.stain) else span
     span = max(min(span, BRIGHTEST * usual), 1e-6)
     least = max(LEAST_STAIN * span, ABOVE_NOISE * left_noise)
-    read = _read_rays(rays, least)
+    read = _read_rays(rays, least, nucleus / step)
     contrast, lateness, extent = read or (max(span, least), 0.0, nucleus / step / 2)
     walled = _ramp(lateness, WALLED)
     crowded = _ramp((empty - dark - 2 * left_noise) / contrast, CROWDED_LEVEL)
@@ -232,7 +233,7 @@ def _first(flags: np.ndarray) -> np.ndarray:
     return np.where(flags.any(axis=1), flags.argmax(axis=1), flags.shape[1])
 
 
-def _read_rays(rays: Rays, least: float) -> tuple[float, float, float] | None:
+def _read_rays(rays: Rays, least: float, nucleus: float) -> tuple[float, float, float] | None:
     """The stain's contrast, how late it begins, and the cells' extent in samples, if any is met."""
     position = np.arange(rays.stain.shape[1])
     on_ray = position < rays.length[:, None]
@@ -248,6 +249,8 @@ def _read_rays(rays: Rays, least: float) -> tuple[float, float, float] | None:
     extent = np.minimum(bare, np.where(rays.blocked, rays.length / 2, rays.length))
     whole = stained & (fell | rays.blocked)
     used = whole if whole.any() else stained
+    # From an unstained cell a ray goes on until it meets another, which says nothing of walls.
+    used = used & (start <= max(nucleus, LATEST * _median(start[used])))
     lateness = float(np.mean(np.minimum(start / extent, 1)[used]))
     # Between close cells a ray may pass a wall and go on, although it has left its cell.
     extent += _ramp(lateness, WALLED) * np.minimum(end - extent, 0)
