@@ -18,8 +18,9 @@ LEAST_FIELD = 0.08  # the field of view holds at least this share of a plane
 LEAST_VARIED = 0.3  # in real data, at least this share of neighbouring pixels differ
 MOST_ALIKE = 0.02  # inside the field, at most this share of the pixels has the padding's value
 LEAST_STEP = 2.0  # from padding to field, in typical differences between the field's pixels
+LEAST_RISE = 0.4  # the same step, as a share of that to the lower quartile of the field
 STRAIGHT_RUN, STRAIGHT_SHARE = 8, 0.8  # of a stitched outline, this share lies in runs this long
-LEAST_CONVEXITY = 0.95  # the field's share of its convex hull
+DEEPEST_DENTS = 0.4  # pixels, on average along the outline: what sampling does to a convex field
 SPANNING = 0.93  # a round field spans this share of the frame, unlike one round object
 # Area over the root of the covariance's determinant: 12 for parallelograms, 4 pi for ellipses.
 POLYGON = 12.2
@@ -95,7 +96,8 @@ def _is_padded(channels: np.ndarray, equal: np.ndarray, value: np.ndarray) -> bo
     if any(np.count_nonzero(steps) <= LEAST_VARIED * len(steps) for steps in (down, across)):
         return False
     beside = ndimage.binary_dilation(outside, iterations=RIM) & field if outside.any() else field
-    if np.median(distance[beside]) < LEAST_STEP * max(np.median(down), np.median(across)):
+    grain, level = max(np.median(down), np.median(across)), np.quantile(distance[field], 0.25)
+    if np.median(distance[beside]) < max(LEAST_STEP * grain, LEAST_RISE * level):
         return False
     return (_is_stitched(field) or _is_convex_field(field)) if outside.any() else None
 
@@ -118,12 +120,18 @@ def _is_convex_field(field: np.ndarray) -> bool:
     from scipy import ndimage
     from scipy.spatial import ConvexHull, QhullError
 
+    if field[np.ix_([0, -1], [0, -1])].sum() > 2:  # one blank corner may be sky or saturation
+        return False
     points = np.argwhere(field)
     try:
         hull = ConvexHull(np.argwhere(field & ~ndimage.binary_erosion(field)))
     except QhullError:  # the field is one slanted line
         return False
-    if len(points) < LEAST_CONVEXITY * hull.volume:
+    # Pick's theorem counts the pixels in the hull; those that the field lacks are its dents.
+    sides = np.diff(hull.points[np.append(hull.vertices, hull.vertices[0])], axis=0).astype(int)
+    dents = hull.volume + np.gcd(*sides.T).sum() / 2 + 1 - len(points)
+    outline = np.count_nonzero(ndimage.binary_dilation(~field) & field)
+    if dents > DEEPEST_DENTS * outline:
         return False
     spans = ((np.ptp(points, axis=0) + 1) / field.shape).max() >= SPANNING
     return bool(spans or len(points) < POLYGON * math.sqrt(np.linalg.det(np.cov(points.T))))

@@ -13,7 +13,6 @@ from ..merging.graph import Graph
 
 FADE_START = 0.75  # the strength at which the faintest objects start to go
 STANDS_OUT = 5.0  # a pixel this many typical deviations from the median is worth a look
-_HOTTEST = 0.9999  # deviations beyond this quantile count no more, as hot pixels are no objects
 
 
 class Clumps(NamedTuple):
@@ -87,9 +86,8 @@ class Objects(Covered):
 
     def interest(self, values: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
         deviation = np.abs(values - np.median(sample, axis=1, keepdims=True)).sum(axis=0)
-        excess = deviation - STANDS_OUT * np.median(deviation)
-        excess = excess.clip(0, np.quantile(deviation, _HOTTEST))
-        return excess if excess.any() else np.ones(len(excess))
+        stands_out = deviation > STANDS_OUT * np.median(deviation)  # debris counts no more
+        return stands_out.astype(float) if stands_out.any() else np.ones(len(deviation))
 
     def seed_reach(self, diameter: float, fragment_width: float) -> float:
         return diameter
