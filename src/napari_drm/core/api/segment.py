@@ -174,3 +174,8 @@ def warm_up() -> None:
     _ = seeded.labels, seeded.measure(), result.anchors((0, 0))
     for preset in PRESETS:
         segment(image, preset=preset, mask=x > 0)
+    segment(np.stack([image[0]] * 2), preset="cells", nuclei=1)
+    disc = 1.0 * (np.hypot(*(np.indices((200, 200)) - 100)) < 70)
+    _ = segment(
+        disc, pick=True, seeds=[(100, 100), (100, 160)], seed_ids=[1, 0], strength=0.6
+    ).labels
