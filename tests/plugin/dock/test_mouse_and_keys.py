@@ -221,3 +221,15 @@ def test_a_ticked_channel_shows_its_tick_beside_its_label(user, theme):
     form = channels.parentWidget().layout()
     for field in (channels, user.widget.inputs.image.native):
         assert abs(form.labelForField(field).y() - field.y()) < 8
+
+
+def test_the_folded_widget_fits_a_laptop_whatever_is_to_be_found(user):
+    """768 pixels, less the desktop's bars, leave 700 for the window."""
+    widget = user.widget
+    user.viewer.add_image(np.stack([[tiles()] * 3] * 2), channel_axis=0, scale=(2, 1, 1))
+    user.push(widget.runner.button)
+    for goal in widget.settings.preset.choices:
+        widget.settings.preset.value = goal
+        QTest.qWait(50)
+        assert widget.panels.verticalScrollBar().maximum() == 0, goal
+        assert widget.panels.horizontalScrollBar().maximum() == 0, goal

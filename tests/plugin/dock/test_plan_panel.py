@@ -1,5 +1,7 @@
 """What the widget says before and after a run."""
 
+import threading
+
 import numpy as np
 import pytest
 import tifffile
@@ -10,7 +12,7 @@ from skimage.data import coins
 from napari_drm import segment
 from napari_drm.plugin.work.wording import why_empty
 
-X = " \N{MULTIPLICATION SIGN} "
+X = "\N{MULTIPLICATION SIGN}"
 
 
 @pytest.mark.parametrize(
@@ -18,8 +20,8 @@ X = " \N{MULTIPLICATION SIGN} "
     [
         ((8, 9), {}, f"2D 8{X}9, no pixel size, 1 channel"),
         ((8, 9, 3), {"rgb": True, "scale": (0.5, 0.5), "units": "mm"}, "pixel 0.5 mm, RGB"),
-        ((5, 8, 9), {"scale": (2, 1, 1)}, f"3D (z, y, x) 5{X}8{X}9, voxel 2{X}1{X}1, 1 channel"),
-        ((5, 2, 8, 9), {}, f"5 stacks of 3D (z, y, x) 2{X}8{X}9"),
+        ((5, 8, 9), {"scale": (2, 1, 1)}, f"3D zyx 5{X}8{X}9, voxel 2{X}1{X}1, 1 channel"),
+        ((5, 2, 8, 9), {}, f"5 stacks of 3D zyx 2{X}8{X}9"),
         (
             (5, 2, 8, 9),
             {"axis_labels": tuple("tcyx")},
@@ -34,6 +36,7 @@ def test_one_line_says_what_run_will_take(widget, model, shape, keywords, line):
 
 def test_the_line_follows_ticked_channels_and_a_later_scale(widget, model):
     first, second = model.add_image(np.zeros((2, 8, 9)), channel_axis=0, name=["f DAPI", "f GFP"])
+    assert widget.panels.plan.plan.text().endswith("no pixel size, DAPI")
     widget.inputs.channels.boxes[0].click()
     assert widget.panels.plan.plan.text().endswith("no pixel size, DAPI + GFP")
     first.scale = second.scale = (3, 3)
@@ -88,3 +91,12 @@ def test_the_cause_is_shown_while_the_result_is_empty(ran, settle):
         ran.settings.max_size.value = size
         settle(ran)
         assert ("Clean up" in ran.panels.status.notes.text()) == shown
+
+
+def test_a_slow_change_says_so(ran, qtbot, settle):
+    go_on, summary = threading.Event(), ran.panels.status.summary
+    ran.live.post(lambda session: go_on.wait(60))
+    qtbot.waitUntil(lambda: summary.text() == "Working…", timeout=30_000)
+    go_on.set()
+    settle(ran)
+    assert "regions" in summary.text()

@@ -2,6 +2,7 @@
 
 import os
 import time
+import zipfile
 
 import numpy as np
 import pytest
@@ -13,6 +14,7 @@ import napari_drm
 from napari_drm.plugin.dock.widget import DRMWidget
 from napari_drm.plugin.files import recovery
 from napari_drm.plugin.files.writers import write_project_layers
+from napari_drm.plugin.samples import simulate_cells
 
 A, B, C = middle(0, 0), middle(0, 1), middle(2, 2)
 
@@ -173,3 +175,22 @@ def test_seeds_placed_while_busy_are_undone_one_by_one(widget, model, settle, du
         counts.append(len(points.data))
         widget.undo()
     assert counts == [3, 2, 1, 0]
+
+
+def test_cells_reopen_with_their_nuclei_and_the_names_of_the_stains(
+    widget, model, settle, tmp_path
+):
+    for pixels, stain in zip(simulate_cells((128, 128))[0], ["GFP", "DAPI"], strict=True):
+        model.add_image(pixels, name=f"Doe {stain}", metadata={"drm_channel_name": stain})
+    widget.settings.preset.value = "cells"
+    widget.run()
+    settle(widget)
+    widget.panels.save.save_project(tmp_path / "well GFP.drm")
+    settle(widget)
+    assert b"Doe" not in zipfile.ZipFile(tmp_path / "well GFP.drm").read("project.json")
+    model.layers.clear()
+    model.open(tmp_path / "well GFP.drm", plugin="napari-drm")
+    settle(widget)
+    assert widget.panels.plan.plan.text().endswith("GFP (nuclei: DAPI)")
+    assert widget.live.stored["nuclei"].name == "well DAPI merged"
+    assert model.layers.selection.active is widget.live.outputs.merged

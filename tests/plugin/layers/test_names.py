@@ -9,7 +9,7 @@ STEM = "2031-03-04 HeLa knockdown replicate 3 position 12"
 def test_long_names_keep_the_part_in_which_they_differ():
     names = [f"{STEM} DAPI", f"{STEM} GFP", f"{STEM} C1 {STEM}", f"{STEM} C2 {STEM}", "short"]
     short = short_names(names)
-    assert max(map(len, short)) <= 31
+    assert max(map(len, short)) <= 29
     assert all(
         part in s for part, s in zip(["DAPI", "GFP", "C1", "C2", "short"], short, strict=True)
     )

@@ -18,9 +18,11 @@ from qtpy.QtWidgets import (
     QWidget,
 )
 
+from ..layers.names import LONGEST, short_names
 from ..work.job import Job
 
 BLUE, AMBER, RED = "#0a6fc2", "#e3b617", "#e5534b"
+_LABEL_WIDTH = 62  # that of "strength", so that the controls of all forms line up
 _LIST_ROWS, _LIST_SPACING = 3, 2
 _CHECKED = f"QPushButton:checked {{ background-color: {BLUE}; color: white; }}"
 
@@ -58,8 +60,10 @@ def button(
 class Menu(ComboBox):
     """A drop-down list that keeps its choice when that is renamed, and is not widened by it."""
 
-    def __init__(self, choices: Callable[[], Iterable[Any]], tooltip: str) -> None:
-        super().__init__(choices=lambda _: list(choices()), tooltip=tooltip)
+    def __init__(
+        self, choices: Callable[[], Iterable[Any]], tooltip: str, longest: int = LONGEST
+    ) -> None:
+        super().__init__(choices=lambda _: _shortened(choices(), longest), tooltip=tooltip)
         self.native.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
@@ -124,7 +128,9 @@ class Form(QWidget):
         layout.setSpacing(6)
         layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
         for label, control in rows:
-            layout.addRow(label, native(control))
+            heading = QLabel(label)
+            heading.setMinimumWidth(_LABEL_WIDTH)
+            layout.addRow(heading, native(control))
 
 
 def show_row(control: Widget | QWidget, visible: bool) -> None:
@@ -222,6 +228,12 @@ class JobBar(QWidget):
         self.setVisible(self._job.running)
         self.progress.native.setFormat(self._job.stage)
         self.progress.value = round(100 * self._job.fraction)
+
+
+def _shortened(choices: Iterable[Any], longest: int) -> list[tuple[str, Any]]:
+    pairs = [choice if isinstance(choice, tuple) else (str(choice), choice) for choice in choices]
+    names = short_names([name for name, _ in pairs], longest)
+    return [(name, value) for name, (_, value) in zip(names, pairs, strict=True)]
 
 
 def _box(kind: Any, controls: Iterable[Widget | QWidget], spacing: int) -> QWidget:

@@ -7,7 +7,7 @@ from napari.layers import Layer
 
 from ..layers.choices import channel_choices, image_choices, labels_choices
 from ..layers.inspect import named_time_axis, shape_of
-from ..layers.names import channel_names, short_names
+from ..layers.names import channel_names
 from ..work.controller import Controller
 from .controls import CheckList, Form, Menu, show_row
 from .panel import Panel
@@ -21,8 +21,7 @@ _STACKS = [
 
 def named(layers: Iterable[Layer]) -> list[tuple[str, Any]]:
     """Layers as the choices of a menu."""
-    layers = list(layers)
-    return list(zip(short_names([layer.name for layer in layers]), layers, strict=True))
+    return [(layer.name, layer) for layer in layers]
 
 
 class InputsPanel(Panel):

@@ -4,7 +4,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea
 
 from ..work.controller import Controller
-from .controls import Fold, column, native
+from .controls import Fold, column, native, row
 from .files_panel import FilesPanel
 from .folder_panel import FolderPanel
 from .input_guard import guard_input
@@ -52,25 +52,24 @@ class Panels(QScrollArea):
         self.clean_up = Fold(
             "Clean up",
             "Drop regions by their size or place.",
-            settings.form("min_size", "max_size", "clear_border"),
-            self.save.renumber,
+            settings.form("min_size", "max_size"),
+            row(settings.take("clear_border"), self.save.renumber),
         )
-        self.options = Fold(
-            "More options",
-            "Mask, object size, other kinds of seeds, settings files and the script.",
-            settings.form(
-                "diameter",
-                "pick",
-                first=[("mask", inputs.mask), ("channel axis", inputs.channel_axis)],
-            ),
-            self.seeds.more,
-            self.files.native,
-        )
+        first = [("mask", inputs.mask), ("channel axis", inputs.channel_axis)]
+        usual = settings.form("diameter", "pick", first=first)
         self.advanced = Fold(
             "Advanced",
             "How fragments are made, the sequential test, and a replay of the merges.",
             settings.form(*settings.rest(), first=[("fragments", inputs.fragments)]),
             self.replay.native,
+        )
+        self.options = Fold(
+            "More options",
+            "Mask, object size, other kinds of seeds, settings files, the script, and the method.",
+            usual,
+            self.seeds.more,
+            self.files.native,
+            self.advanced,
         )
         content = column(
             self.recovery.native,
@@ -83,8 +82,8 @@ class Panels(QScrollArea):
             self.large.native,
             self.runner.native,
             self.status.summary,
-            strength,
             self.pick.native,
+            strength,
             self.seeds.native,
             self.tools.native,  # above all text that comes and goes, so that no button moves
             self.status.native,
@@ -93,7 +92,6 @@ class Panels(QScrollArea):
             self.save.native,
             self.folder.native,
             self.options,
-            self.advanced,
         )
         content.layout().setContentsMargins(6, 6, 6, 6)  # type: ignore[union-attr]
         content.layout().addStretch()  # type: ignore[union-attr]

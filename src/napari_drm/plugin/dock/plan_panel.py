@@ -9,6 +9,7 @@ from napari.layers import Layer
 
 from ...io.formats import read_image
 from ..files.reader import get_reader
+from ..layers.choices import channel_choices
 from ..work.controller import Controller
 from ..work.threads import Progress, Task
 from ..work.wording import plan_of
@@ -36,8 +37,9 @@ class PlanPanel(Panel):
     def follow_inputs(self) -> None:
         """Work out the line, and look into a file that another reader has opened."""
         layer = self.controller.image
+        others, nuclei = channel_choices(self.viewer.layers, layer), self.controller.nuclei_source
         try:
-            self._plan = plan_of(self.controller.selection())
+            self._plan = plan_of(self.controller.selection(), others, nuclei)
         except (TypeError, ValueError):
             self._plan = ""  # Run will say what is wrong
         foreign = layer is not None and layer.source.path and layer.source.reader_plugin != _READER
@@ -49,9 +51,8 @@ class PlanPanel(Panel):
         self._left_out = "" if layer is None else self._missing_from(layer)
 
     def refresh(self) -> None:
-        """Show the line until there is a result that it describes."""
-        ahead = self.controller.live is None or self.controller.outdated
-        self.plan.say(self._plan if ahead else "")
+        """Show the line, and the offer if there is one."""
+        self.plan.say(self._plan)
         self.warning.say(self._left_out and f"This layer was opened without {self._left_out}.")
         self.reopen_button.visible = bool(self._left_out)
         self.native.setVisible(bool(self.plan.text() or self._left_out))
@@ -62,16 +63,17 @@ class PlanPanel(Panel):
         old, has_result = self.controller.image, self.controller.live is not None
         if old is None:
             return
-        name, old.name = old.name, f"{old.name} (as first opened)"
+        if has_result:
+            old.name, old.visible = f"{old.name} (as first opened)", False
+        else:
+            self.viewer.layers.remove(old)  # first, or napari warns of layers with other units
         try:
             first, *_ = self.viewer.open(old.source.path, plugin=_READER)
         except Exception:
-            old.name = name
+            old.visible = True
+            if old not in self.viewer.layers:
+                self.viewer.add_layer(old)
             raise
-        if has_result:
-            old.visible = False
-        else:
-            self.viewer.layers.remove(old)
         self.controller.choose(first)
         self.viewer.reset_view()
 

@@ -8,6 +8,7 @@ from napari.layers import Layer
 
 from ..files import recovery
 from ..files.project import project_of, read_project
+from ..layers.names import short_names
 from ..layers.record import Edits, LayerState, state_of
 from ..work.choices import USER_ERRORS
 from ..work.controller import Controller
@@ -28,7 +29,12 @@ class RecoveryPanel(Panel):
         self.offer = Text(AMBER)
         self.restore_button = button("Restore", "Open the copy as new layers.", self.restore)
         self.discard_button = button("Discard", "Delete the copy for good.", self.discard)
-        self.native = column(self.offer, row(self.restore_button, self.discard_button))
+        self.later_button = button(
+            "Later", "Offer it when the widget is next opened.", self.put_off
+        )
+        buttons = row(self.restore_button, self.later_button, self.discard_button)
+        self.native = column(self.offer, buttons)
+        self._put_off: set[Path] = set()
         self.offered: list[Path] = []
         self._waiting: Task | None = None
         self._rest_until = 0.0
@@ -39,14 +45,14 @@ class RecoveryPanel(Panel):
 
     def follow_inputs(self) -> None:
         """Offer the newest copy of work that is not in the viewer."""
-        states = [layer.metadata.get("drm_state") for layer in self.viewer.layers]
-        self.offered = recovery.left_behind({state.copy for state in states if state})
+        self.offered = recovery.left_behind({x.copy for x in self._states()} | self._put_off)
         self.native.setVisible(bool(self.offered))
         if self.offered:
             newest, more = self.offered[0], len(self.offered) - 1
             when = time.strftime("%d %b, %H:%M", time.localtime(newest.stat().st_mtime))
             others = f", and {more} more" if more else ""
-            self.offer.say(f"Unsaved work was kept: {newest.stem!r} ({when}){others}.")
+            (name,) = short_names([newest.stem])
+            self.offer.say(f"Unsaved work was kept: {name!r} ({when}){others}.")
 
     @reporting
     def restore(self) -> None:
@@ -66,6 +72,14 @@ class RecoveryPanel(Panel):
         recovery.discard(self.offered[0]).result()
         self.follow_inputs()
 
+    def put_off(self) -> None:
+        """Stop offering these copies for as long as this widget is open."""
+        self._put_off.update(self.offered)
+        self.follow_inputs()
+
+    def _states(self) -> list[LayerState]:
+        return [x.metadata["drm_state"] for x in self.viewer.layers if "drm_state" in x.metadata]
+
     def _on_drawn(self) -> None:
         if not self._pause.active:
             self._pause.start()
@@ -78,14 +92,19 @@ class RecoveryPanel(Panel):
             self._copy(live)
 
     def _copy(self, live: Live) -> None:
-        state = state_of(live.outputs.merged)
-        if not live.unsaved:
+        merged, settings = live.outputs.merged, live.result.settings
+        state = state_of(merged)
+        in_another = merged in self.viewer.layers and any(
+            merged in x.linked for x in self._states()
+        )
+        current = state.copied is not None and state.copied.same_as(live.edits)
+        if in_another or not live.unsaved:
             _drop_copy(state)
-        elif state.copied is None or not state.copied.same_as(live.edits):
+        elif not current or state.copied_settings != settings:
             state.copy = state.copy or recovery.new_path(live.outputs.selection.layer.name)
             try:
-                project = project_of(*live.outputs.merged.as_layer_data_tuple()[:2])
-                state.copied = live.edits
+                project = project_of(*merged.as_layer_data_tuple()[:2])
+                state.copied, state.copied_settings = live.edits, settings
                 self._wait_for(recovery.write(state.copy, project), state)
             except USER_ERRORS as error:
                 self._failed(state, error)

@@ -16,6 +16,7 @@ from .dialogs import ask_open
 from .inputs_panel import named
 from .panel import Panel, reporting
 
+_LONGEST_NAME = 22  # the menu shares its row with a button
 _MARKS = {
     "new": ("New object", "Each point gets an id of its own."),
     "same": ("Same object", "Each point gets the id shown, so that they all mark one object."),
@@ -33,6 +34,7 @@ class SeedsPanel(Panel):
             self._layers,
             "Optional. Points, or a Labels layer, that mark objects.\n"
             "Seeds with one id get one label; different ids never merge.",
+            _LONGEST_NAME,
         )
         self.new = button("New", "Make a Points layer that fits the image.", self.add_points)
         self.marks = {
@@ -69,6 +71,8 @@ class SeedsPanel(Panel):
     def refresh(self) -> None:
         """Show what the next seed marks."""
         seeds = self.controller.seeds
+        # The Pick tool places seeds by itself, so only strokes need these controls.
+        self.native.setVisible(not self.controller.settings.pick or isinstance(seeds.layer, Labels))
         self.options.setVisible(seeds.editable)
         for name, control in self.marks.items():
             control.native.setChecked(name == seeds.mark)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from magicgui.widgets import CheckBox, FloatSlider, FloatSpinBox, SpinBox
+from magicgui.widgets import CheckBox, FloatSlider, FloatSpinBox
 from qtpy.QtCore import Qt
 
 from ...core.pipeline.settings import Settings
@@ -104,6 +104,8 @@ class SettingsPanel(Panel):
         self._shown = None  # so that a value which is refused is taken back
         if self._about[name].unset is not None and value == control.min:
             value = None
+        elif self._about[name].kind == "integer":
+            value = round(value)
         elif isinstance(value, float):
             value = round(value, _DECIMALS)
         if name in self.advanced:
@@ -137,11 +139,11 @@ def _control(about: About) -> Any:
     least = 1 if whole else 10**-_DECIMALS
     low, high = about.low + least * about.strict, min(about.high - least * about.strict, _LARGEST)
     low -= least * (about.unset is not None)  # the value below the range stands for None
-    kind, number = (SpinBox, int) if whole else (FloatSpinBox, float)
-    box = kind(min=0, max=number(high), step=number(about.step), tooltip=about.help)
-    if not whole:
-        box.native.setDecimals(_DECIMALS)
-    box.min = number(low)
+    # magicgui's box for whole numbers cannot show a word in place of its lowest value.
+    box = FloatSpinBox(min=0, max=high, step=about.step, tooltip=about.help)
+    box.native.setDecimals(0 if whole else _DECIMALS)
+    box.min = low
+    box.native.setSuffix(" px" if about.metavar == "PIXELS" else "")
     box.native.setSpecialValueText(about.unset or "")
     box.native.setKeyboardTracking(False)
     box.native.setMinimumWidth(1)

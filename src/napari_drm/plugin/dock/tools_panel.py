@@ -46,7 +46,7 @@ class ToolsPanel(Panel):
             tip = f"{' '.join(tool.prompts)}\nKey: {tool.key}. Dragging still pans; Escape ends."
             toggle = partial(controller.toggle, tool)
             self.buttons[name] = button(tool.title, tip, toggle, checkable=True)
-            controller.bind_key(tool.key, toggle)
+            controller.bind_key(tool.key, partial(self._on_key, tool))
         self.undo = button(
             "Undo", "Take back the last seed, correction or stroke. Ctrl+Z", controller.undo
         )
@@ -56,14 +56,20 @@ class ToolsPanel(Panel):
             "Cycle: both, merged, fragments, mean colour. Key: W",
             controller.cycle_view,
         )
-        self.native = column(row(*self.buttons.values()), row(self.undo, self.redo, self.view))
+        self._corrections = row(*self.buttons.values())
+        self.native = column(self._corrections, row(self.undo, self.redo, self.view))
 
     def refresh(self) -> None:
         """Appear once there is a result."""
         live = self.controller.live
         self.native.setVisible(live is not None)
+        self._corrections.setVisible(not self.controller.settings.pick)
         for name, control in self.buttons.items():
             control.native.setChecked(TOOLS[name] is self.controller.tools.active)
         if live:
             self.undo.enabled, self.redo.enabled = live.session.can_undo, live.session.can_redo
             self.view.text = f"View: {live.outputs.view}"
+
+    def _on_key(self, tool: Tool) -> None:
+        if not self.controller.settings.pick:
+            self.controller.toggle(tool)

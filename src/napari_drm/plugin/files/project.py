@@ -79,7 +79,9 @@ def read_project(path: Path, taken: Sequence[str] | None = None) -> list[LayerDa
     """
     result = load(path)
     with reading(path, "a napari-drm project"):
-        layers = _layers(result, _unused_name(path.stem, taken))
+        # The name that was suggested for the file ends in that of the first channel.
+        stem = path.stem.removesuffix("".join(f" {x}" for x in _stains(result)[:1]))
+        layers = _layers(result, _unused_name(stem, taken))
     return sorted(layers, key=lambda layer: layer[2] != "image")
 
 
@@ -95,7 +97,8 @@ def _mark_saved(metadata: dict[str, Any]) -> None:
 
 
 def _stored(state: dict[str, Any]) -> dict[str, Any]:
-    stored = state["metadata"].get("drm_state", LayerState()).stored
+    kept = state["metadata"].get("drm_state", LayerState())
+    stored = {key: value for key, value in kept.stored.items() if key not in kept.session_only}
     return {key: value for key, value in stored.items() if not isinstance(value, LayerName)}
 
 
@@ -119,13 +122,19 @@ def _packed_result(result: Result, channel: int | None) -> dict[str, Any]:
     return {"info": info, "arrays": arrays, "image": np.asarray(result.image), "channel": channel}
 
 
-def _unpack(packed: dict[str, Any], name: str, images: list[str]) -> tuple[list[LayerData], str]:
+def _unpack(
+    packed: dict[str, Any], stem: str, key: str, images: list[str]
+) -> tuple[list[LayerData], str]:
     """The layers of a stored layer, and the name of the one that stands for it."""
+    name = f"{stem} {key}"
     if "labels" in packed:
         return [(packed["labels"], packed["transform"] | {"name": name}, "labels")], name
     result = Result.from_state(packed["image"], packed["info"], packed["arrays"])
+    stain = "".join(f" {x}" for x in _stains(result)[:1])
     if packed["channel"] is not None:
-        name = images[packed["channel"]]
+        name = images[packed["channel"]].removesuffix(stain)
+    elif stain and stem + stain not in images:
+        name = stem
     layers = _layers(result, name)
     if packed["channel"] is not None:
         del layers[0]
@@ -202,7 +211,7 @@ def _layers(result: Result, name: str) -> list[LayerData]:
     linked = []
     stored_layers = _nuclei_of(result, selection, record) | result.metadata.pop("stored_layers", {})
     for key, packed in stored_layers.items():
-        more, stands_for = _unpack(packed, f"{name} {key}", channels)
+        more, stands_for = _unpack(packed, name, key, channels)
         layers[len(images) : len(images)] = more
         state.stored[key] = LayerName(stands_for)
         own = next(x for _, x, _ in more if x["name"] == stands_for).get("metadata", {})
@@ -225,12 +234,25 @@ def _nuclei_of(result: Result, selection: LayerSelection, record: dict[str, Any]
 
 def _channels(result: Result, layout: Layout) -> list[tuple[str, np.ndarray, dict[str, Any]]]:
     """For each image layer: the end of its name, its pixels and its look."""
-    if layout.channel_axis is None or result.settings.channel_axis == "auto":
-        return [("", result.image, {"rgb": layout.channel_axis is not None})]
+    axis, stains = layout.channel_axis, _stains(result)
+    if axis is None or result.settings.channel_axis == "auto":
+        found = [("", result.image, {"rgb": axis is not None})]
+    else:
+        channels = enumerate(np.moveaxis(result.image, axis, 0))
+        found = [(f" channel {c}", x, {"rgb": False, **channel_look(c)}) for c, x in channels]
+    if len(stains) != len(found):
+        return found
     return [
-        (f" channel {c}", pixels, {"rgb": False, **channel_look(c)})
-        for c, pixels in enumerate(np.moveaxis(result.image, layout.channel_axis, 0))
+        (f" {stain}", pixels, look | {"metadata": {"drm_channel_name": stain}})
+        for stain, (_, pixels, look) in zip(stains, found, strict=True)
     ]
+
+
+def _stains(result: Result) -> list[str]:
+    """The names that the image's file gave to the channels, if they tell them apart."""
+    names = result.metadata.get("channel_names")
+    names = list(map(str, names)) if isinstance(names, list) else []
+    return names if len(set(names)) == len(names) else []
 
 
 def _default_record(result: Result, layout: Layout) -> dict[str, Any]:

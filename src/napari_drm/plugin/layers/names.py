@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 
-_LONGEST = 30  # characters; more would be cut off by the edge of a menu
-_HEAD = 8  # characters kept from the start, to tell the file by
+LONGEST = 28  # characters; more would be cut off by the edge of a menu
+_HEAD = 7  # characters kept from the start, to tell the file by
 
 
-def short_names(names: Sequence[str]) -> list[str]:
+def short_names(names: Sequence[str], longest: int = LONGEST) -> list[str]:
     """Cut the middle from long names, keeping the part in which each differs from the others."""
-    short = [_shorten(name, [other for other in names if other != name]) for name in names]
+    short = [_shorten(name, [other for other in names if other != name], longest) for name in names]
     return [s if short.count(s) == 1 else name for s, name in zip(short, names, strict=True)]
 
 
@@ -24,10 +24,10 @@ def _shared_length(names: Sequence[str]) -> int:
     return next(differing, min(map(len, names)))
 
 
-def _shorten(name: str, others: Sequence[str]) -> str:
-    if len(name) <= _LONGEST:
+def _shorten(name: str, others: Sequence[str], longest: int) -> str:
+    if len(name) <= longest:
         return name
-    room = _LONGEST - _HEAD - 1
+    room = longest - _HEAD - 1
     differs_at = max((_shared_length([name, other]) for other in others), default=0)
     if differs_at < _HEAD or differs_at >= len(name) - room:
         return f"{name[:_HEAD]}…{name[-room:]}"

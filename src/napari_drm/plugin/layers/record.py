@@ -14,6 +14,7 @@ from psygnal import Signal
 from ...core.api.result import Result
 from ...core.api.session import Session
 from ...core.guidance.corrections import Correction
+from ...core.pipeline.settings import Settings
 from .inspect import role_of, shape_of
 from .selection import LayerSelection
 
@@ -114,10 +115,13 @@ class LayerState:
         Holds the undo history.
     stored : dict
         What panels keep in the project: JSON values, arrays, and Labels layers.
+    session_only : set
+        The keys of `stored` that are left out of projects.
     revision : int
         Counts the changes of `stored`.
     saved, copied : Edits
         Those in the last project saved, and in the recovery copy.
+    copied_settings : Settings or None
     copy : Path or None
         The recovery copy.
     """
@@ -126,9 +130,11 @@ class LayerState:
 
     session: Session | None = None
     stored: dict[str, Any] = field(default_factory=dict)
+    session_only: set[str] = field(default_factory=set)
     revision: int = 0
     saved: Edits = field(default_factory=Edits)
     copied: Edits | None = None
+    copied_settings: Settings | None = None
     copy: Path | None = None
 
     @property

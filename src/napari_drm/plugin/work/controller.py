@@ -294,6 +294,7 @@ class Controller(Choices):
         live = self._lives[image] = Live(work, lambda live: self.measurer(live))
         live.drawn.connect(partial(self.drawn.emit, live))
         live.drawn.connect(self._announce)
+        live.stalled.connect(self._announce)
         live.measured.connect(lambda: self.measured.emit())
         live.failed.connect(self.report)
         live.seeds_restored.connect(partial(self.seeds.restore, live))
@@ -321,7 +322,9 @@ class Controller(Choices):
         self._after_layers.stop()
         if self.image is None or self.live or self.job.running:
             return
-        if self.live_of(self.image):
+        if live := self.live_of(self.image):
+            if self.viewer.layers.selection.active is live.outputs.layers.get("fragments"):
+                self.viewer.layers.selection.active = live.outputs.merged
             self._load_image()
             self.seeds.send()
 

@@ -52,7 +52,9 @@ def prepare(
             given = np.array(given != 0 if role == "mask" else given)
         if given is not None:
             arguments[name] = given
-    record, metadata = Record.describing(selection), {}
+    record, metadata = Record.describing(selection), dict[str, Any]()
+    stains = [layer.metadata.get("drm_channel_name") for layer in selection.layers]
+    metadata["channel_names"] = stains if all(stains) else []
     if "drm_geometry" in selection.layer.metadata:
         metadata["geometry"] = selection.layer.metadata["drm_geometry"]
 

@@ -26,6 +26,7 @@ from .threads import Progress, Task
 Measurer = Callable[["Live"], Callable[[Result, Progress], pd.DataFrame]]
 
 _PAUSE_BEFORE_MEASURING_MS = 200
+_PATIENCE_MS = 500  # before the widget says that it is working; less would flicker
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -48,6 +49,7 @@ class Live:
     """
 
     drawn = Signal()
+    stalled = Signal()  # a change is taking long
     measured = Signal(pd.DataFrame)
     failed = Signal(Exception)
     seeds_restored = Signal()
@@ -75,6 +77,7 @@ class Live:
         self._pause = self._scope.timer(_PAUSE_BEFORE_MEASURING_MS, self._measure)
         # napari announces a stroke before it writes the pixels.
         self._after_stroke = self._scope.timer(0, self.collect_paint)
+        self._patience = self._scope.timer(_PATIENCE_MS, self.stalled.emit)
         self._after_release = self._scope.timer(0, self._release)
         merged = self.outputs.merged
         moves = self.outputs.selection.layer.events
@@ -97,6 +100,11 @@ class Live:
     def busy(self) -> bool:
         """Whether the layers are still to catch up with the changes."""
         return self._worker is not None or self._after_stroke.active
+
+    @property
+    def slow(self) -> bool:
+        """Whether a change has been under way for long enough to be noticed."""
+        return self._worker is not None and not (self._patience.active or self._mouse_down)
 
     @property
     def is_rescaled(self) -> bool:
@@ -162,7 +170,8 @@ class Live:
             self.stored[key] = value
             self._watch_stored(value)
         # Layers count by their own edits, and a switch is no work worth a warning.
-        self._state.revision += not isinstance(value, Layer | bool | None)
+        counts = key not in self._state.session_only and not isinstance(value, Layer | bool | None)
+        self._state.revision += counts
         self.refresh()
 
     def remeasure(self) -> None:
@@ -227,6 +236,7 @@ class Live:
             wanted = (self.outputs.view == "mean colour", self.boundaries, self.replay)
             work = partial(prepare_drawing, self.session, actions, *wanted)
             self._worker = Task(work, self._arrive, self._fail)
+            self._patience.start()
 
     def _fail(self, error: Exception) -> None:
         self._worker = None

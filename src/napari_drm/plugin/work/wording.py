@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from napari.layers import Layer
 
 from ...core.api.result import Result
 from ...core.presets.registry import applies
@@ -17,34 +18,46 @@ from ..layers.selection import LayerSelection
 if TYPE_CHECKING:
     from .live import Live
 
-_BY = " \N{MULTIPLICATION SIGN} "
+_BY = "\N{MULTIPLICATION SIGN}"
 
 
-def plan_of(selection: LayerSelection) -> str:
-    """One line on what a run would take: the axes, the size of a voxel and the channels."""
+def plan_of(selection: LayerSelection, unused: Sequence[Layer] = (), nuclei: Any = None) -> str:
+    """One line on what a run would take: the axes, the size of a voxel and the channels.
+
+    `unused` holds the image's other channels, and `nuclei` the source of the nuclei, if any.
+    """
     shape, deep = selection.labels_shape, len(selection.space) == 3
     lengths = _BY.join(map(str, shape[-len(selection.space) :]))
-    what = f"3D (z, y, x) {lengths}" if deep else f"2D {lengths}"
+    what = f"3D zyx {lengths}" if deep else f"2D {lengths}"
     if selection.frame_axes:
         timed = named_time_axis(selection.layer) in selection.frame_axes
         noun = "time point" if timed else "stack" if deep else "slice"
         what = f"{_count(shape[0], noun)} of {what}"
-    return f"{what}, {_voxel(selection)}, {_channels(selection)}"
+    layers = [*selection.layers, *(x for x in unused if x not in selection.layers)]
+    names = dict(zip(layers, channel_names([layer.name for layer in layers]), strict=True))
+    if selection.is_rgb or selection.channel_axis is not None or len(layers) == 1:
+        channels = "RGB" if selection.is_rgb else _count(selection.n_channels, "channel")
+    else:
+        channels = " + ".join(names[layer] for layer in selection.layers)
+    if nuclei in names:
+        channels += f" (nuclei: {names[nuclei]})"
+    return f"{what}, {_voxel(selection)}, {channels}"
 
 
 def summary_of(live: Live) -> str:
-    """One line on what a run has found."""
+    """What a run has found. Too short to wrap, which would move the slider under the mouse."""
     result, selection = live.result, live.outputs.selection
     if live.replay is not None:
         return f"Replay: merge {round(live.replay * result.n_merges):,} of {result.n_merges:,}"
-    text = f"{_count(result.n_regions, 'region')} from {_count(result.n_fragments, 'fragment')}"
-    if result.n_fragments and not result.settings.pick:
+    text = _count(result.n_regions, "object" if result.settings.pick else "region")
+    if result.n_regions and not result.settings.pick:
         about = "" if result.settings.diameter else "\N{ALMOST EQUAL TO} "
         unit = selection.unit or ("px" if result.settings.spacing is None else "")
         text += f", diameter {about}{_number(result.diameter)} {unit}".rstrip()
     if result.corrections:
-        text += f", {_count(len(result.corrections), 'correction')}"
-    return f"Preview {_reduction(selection)}: {text}" if selection.is_preview else text
+        text += f", {_count(len(result.corrections), 'edit')}"
+    text = "Working…" if live.slow else text
+    return f"Preview {_reduction(selection)}\n{text}" if selection.is_preview else text
 
 
 def notes_on(live: Live, used: Sequence[Any]) -> list[str]:
@@ -101,14 +114,6 @@ def _voxel(selection: LayerSelection) -> str:
         return f"no {noun} size"
     steps = [_number(step) for step in spacing or (1,)]
     return f"{noun} {steps[0] if len(set(steps)) == 1 else _BY.join(steps)} {unit}".rstrip()
-
-
-def _channels(selection: LayerSelection) -> str:
-    if selection.is_rgb:
-        return "RGB"
-    if len(selection.layers) > 1:
-        return " + ".join(channel_names([layer.name for layer in selection.layers]))
-    return _count(selection.n_channels, "channel")
 
 
 def _reduction(selection: LayerSelection) -> str:
