@@ -25,3 +25,11 @@ def test_overlay_outlines_the_middle_plane(tmp_path):
     colourfulness = np.ptp(np.array(Image.open(tmp_path / "o.png")), axis=-1)
     assert (colourfulness[:, :16] == 0).all()
     assert colourfulness[:, 16].min() > colourfulness[:, 17:].max() > 0
+
+
+def test_overlay_finds_a_lesion_off_the_middle_and_uses_the_window(tmp_path):
+    image, labels = np.full((5, 8, 8), 40.0), np.zeros((5, 8, 8), int)
+    labels[0, 5:, 5:] = 1
+    write_overlay(tmp_path / "o.png", image, labels, window=(-160, 240))
+    picture = np.array(Image.open(tmp_path / "o.png"))
+    assert picture[0, 0].tolist() == [128] * 3 and np.ptp(picture[5, 5]) > 0
