@@ -155,3 +155,10 @@ def test_the_joint_table_has_every_column_and_warns_of_mixed_units(run):
     assert set(table.loc[["007"], "surface"]) == set(table.loc[["NA"], "perimeter"]) == {""}
     alone = pd.read_csv("out/NA_table.csv", dtype=str)
     assert table.loc[["NA"], list(alone)].to_numpy().tolist() == alone.to_numpy().tolist()
+
+
+def test_the_results_of_one_run_can_be_the_masks_of_the_next(run):
+    make("in/a.png")
+    run("in -o first --geojson --project --rois")
+    run("in -o second --mask first")
+    assert pd.read_csv("second/a_table.csv")["n_pixels"].sum() == 24 * 20

@@ -95,6 +95,8 @@ def test_inputs_and_outputs_are_protected(run):
         ("-o a.jpg", 2, ".ome.tif"),
         ("-o a.tif --strength 2", 2, "at most 1"),
         ("-o a.tif --preset cell", 2, "nuclei"),
+        ("-o a.tif --measure all", 2, "--table"),
+        ("-o out --columns size,area", 2, "no column 'area'"),
         ("-o a.tif --fill", 2, "--seeds"),
         ("-o a.tif --seeds none.csv", 2, "none.csv does not exist"),
         ("-o a.tif --table t.xlsx", 2, ".csv"),

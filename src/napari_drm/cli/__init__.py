@@ -4,6 +4,7 @@ import sys
 from argparse import Namespace
 from collections.abc import Sequence
 
+from . import learn
 from .arguments import parse
 from .console import say
 
@@ -28,6 +29,8 @@ def _run(options: Namespace) -> int:
         from ..plugin.demo import run_demo
 
         return run_demo(options.output)
+    if options.command == "learn":
+        return learn.run(options)
     if options.command == "measure":
         from .measure import run_measure
 

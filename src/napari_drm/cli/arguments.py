@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..io.registry import LABEL_CHOICES
+from . import learn
 
 
 def parse(arguments: Sequence[str]) -> argparse.Namespace:
@@ -21,6 +22,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         ("demo", "open napari with a sample already segmented", _add_demo),
         ("segment", "segment image files and folders", _add_segment),
         ("measure", "measure saved labels, also on another scan", _add_measure),
+        ("learn", "learn a preset from a few outlined objects", _add_learn),
     ):
         command = commands.add_parser(name, help=summary, allow_abbrev=name == "demo")
         if name in arguments[:1]:  # describing the settings takes imports that the rest can skip
@@ -100,6 +102,11 @@ def _add_measure(parser: argparse.ArgumentParser) -> None:
     add("--renumber", action="store_true", help="number the labels 1..N in every output")
     add("--overwrite", action="store_true", help="replace existing outputs")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _add_learn(parser: argparse.ArgumentParser) -> None:
+    learn.add_arguments(parser)
+    _add_image(parser.add_argument_group("reading the image").add_argument)
 
 
 def _add_outputs(add: Callable[..., Any]) -> None:

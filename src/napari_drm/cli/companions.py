@@ -11,6 +11,7 @@ from ..io.listing import Entry
 from .settings import METHODS
 
 _TABLES = (".csv", ".tsv", ".txt")
+_NEVER_READ = (".drm", ".geojson", ".zip")  # outputs that share the name of their image
 
 
 def is_table(path: Path) -> bool:
@@ -51,7 +52,8 @@ class Companions:
 
     def files(self) -> list[Path]:
         """All that the options name, and everything in their folders."""
-        inside = [p for found in self._by_stem.values() for paths in found.values() for p in paths]
+        inside = [path for key in self._by_stem for path in self.given[key].iterdir()]
+        inside = [path for path in inside if path.suffix.lower() not in _NEVER_READ]
         return [*self.given.values(), *inside]
 
     def of(self, image: Entry) -> dict[str, Path]:
@@ -86,7 +88,8 @@ def _option(key: str) -> str:
 def _by_stem(folder: Path, with_tables: bool) -> dict[str, list[Path]]:
     found = defaultdict(list)
     for path in sorted(folder.iterdir()):
-        if path.suffix.lower() != ".drm":
+        is_second_half = path.suffix.lower() == ".img" and path.with_suffix(".hdr").exists()
+        if not (is_second_half or path.suffix.lower() in _NEVER_READ):
             found[path.stem if with_tables and is_table(path) else stem(path)].append(path)
     return found
 

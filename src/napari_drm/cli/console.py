@@ -1,10 +1,11 @@
 """What the commands print: lines, warnings and a progress bar."""
 
 import sys
+import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tqdm import tqdm
 
@@ -43,10 +44,18 @@ def progress_bar(quiet: bool) -> Iterator["Progress"]:
 
 @contextmanager
 def warnings_to(warn: Callable[[str], None]) -> Iterator[None]:
-    """Hand the text of every warning to `warn`."""
+    """Hand the text of this thread's warnings to `warn`. In napari, the others are not ours."""
+    thread, show_elsewhere = threading.current_thread(), warnings.showwarning
+
+    def show(message: Any, *details: Any, **named: Any) -> None:
+        if threading.current_thread() is thread or thread is threading.main_thread():
+            warn(str(message))
+        else:
+            show_elsewhere(message, *details, **named)
+
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        warnings.showwarning = show
         yield
 
 

@@ -47,7 +47,7 @@ def segment_and_write(
     export = Export(result.labels, result.nuclei, table, result.metadata.get("names"))
     progress("writing", 1.0)
     before_writing()
-    _write(job, opened.image, options, result, export.renumbered() if options.renumber else export)
+    _write(job, opened, options, result, export.renumbered() if options.renumber else export)
     return describe(opened, result) + (channel_key(measured) if options.measure else "")
 
 
@@ -59,14 +59,15 @@ def _measure(result: Result, opened: Opened, images: list[ImageFile], options: N
 
 
 def _write(
-    job: FileJob, image: ImageFile, options: Namespace, result: Result, export: Export
+    job: FileJob, opened: Opened, options: Namespace, result: Result, export: Export
 ) -> None:
     replace = options.overwrite or options.resume  # each output was checked before the run
+    image = opened.image
     for kind, path in job.outputs.items():
         if kind == "table":
             write_table(path, export.table, overwrite=replace)
         elif kind == "overlay":
-            _write_overlay(job, image, export.labels, replace)
+            _write_overlay(job, opened, export.labels, replace)
         elif kind == "project":
             from ..io.project import save
 
@@ -79,10 +80,11 @@ def _write(
             write_labels(path, labels, image.geometry, overwrite=replace, names=export.names)
 
 
-def _write_overlay(job: FileJob, image: ImageFile, labels: Any, replace: bool) -> None:
+def _write_overlay(job: FileJob, opened: Opened, labels: Any, replace: bool) -> None:
     from ..io.overlay import write_overlay  # scikit-image takes a while to import
 
-    write_overlay(job.outputs["overlay"], image.data, labels, overwrite=replace)
+    path, window = job.outputs["overlay"], opened.arguments["window"]
+    write_overlay(path, opened.image.data, labels, window=window, overwrite=replace)
 
 
 def _run_blockwise(job: FileJob, opened: Opened, options: Namespace, progress: Progress) -> Any:
@@ -100,5 +102,5 @@ def _run_blockwise(job: FileJob, opened: Opened, options: Namespace, progress: P
         **opened.arguments,
     )
     if "overlay" in job.outputs:
-        _write_overlay(job, opened.image, result.labels[0], options.overwrite or options.resume)
+        _write_overlay(job, opened, result.labels[0], options.overwrite or options.resume)
     return result

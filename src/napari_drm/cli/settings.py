@@ -4,6 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
+from ..core.measuring.columns import FAMILIES, IDENTITY, parts_of
 from ..core.pipeline.settings import LABELS, OVERSEGMENTATIONS, Settings
 from ..core.presets.described import described
 from ..core.presets.registry import PRESETS, Preset, applies
@@ -73,6 +74,12 @@ def _check_inputs(options: Namespace, settings: Settings) -> None:
         raise ValueError("--fill needs --seeds.")
     if options.seeds is None and settings.pick:
         raise ValueError("--pick needs --seeds. --no-pick turns it off in a settings file.")
+    for option in ("measure", "columns"):
+        if getattr(options, option) and not (options.table or writes_folder(options)):
+            raise ValueError(f"--{option} needs --table, or a folder as OUTPUT.")
+    for column in options.columns or ():
+        if parts_of(column).family not in ("all", *IDENTITY, *FAMILIES):
+            raise ValueError(f"There is no column {column!r}. Choose from {', '.join(FAMILIES)}.")
     if options.spacing and not all(0 < step < float("inf") for step in options.spacing):
         raise ValueError(f"--spacing needs positive numbers, not {options.spacing}.")
 

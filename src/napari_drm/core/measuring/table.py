@@ -12,15 +12,13 @@ from ..arrays.boxes import positions
 from .columns import INTENSITY, chosen_columns, parts_of
 from .ellipses import fit_ellipses
 from .hulls import measure_hulls
-from .intensities import paint_means, read_channels, statistics
+from .intensities import read_channels, statistics
 from .numbering import compact
 from .perimeter import boundary_sizes
 from .regrid import Scan, carried
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["measure_regions", "measure_scans", "paint_means"]
 
 
 def measure_regions(
