@@ -4,6 +4,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+from threadpoolctl import threadpool_limits
 
 from ..core.presets.learned.network import DEPTH, FLOW_Y, Parameters, forward
 from .patches import Batch
@@ -36,3 +37,8 @@ def loss(parameters: Parameters, batch: Batch) -> Any:
 
 
 gradients = jax.jit(jax.grad(loss))
+
+
+def cores_for_jax() -> Any:
+    """A context in which numpy uses one thread, as its idle ones would spin on JAX's cores."""
+    return threadpool_limits(1, "blas")

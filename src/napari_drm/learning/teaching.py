@@ -113,13 +113,16 @@ def teach(
         parameters, steps, rate = random_parameters(lesson.inputs, rng), STEPS, RATE
     patches = Patches(make_sheets(examples, lesson), lesson, examples[0].frame.colour, rng)
     optimiser, batch = Optimiser(parameters), patches.batch()
-    for step in range(steps):
-        if step % 10 == 0:
-            report("Learning", 0.05 + 0.93 * step / steps)
-        pending = training.gradients(optimiser.parameters, batch)
-        batch = patches.batch()  # while JAX works on another thread
-        share = min((step + 1) / WARM_UP, 1, (steps - step) / (COOL_DOWN * steps))
-        optimiser.step({name: np.asarray(array) for name, array in pending.items()}, rate * share)
+    with training.cores_for_jax():
+        for step in range(steps):
+            if step % 10 == 0:
+                report("Learning", 0.05 + 0.93 * step / steps)
+            pending = training.gradients(optimiser.parameters, batch)
+            batch = patches.batch()  # while JAX works on another thread
+            share = min((step + 1) / WARM_UP, 1, (steps - step) / (COOL_DOWN * steps))
+            optimiser.step(
+                {name: np.asarray(array) for name, array in pending.items()}, rate * share
+            )
     lesson = lesson._replace(size=_typical_size(examples, lesson, optimiser.parameters))
     report("Learning", 1.0)
     return Preset("learned", model=lesson.model(optimiser.parameters))
@@ -132,7 +135,7 @@ def require_training() -> ModuleType:
     except ImportError as error:
         raise ImportError(
             "Teaching needs the 'learn' extra of napari-drm. "
-            "Install it with: python -m pip install jax"
+            "Install it with: python -m pip install jax threadpoolctl"
         ) from error
 
 

@@ -150,7 +150,7 @@ class TeachPanel(Panel):
 
     def _follow_image(self) -> None:
         self._live = self.controller.live
-        self.book.collect()
+        self.book.update()
 
 
 def _teach(

@@ -79,6 +79,7 @@ class ExampleBook:
     def open_canvas(self, selection: LayerSelection) -> Canvas:
         """The examples layer of these pixels; it is added if there is none."""
         if (canvas := self.canvas(selection)) is None:
+            self._drop_deleted()
             layer = self._unclaimed_layer(selection)
             if layer is None:
                 layer = self._controller.viewer.add_layer(new_examples_layer(selection))
@@ -87,22 +88,33 @@ class ExampleBook:
             self.store()
         return canvas
 
-    def collect(self) -> list[Marked]:
-        """All examples, but for those of a layer that was deleted while its image stays open."""
+    def update(self) -> None:
+        """Copy the marks from the layers, so that they outlast their images.
+
+        The marks of a deleted layer are left out while its image is open. They are not dropped
+        yet, because closing all layers may take the examples before the image.
+        """
         for canvas in list(self._canvases):
             is_open = canvas.selection.layer in self._layers
-            deleted = is_open and canvas.layer not in self._layers
             self._kept.pop(canvas.key, None)
-            if not deleted and (marked := canvas.marked()):
+            if (canvas.layer in self._layers or not is_open) and (marked := canvas.marked()):
                 self._kept[canvas.key] = marked
-            if deleted or not is_open:
+            if not is_open:
                 self._canvases.remove(canvas)
         self.store()
+
+    def collect(self) -> list[Marked]:
+        """The examples to learn from."""
+        self._drop_deleted()
         return list(self._kept.values())
+
+    def _drop_deleted(self) -> None:
+        self.update()
+        self._canvases = [canvas for canvas in self._canvases if canvas.layer in self._layers]
 
     def forget_closed(self) -> None:
         """Drop the examples of the images that are no longer open."""
-        self.collect()
+        self.update()
         self._kept = {x.key: self._kept[x.key] for x in self._canvases if x.key in self._kept}
         self.store()
 

@@ -1,6 +1,9 @@
 """The recipe of a learned preset: its network's outputs, slice by slice, as the engine's cues."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -15,6 +18,7 @@ from .grid import CONTEXT, Grid
 from .lesson import check_model, lesson_of
 from .scale import MOST_ZOOM, adapted_zoom, calibrated_zoom, channel_centres
 
+TILE = 1100  # the network's pixels; larger tiles waste less time on margins, and need more memory
 VIEW_BUDGET = 1.3  # mirrored views are averaged up to this many network pixels per image pixel
 SLICE_SIGMA = 1.5  # in the network's pixels: evens out what it says of neighbouring slices
 # A clump's bulk is its summed depth, over that of a typical example.
@@ -47,16 +51,18 @@ def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Num
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     """The one channel is each pixel's share of a typical object's bulk, by which clumps fade."""
-    assert preset.model is not None
-    lesson, zoom = lesson_of(preset.model), numbers["zoom"]
-    centres = [numbers[f"centre {index}"] for index in range(lesson.channels)]
-    grid = Grid(frame, zoom, centres, lesson.context)
-    views = int(np.clip(VIEW_BUDGET / zoom**2, 1, 4))
-    maps = [np.empty(frame.channels[0].shape, np.float32) for _ in relief.Maps._fields]
-    for z in range(len(frame.channels[0])):
-        seen = network.predict(preset.model.arrays, grid.plane(z), views)
-        for volume, plane in zip(maps, relief.maps_of(seen, preset.smoothing), strict=True):
-            volume[z] = grid.restore(plane)
+    zoom, shape = numbers["zoom"], frame.channels[0].shape
+    maps = [np.empty(shape, np.float32) for _ in relief.Maps._fields]
+    margin = _reach_in_plane(numbers, preset)
+    rows, columns = (
+        _tiles(size, TILE / zoom / step, margin / step)
+        for size, step in zip(shape[1:], frame.spacing[1:], strict=True)
+    )
+    for (y, wide_y, inner_y), (x, wide_x, inner_x) in product(rows, columns):
+        tile = frame.crop((slice(0, shape[0]), wide_y, wide_x))
+        for z, planes in enumerate(_slices(tile, numbers, preset)):
+            for volume, plane in zip(maps, planes, strict=True):
+                volume[z, y, x] = plane[inner_y, inner_x]
     ndim = dimensions(frame.frame_shape)
     if ndim == 3:
         across_slices = (frame.spacing[0], np.inf, np.inf)
@@ -68,10 +74,34 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     return Cues([bulk], edges, median(flood, preset.median_size, frame.spacing), presence > 1)
 
 
+def _tiles(size: int, side: float, margin: float) -> Iterator[tuple[slice, slice, slice]]:
+    """Along one axis: each tile, the tile with its margin, and where the first lies in that."""
+    count, extra = math.ceil(size / side), math.ceil(margin)
+    for start, stop in pairwise(size * k // count for k in range(count + 1)):
+        first = max(start - extra, 0)
+        wide = slice(first, min(stop + extra, size))
+        yield slice(start, stop), wide, slice(start - first, stop - first)
+
+
+def _slices(tile: Frame, numbers: Numbers, preset: Tuning) -> Iterator[list[np.ndarray]]:
+    """The ``relief.Maps`` of each slice, on the frame's own pixels."""
+    assert preset.model is not None
+    lesson, zoom = lesson_of(preset.model), numbers["zoom"]
+    centres = [numbers[f"centre {index}"] for index in range(lesson.channels)]
+    grid = Grid(tile, zoom, centres, lesson.context)
+    views = int(np.clip(VIEW_BUDGET / zoom**2, 1, 4))
+    for z in range(len(tile.channels[0])):
+        seen = network.predict(preset.model.arrays, grid.plane(z), views)
+        yield [grid.restore(plane) for plane in relief.maps_of(seen, preset.smoothing)]
+
+
+def _reach_in_plane(numbers: Numbers, preset: Tuning) -> float:
+    return (network.REACH + relief.reach(preset.smoothing)) / numbers["zoom"] + 2
+
+
 def reach(numbers: Numbers, preset: Tuning) -> float:
-    in_plane = network.REACH + relief.reach(preset.smoothing)
     across = (CONTEXT + TRUNCATE * SLICE_SIGMA + 1) / numbers["zoom"] + 3 * numbers["slice step"]
-    return max(in_plane / numbers["zoom"] + 2, across) + preset.median_size
+    return max(_reach_in_plane(numbers, preset), across) + preset.median_size
 
 
 def fade_by_bulk(clumps: Clumps) -> np.ndarray:

@@ -19,7 +19,6 @@ RADIUS = 7.0  # images are rescaled to this inner radius of objects; more shows 
 WIDTHS = (24, 32, 48, 48)  # features at 1/2 to 1/16 of the size; wider layers train more slowly
 STRIDE = 2 ** len(WIDTHS)  # inputs start at multiples of this, and their sides are multiples too
 REACH = 64  # no output depends on a pixel that is further away
-TILE = 1024  # larger tiles waste less time on their margins, and need more memory
 _STRIP_PIXELS = 1024  # as many 3 x 3 windows as stay in the cache
 _QUIET = 0.05  # features with less than this mean square are not amplified to full strength
 _FLIPS = ((1, 1), (-1, -1), (1, -1), (-1, 1))
@@ -104,14 +103,9 @@ def convolve(images: np.ndarray, matrix: np.ndarray) -> np.ndarray:
 def predict(parameters: Parameters, plane: np.ndarray, views: int = 1) -> np.ndarray:
     """The (y, x, OUTPUTS) of a (y, x, inputs) plane, as the mean of up to four mirrored views."""
     out = np.zeros((*plane.shape[:2], OUTPUTS), np.float32)
-    for top, left in product(*(range(0, size, TILE) for size in plane.shape[:2])):
-        y, x = max(top - REACH, 0), max(left - REACH, 0)
-        tile = plane[y : top + TILE + REACH, x : left + TILE + REACH]
-        for down, along in _FLIPS[:views]:
-            seen = forward(parameters, tile[None, ::down, ::along], np, convolve)
-            kept = seen[0, ::down, ::along][top - y :, left - x :][:TILE, :TILE]
-            signs = np.array([1, 1, down, along, 1], np.float32)
-            out[top : top + TILE, left : left + TILE] += kept * signs
+    for down, along in _FLIPS[:views]:
+        seen = forward(parameters, plane[None, ::down, ::along], np, convolve)
+        out += seen[0, ::down, ::along] * np.array([1, 1, down, along, 1], np.float32)
     out /= views
     out[..., :FLOW_Y] = 0.5 + 0.5 * np.tanh(out[..., :FLOW_Y] / 2)
     return out
