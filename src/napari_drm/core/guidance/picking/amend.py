@@ -118,7 +118,7 @@ def amend(
     odds = clues.weigh(ADD if adds else TAKE_AWAY, found, grid)
     odds -= VETO * np.square(np.maximum(4 * distance / reach - 3, 0))
     odds -= VETO * np.square(np.maximum(1 - (1 - opponents) / GUARD, 0))
-    return draw(grid, np.tanh(grid.smooth(odds, 0.5 * grid.cell) / 2), click, mix, side)
+    return draw(grid, np.tanh(grid.smooth(odds, 0.5 * grid.cell) / 2), click, mix, side, adds)
 
 
 def _nearness_of_marks(

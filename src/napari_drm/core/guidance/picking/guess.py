@@ -53,4 +53,4 @@ def guess(scan: Scan, click: np.ndarray, outlines: Outlines) -> Shape:
         "tree": grid.smooth(in_tree[ancestors.ranks_on(grid)], clues.DENOISE * grid.cell),
     }
     odds = clues.weigh(WEIGHTS, found, grid)
-    return draw(grid, np.tanh(odds / 2), click, mix, 0.0)
+    return draw(grid, np.tanh(odds / 2), click, mix, 0.0, grows=True)

@@ -12,6 +12,8 @@ SETTLE_CELLS = 2.0  # the values on both sides of a rim are averaged over this w
 CLEAR_EDGE = 15.0  # an edge pulls half as hard when its squared height is so many variances
 BAND = 30.0  # widens the band in which an edge pulls; this gives about two cells on each side
 PULL = 1.3  # how far a clear edge outweighs the clues
+GLARE_DEVIATIONS, GLARE_STEP = 2.0, 0.1  # too bright: so far beyond the object's bulk, and more
+GLARE_CELLS = 2  # bright parts that lie deeper, such as vessels, stay in
 NOISE_MARGIN = 4.0  # a larger margin gives a smoother rim in noise, which follows faint edges less
 LEAST_CONTRAST = 0.01  # a rim does not follow differences below this
 
@@ -50,17 +52,42 @@ def settle(grid: Grid, side: np.ndarray, grey: np.ndarray) -> np.ndarray:
     return side + clear * near_rim * (PULL * height - side)
 
 
+def without_glare(
+    grid: Grid, side: np.ndarray, grey: np.ndarray, at: tuple[int, ...]
+) -> np.ndarray:
+    """Leave out what lies at the rim and is far too bright for the object, as a rib by the liver.
+
+    Dark parts are left alone, as they often belong to an object. So is all that is no brighter
+    than the clicked cell ``at``.
+    """
+    if not (inside := side > 0).any():
+        return side
+    middle, high = np.percentile(grey[inside], [50, 85]).tolist()
+    limit = max(high, float(grey[at])) + GLARE_DEVIATIONS * (high - middle) + GLARE_STEP / 2
+    glare = np.clip((grey - limit) / GLARE_STEP, 0, 1)
+    glare *= ~ndimage.minimum_filter(inside, 2 * GLARE_CELLS + 1, mode="nearest")
+    return side - glare * (side + 1)
+
+
 def draw(
-    grid: Grid, side: np.ndarray, click: np.ndarray, mix: np.ndarray, old: np.ndarray | float
+    grid: Grid,
+    side: np.ndarray,
+    click: np.ndarray,
+    mix: np.ndarray,
+    old: np.ndarray | float,
+    grows: bool,
 ) -> Shape:
     """The pixels around a click at which ``side``, from -1 to 1, is positive.
 
     ``old`` is the share of each cell that was on that side before; only what is joined to the
-    click by new cells is drawn. ``mix`` weighs the channels.
+    click by new cells is drawn. ``mix`` weighs the channels. ``grows`` says that the side is the
+    object, and not its outside.
     """
     grey = np.tensordot(mix, grid.channels, 1)
     side = settle(grid, np.maximum(side, 2 * old - 1), grey)
     at = grid.cell_of(click)
+    if grows:
+        side = without_glare(grid, side, grey, at)
     centre = np.array([along[index] for along, index in zip(grid.centres, at, strict=True)])
     lacking = max(0.5 - float(side[at]), 0)
     side += lacking * bell(grid.distance_from(centre), 1.5 * grid.cell)
