@@ -1,0 +1,43 @@
+"""Retake the picture of the Pick tool, on the simulated PET scan.
+
+python docs/pictures/outline_an_organ.py
+"""
+
+import os
+import tempfile
+from pathlib import Path
+
+from measure_a_folder import WINDOW, click, save, settle
+
+from napari_drm.plugin.samples import PET_TUMOUR
+
+PICTURE = Path(__file__).parents[1] / "images" / "outline-an-organ.png"
+OBJECTS = {"heart": [(27, 28, 58), (27, 19, 58)], "tumour": [PET_TUMOUR]}
+
+
+def main() -> None:
+    import napari
+
+    viewer = napari.Viewer()
+    viewer.window.resize(*WINDOW)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-drm")
+    viewer.open_sample("napari-drm", "pet")
+    widget.settings.preset.value = "pick"
+    panel = widget.panels.pick
+    click(widget, panel.button)
+    for name, points in OBJECTS.items():
+        panel.picking.next_object()
+        for point in points:
+            widget.controller.tools.click(point)
+        panel.picking.rename(name)
+        settle(widget)
+    viewer.reset_view()
+    settle(widget)
+    save(widget.native.window(), PICTURE)
+    viewer.close()
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["NAPARI_CONFIG"] = str(Path(folder) / "settings.yaml")  # not the user's layout
+        main()
