@@ -12,7 +12,7 @@ from measure_a_folder import WINDOW, click, save, settle
 from napari_drm.plugin.samples import PET_TUMOUR
 
 PICTURE = Path(__file__).parents[1] / "images" / "outline-an-organ.png"
-OBJECTS = {"heart": [(27, 28, 58), (27, 19, 58)], "tumour": [PET_TUMOUR]}
+OBJECTS = {"tumour": PET_TUMOUR, "blood pool": (27, 28, 58)}
 
 
 def main() -> None:
@@ -25,12 +25,12 @@ def main() -> None:
     widget.settings.preset.value = "pick"
     panel = widget.panels.pick
     click(widget, panel.button)
-    for name, points in OBJECTS.items():
+    for name, point in OBJECTS.items():
         panel.picking.next_object()
-        for point in points:
-            widget.controller.tools.click(point)
+        widget.controller.tools.click(point)
         panel.picking.rename(name)
         settle(widget)
+    panel.picking.choose(1)
     viewer.reset_view()
     settle(widget)
     save(widget.native.window(), PICTURE)

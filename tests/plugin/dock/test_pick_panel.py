@@ -112,6 +112,7 @@ def test_a_plane_has_an_area(widget, model, settle, look, unit, pixel):
     settle(widget)
     widget.controller.tools.click(LARGE[1:])
     settle(widget)
+    assert not widget.live.outputs.fragments.visible
     area = np.count_nonzero(widget.live.result.labels) * pixel
     assert widget.panels.pick.picking.size().replace("μ", "µ") == f"{area:,} {unit}"
 

@@ -128,6 +128,9 @@ class Picking:
         elif live is not self._seen:
             self._seen, ids = live, self._seed_ids()
             self.current = int(ids[ids > 0][-1]) if ids.any() else 1
+            if live.outputs.view == "both":  # fragments hide the anatomy, and mean nothing here
+                live.outputs.view = "merged"
+                live.outputs.apply_view()
             if not len(ids) and self._controller.tools.active is None:
                 self._start(live)
 
