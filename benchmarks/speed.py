@@ -1,204 +1,242 @@
-"""Speed and memory beside bioimage-cpp, Higra and scikit-image, printed as Markdown.
+"""Speed and memory beside bioimage-cpp and scikit-image on equal work, printed as Markdown.
 
-python benchmarks/speed.py --data DIR [--only PART...] [--plots FOLDER]
+    python benchmarks/speed.py --data DIR [--only PART...] [--small] [--plots FOLDER]
+
+docs/performance.md describes the method.
 """
 
 import argparse
-import os
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import cycle, islice
 from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
-from speed_tools import PEERS
-from speed_trial import trial
+import speed_tools
+import tifffile
+from speed_trial import median_seconds, peak_bytes, seconds, watched_process
 
 import napari_drm
 from napari_drm.core.arrays.axes import find_layout
+from napari_drm.core.arrays.compiled import thread_count
 from napari_drm.core.pipeline.memory import estimate_bytes
-from napari_drm.core.pipeline.settings import Settings
 
-PARTS = ("peers", "live", "growth", "startup", "nng")
-STAGES = ("edges", "fragments", "graph", "merging", "labels")
-PRESETS = ("membranes", "general", "nuclei", "paper")
+Row = Sequence[object]
+WORK = ("Work", "napari-drm", "Compared with", "Ratio")
+SECTIONS, SECTION_SIDE = 16, 512
+FIELDS = 1000
+SIDES = (1024, 3240)  # ten times the pixels; the larger holds 105,000 dots
+SMALL = 4  # `--small` divides sides by this, and counts by its square
 
 
-def table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+def table(title: str, header: Sequence[str], rows: Iterable[Row]) -> None:
     print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
     for row in rows:
         print(f"| {' | '.join(map(str, row))} |", flush=True)
 
 
-def seconds(action: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    action()
-    return time.perf_counter() - start
+def labels_of(image: np.ndarray, **settings: object) -> np.ndarray:
+    return napari_drm.segment(image, **settings).labels
 
 
-def load_inputs(data: Path) -> dict[str, np.ndarray]:
-    slices = sorted((data / "em_isbi2012" / "images").glob("*.png"))[:16]
-    photographs = sorted((data / "bsds" / "val" / "images").glob("*.jpg"))
-    if len(slices) < 16 or not photographs:
-        raise SystemExit(f"{data} needs em_isbi2012 and bsds/val; see docs/accuracy.md.")
-    volume = np.stack([iio.imread(path) for path in slices])
-    mosaic = volume.reshape(4, 4, 512, 512).swapaxes(1, 2).reshape(2048, 2048)
-    return {"2D mosaic": mosaic, "3D volume": volume, "Photograph": iio.imread(photographs[0])}
+def size_of(image: np.ndarray) -> str:
+    return " x ".join(map(str, image.shape))
 
 
-def against_peers(inputs: dict[str, np.ndarray], peers: list[str], repeats: int) -> None:
-    for name, image in inputs.items():
-        layout = find_layout(image.shape, Settings())
-        voxels = np.prod(layout.shape)
-        tools = [p for p in peers if p != "scikit-image" or len(layout.shape) == 2] + [*PRESETS]
-        trials = {tool: trial(tool, image, repeats) for tool in tools}
-        reference = trials.get("bioimage-cpp", trials[tools[0]])
-        table(
-            f"{name}, {' x '.join(map(str, image.shape))}",
-            ["tool", "seconds", "speed", *STAGES, "starts from", "bytes per voxel", "estimate"],
-            (
-                [
-                    tool if tool in PEERS else f"`{tool}`",
-                    f"{t.seconds:.3f}",
-                    f"{reference.seconds / t.seconds:.2f}x",
-                    *(f"{t.stages[s]:.3f}" if s in t.stages else "" for s in STAGES),
-                    f"{t.fragments:,}",
-                    f"{t.peak_bytes / voxels:.0f}",
-                    "" if tool in PEERS else f"{estimate_bytes(layout, tool) / voxels:.0f}",
-                ]
-                for tool, t in trials.items()
-            ),
-        )
+class Speed:
+    """The inputs, and a method for each part of the report that yields its rows."""
 
+    def __init__(self, data: Path, repeats: int, small: bool) -> None:
+        self.data, self.repeats, self.shrink = data, repeats, SMALL if small else 1
 
-def live_row(image: np.ndarray, preset: str, repeats: int) -> list[str]:
-    from latency import measure_latency
+    def images(self, name: str) -> list[np.ndarray]:
+        paths = sorted((self.data / name / "images").glob("*.*"))
+        if not paths:
+            raise SystemExit(f"{self.data} needs {name}; see docs/accuracy.md.")
+        return [tifffile.imread(p) if p.suffix == ".tif" else iio.imread(p) for p in paths]
 
-    settings = {"preset": preset, "invert": preset in ("membranes", "nuclei")}
-    result = napari_drm.segment(image, **settings)
-    fragments, rng = result.oversegmentation, np.random.default_rng(0)
-    lookup = np.arange(result.n_fragments + 1, dtype=np.int32)
+    def electron_micrographs(self) -> tuple[np.ndarray, np.ndarray]:
+        """The same sections as a mosaic and as a volume."""
+        side = SECTION_SIDE // self.shrink
+        volume = np.stack(self.images("em_isbi2012")[:SECTIONS])[:, :side, :side].copy()
+        return volume.reshape(4, 4, side, side).swapaxes(1, 2).reshape(4 * side, -1), volume
 
-    def remerge(**changes: object) -> float:
-        return seconds(lambda: result.remerge(**changes).labels)
+    def dots(self, side: int) -> np.ndarray:
+        """Small objects on one background, which borders on them all."""
+        y, x = np.ogrid[: side // self.shrink, : side // self.shrink]
+        dots = np.hypot(y % 10 - 4.5, x % 10 - 4.5) < 3
+        return (220 - dots * np.random.default_rng(0).integers(120, 200, dots.shape)).astype("u1")
 
-    def points() -> np.ndarray:
-        return rng.integers(fragments.shape, size=(20, fragments.ndim))
-
-    median = statistics.median
-    full = median(
-        seconds(lambda: napari_drm.segment(image, **settings).labels) for _ in range(repeats)
-    )
-    plain = median(seconds(partial(lookup.__getitem__, fragments)) for _ in range(15))
-    slider = median(remerge(strength=strength) for strength in np.linspace(0.1, 0.9, 15))
-    seeds, filled = (
-        median(remerge(seeds=points(), fill=fill) for _ in range(9)) for fill in (0, 1)
-    )
-    widget = measure_latency(image, **settings)
-    return [
-        f"`{preset}`",
-        f"{1e3 * slider:.1f} ms, {slider / plain:.2f}x",
-        *(f"{1e3 * cost:.0f} ms, {cost / full:.2f}" for cost in (seeds, filled)),
-        *(f"{1e3 * widget[key]:.0f} ms" for key in ("slider_to_layer", "point_to_layer")),
-    ]
-
-
-def live(image: np.ndarray, repeats: int) -> None:
-    table(
-        "After the first run, on the 2D mosaic",
-        [
-            "preset",
-            "new strength, against `table[fragments]`",
-            "20 new seeds, share of a run",
-            "the same with `fill`",
-            "slider to layer",
-            "point to layer",
-        ],
-        (live_row(image, preset, repeats) for preset in PRESETS),
-    )
-
-
-def awkward_images(mosaic: np.ndarray, side: int) -> dict[str, np.ndarray]:
-    """At a side of 3,240 the last holds 105,000 objects."""
-    y, x = np.ogrid[:side, :side]
-    rng = np.random.default_rng(0)
-    dots = np.hypot(y % 10 - 4.5, x % 10 - 4.5) < 3
-    return {
-        "EM": np.pad(mosaic, (0, side), mode="symmetric")[:side, :side],
-        "noise": rng.integers(256, size=(side, side), dtype=np.uint8),
-        "flat": np.full((side, side), 100, np.uint8),
-        "ramp": (x + 0 * y).astype(np.uint16),
-        "small objects": (220 - dots * rng.integers(120, 200, (side, side))).astype(np.uint8),
-    }
-
-
-def growth(mosaic: np.ndarray, repeats: int) -> None:
-    small, large = awkward_images(mosaic, 1024), awkward_images(mosaic, 3240)
-
-    def cell(name: str, preset: str) -> str:
-        a, b = trial(preset, small[name], repeats), trial(preset, large[name], min(repeats, 3))
-        memory, each = b.peak_bytes / a.peak_bytes, b.peak_bytes / large[name].size
-        return f"{b.seconds / a.seconds:.1f}x, {memory:.1f}x ({each:.0f} B)"
-
-    table(
-        "Ten times the pixels: time, memory (and bytes per voxel of the larger)",
-        ["1024² to 3240²", *(f"`{preset}`" for preset in PRESETS)],
-        ([name, *(cell(name, preset) for preset in PRESETS)] for name in small),
-    )
-
-
-def startup() -> None:
-    first = "import napari_drm, skimage.data as d; napari_drm.segment(d.coins()).labels"
-    everything = "from napari_drm.core.api.segment import warm_up; warm_up()"
-    heavy = "import napari_drm, sys; print(sorted({'napari', 'qtpy'} & set(sys.modules)) or 'no')"
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as other:
-
-        def process(code: str, cache: str) -> str:
-            environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-            command = partial(
-                subprocess.run, [sys.executable, "-c", code], env=environment, check=True
+    def membranes(self) -> Iterator[Row]:
+        settings = {"preset": "membranes", "invert": True}
+        for image in self.electron_micrographs():
+            count = napari_drm.segment(image, **settings).n_fragments
+            sigma = speed_tools.sigma_for(image, count)
+            peer = partial(speed_tools.bioimage_cpp, image, sigma, thread_count())
+            ours, theirs = median_seconds(
+                [partial(labels_of, image, **settings), peer], self.repeats
             )
-            return f"{seconds(command):.1f} s"
+            yield (
+                f"`membranes`, {size_of(image)}",
+                f"{ours:.3f} s from {count:,} fragments",
+                f"bioimage-cpp, {theirs:.3f} s from {peer():,}",
+                f"{theirs / ours:.1f}x as fast",
+            )
 
-        loaded = subprocess.check_output([sys.executable, "-c", heavy], text=True).strip()
-        table(
-            "Start-up, as whole processes",
-            ["what", "measured"],
-            [
-                ["first `segment`, with nothing compiled", process(first, one)],
-                ["the same in a later process", process(first, one)],
-                ["the widget's background compile of every preset", process(everything, other)],
-                ["`import napari_drm` loads napari or Qt", loaded],
-            ],
+    def _fields(self, name: str, peer: Callable, title: str, **settings: object) -> Row:
+        images = self.images(name)[:: self.shrink]
+        tools = (partial(labels_of, **settings), peer)
+        times = median_seconds([partial(_each, tool, images) for tool in tools], self.repeats)
+        ours, theirs = (1e3 * time / len(images) for time in times)
+        work = f"`{settings['preset']}`, the {len(images)} fields of {name}"
+        return (
+            work,
+            f"{ours:.1f} ms a field",
+            f"{title}, {theirs:.1f} ms",
+            f"{theirs / ours:.1f}x as fast",
         )
+
+    def nuclei(self) -> Iterator[Row]:
+        title = "scikit-image's Otsu and distance watershed"
+        yield self._fields("nuclei_dsb2018", speed_tools.otsu_watershed, title, preset="nuclei")
+
+    def cells(self) -> Iterator[Row]:
+        title = "scikit-image's nuclei and a seeded watershed"
+        settings = {"preset": "cells", "nuclei": 1, "channel_axis": 0}
+        yield self._fields("cells_fluo_2ch", speed_tools.seeded_cells, title, **settings)
+
+    def folder(self) -> Iterator[Row]:
+        images, count = self.images("nuclei_dsb2018"), FIELDS // self.shrink**2
+        with tempfile.TemporaryDirectory() as scratch:
+            folder = Path(scratch)
+            for name, number in (("warm", len(images) // self.shrink), ("fields", count)):
+                (folder / name).mkdir()
+                for k, image in enumerate(islice(cycle(images), number)):
+                    tifffile.imwrite(folder / name / f"{k:04}.tif", image)
+
+            def run(name: str, cores: int) -> tuple[float, list[int]]:
+                out = folder / f"{name}_on_{cores}"
+                command = [sys.executable, "-m", "napari_drm.cli", "segment", folder / name, "-q"]
+                options = ["--preset", "nuclei", "-o", out, "--table", out.with_suffix(".csv")]
+                return watched_process(command + options, cores)
+
+            run("warm", 1)
+            (one, _), (two, memory) = run("fields", 1), run("fields", 2)
+        early, late = (max(half) / 1e6 for half in np.array_split(memory, 2))
+        yield (
+            f"{count:,} such fields through the command line, with a table",
+            f"{two:.1f} s on two cores; {early:.0f} MB in the first half, {late:.0f} in the second",
+            f"{one:.1f} s on one core",
+            f"{one / two:.1f}x as fast",
+        )
+
+    def startup(self) -> Iterator[Row]:
+        for preset in ("general", "nuclei"):
+            code = "import napari_drm, skimage.data as data\n"
+            code += f"napari_drm.segment(data.coins(), preset={preset!r}).labels"
+            with tempfile.TemporaryDirectory() as cache:
+                run = partial(watched_process, [sys.executable, "-c", code], NUMBA_CACHE_DIR=cache)
+                first, later = run()[0], run()[0]
+            work = f"The first result of `{preset}` after installing, as a whole process"
+            yield work, f"{first:.1f} s", f"a later process, {later:.1f} s", ""
+
+    def growth(self) -> Iterator[Row]:
+        images = [self.dots(side) for side in SIDES]
+        few, many = median_seconds([partial(labels_of, image) for image in images], self.repeats)
+        yield (
+            f"`general`, {images[1].size // 100:,} small objects on {size_of(images[1])}",
+            f"{many:.2f} s",
+            f"a tenth of the pixels, {few:.2f} s",
+            f"{many / few:.1f}x the time",
+        )
+
+    def memory(self) -> Iterator[Row]:
+        side = SIDES[1] // self.shrink
+
+        def repeated(image: np.ndarray) -> np.ndarray:
+            return np.pad(image, (0, side), mode="symmetric")[:side, :side]
+
+        mosaic, volume = self.electron_micrographs()
+        walls = {"EM sections": repeated(mosaic), "EM volume": np.concatenate([volume, volume])}
+        noise = {"noise": np.random.default_rng(0).integers(256, size=(side, side), dtype=np.uint8)}
+        stain, nuclei = self.images("cells_fluo_2ch")[0]
+        for preset, images in {
+            "general": walls | noise,
+            "membranes": walls | noise,
+            "paper": walls,
+            "nuclei": {"nuclei": repeated(nuclei)},
+            "cells": {"cytoplasm": repeated(stain)},
+        }.items():
+            for name, image in images.items():
+                peak = peak_bytes(image, preset=preset, invert=preset == "membranes")
+                estimate = estimate_bytes(find_layout(image.shape, None, None, None), preset)
+                sizes = (f"{size / image.size:.0f}" for size in (peak, estimate))
+                yield f"`{preset}`", f"{name}, {size_of(image)}", *sizes
+
+    def live(self) -> Iterator[Row]:
+        from latency import measure_latency
+
+        image, rng = self.electron_micrographs()[0], np.random.default_rng(0)
+        for preset in ("general", "membranes"):
+            settings = {"preset": preset, "invert": preset == "membranes"}
+            result = napari_drm.segment(image, **settings)
+            points = rng.integers(image.shape, size=(9, 20, image.ndim))
+            times = [
+                statistics.median(seconds(partial(_remerged, result, change)) for change in changes)
+                for changes in (
+                    [{"strength": strength} for strength in np.linspace(0.1, 0.9, 15)],
+                    [{"seeds": seeds} for seeds in points],
+                    [{"seeds": seeds, "fill": True} for seeds in points],
+                )
+            ]
+            widget = measure_latency(image, **settings)
+            times += [widget["slider_to_layer"], widget["point_to_layer"]]
+            yield f"`{preset}`", *(f"{1e3 * time:.0f} ms" for time in times)
+
+
+def _each(tool: Callable, images: list[np.ndarray]) -> None:
+    for image in images:
+        tool(image)
+
+
+def _remerged(result: napari_drm.Result, change: dict) -> np.ndarray:
+    return result.remerge(**change).labels
+
+
+TIMED = ("membranes", "nuclei", "cells", "folder", "startup", "growth")
+PARTS = (*TIMED, "memory", "live", "nng")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, required=True, help="the folder of data sets")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
-    parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS))
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=5, help="timed runs, after one to warm up")
+    parser.add_argument("--small", action="store_true", help="small inputs, to try the benchmark")
     parser.add_argument("--plots", type=Path, help="where to draw the NNG figures")
     options = parser.parse_args()
-    inputs = load_inputs(options.data)
-    if "peers" in options.only:
-        against_peers(inputs, options.peers, options.repeats)
+    speed = Speed(options.data, max(options.repeats, 1), options.small)
+    if timed := [part for part in TIMED if part in options.only]:
+        table("Speed", WORK, (row for part in timed for row in getattr(speed, part)()))
+    if "memory" in options.only:
+        table("Memory, in bytes per voxel", ("Preset", "Image", "Peak", "Estimate"), speed.memory())
     if "live" in options.only:
-        live(inputs["2D mosaic"], options.repeats)
-    if "growth" in options.only:
-        growth(inputs["2D mosaic"], options.repeats)
-    if "startup" in options.only:
-        startup()
+        changes = (
+            "New strength",
+            "20 new seeds",
+            "With `fill`",
+            "Slider to layer",
+            "Point to layer",
+        )
+        table("After the first run, on the EM mosaic", ("Preset", *changes), speed.live())
     if "nng" in options.only:
         import speed_nng
 
-        for content in speed_nng.tables(options.plots):
+        for content in speed_nng.tables(options.plots, options.small):
             table(*content)
 
 

@@ -15,6 +15,7 @@ from napari_drm.core.presets.paper import RECIPE
 from napari_drm.plugin import samples
 
 WEIGHTS = RECIPE.weights
+SIDES = (128, 256, 512, 1024, 2048)
 STEPS = np.linspace(0, 0.98, 50)
 
 
@@ -67,7 +68,7 @@ def both_times(graph: Graph) -> tuple[float, float]:
     return with_nng, without
 
 
-def tables(plots: Path | None) -> Iterator[tuple[str, list[str], list[list[str]]]]:
+def tables(plots: Path | None, small: bool) -> Iterator[tuple[str, list[str], list[list[str]]]]:
     """Titles, headers and rows; with ``plots``, also nng.png in that folder."""
     images = {name: getattr(samples, name)()[0][0] for name in ("tissue", "cell", "nuclei")}
     graphs = {name: graph_of(image) for name, image in images.items()}
@@ -82,7 +83,7 @@ def tables(plots: Path | None) -> Iterator[tuple[str, list[str], list[list[str]]
     yield "The graphs before merging", header, rows
 
     tiled = np.pad(images["tissue"], ((0, 1536), (0, 1536), (0, 0)), mode="symmetric")
-    growing = [graph_of(tiled[:side, :side]) for side in (128, 256, 512, 1024, 2048)]
+    growing = [graph_of(tiled[:side, :side]) for side in SIDES[: 3 if small else None]]
     sizes = [len(graph.size) - 1 for graph in growing]
     times = np.array([both_times(graph) for graph in growing])
     rows = [

@@ -1,69 +1,84 @@
-"""One tool on one image, in a process of its own so that its peak memory can be watched."""
+"""Measuring: the time of a call, the peak memory of a run, and whole processes."""
 
 import multiprocessing
+import os
 import statistics
+import subprocess
 import time
-from collections import defaultdict
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from multiprocessing.connection import Connection
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import psutil
-import speed_tools
 
-LONG_RUN = 8.0  # seconds; a tool slower than this is timed once
-
-
-class Trial(NamedTuple):
-    seconds: float
-    stages: dict[str, float]
-    fragments: int
-    peak_bytes: int  # resident, above the warm process that holds the input
+_WARM_UP_SIDE = 96
 
 
-def _timed(tool: str, image: np.ndarray) -> tuple[dict[str, float], int]:
-    marks: list[tuple[str, float]] = []
-    count = speed_tools.run(tool, image, lambda name: marks.append((name, time.perf_counter())))
-    stages: dict[str, float] = defaultdict(float)
-    for (name, start), (_, stop) in pairwise([*marks, ("", time.perf_counter())]):
-        stages[name] += stop - start
-    return stages, count
+def seconds(action: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    action()
+    return time.perf_counter() - start
 
 
-def _work(pipe: Connection, tool: str, repeats: int) -> None:
+def median_seconds(actions: Sequence[Callable[[], object]], repeats: int) -> list[float]:
+    """Each action's median time when warm. They take turns, so all meet the same machine."""
+    rounds = [[seconds(action) for action in actions] for _ in range(repeats + 1)]
+    return [statistics.median(times) for times in zip(*rounds[1:], strict=True)]
+
+
+def _segment_once(pipe: Connection, settings: dict[str, Any]) -> None:
+    from napari_drm import segment
+
     shape, dtype = pipe.recv()
     image = np.empty(shape, dtype)
-    for row in image.reshape(-1, shape[-1]):
-        pipe.recv_bytes_into(row.view(np.uint8))
-    small = np.random.default_rng(0).integers(255, size=np.minimum(shape, 48)).astype(dtype)
-    small[..., 9:20, 9:20] = 0
-    for warm in (small, image[tuple(slice(64) for _ in shape)]):
-        _timed(tool, warm)
+    for rows in image:  # in pieces, as a second copy would stay in the process as free memory
+        pipe.recv_bytes_into(rows.reshape(-1).view(np.uint8))
+    _ = segment(image[(slice(_WARM_UP_SIDE),) * image.ndim], **settings).labels
     pipe.send(psutil.Process().memory_info().rss)
-    runs = [_timed(tool, image)]
-    pipe.send("first run done")
-    if sum(runs[0][0].values()) < LONG_RUN:
-        runs = [_timed(tool, image) for _ in range(repeats)]
-    stages = {name: statistics.median(run[0][name] for run in runs) for name in runs[0][0]}
-    pipe.send((statistics.median(sum(run[0].values()) for run in runs), stages, runs[0][1]))
+    _ = segment(image, **settings).labels
+    pipe.send("done")
+    pipe.recv()
 
 
-def trial(tool: str, image: np.ndarray, repeats: int) -> Trial:
-    """Memory comes from a first run, and times are the medians of the runs after it."""
+def peak_bytes(image: np.ndarray, **settings: Any) -> int:
+    """The resident memory of one run in a fresh process, above that process with its input."""
     context = multiprocessing.get_context("spawn")
     here, there = context.Pipe()
-    process = context.Process(target=_work, args=(there, tool, repeats))
+    process = context.Process(target=_segment_once, args=(there, settings))
     process.start()
     there.close()
     here.send((image.shape, image.dtype))
-    for row in np.ascontiguousarray(image).reshape(-1, image.shape[-1]):
-        here.send_bytes(row)
+    for rows in image:
+        here.send_bytes(rows.tobytes())
     base = peak = here.recv()
     watched = psutil.Process(process.pid)
     while not here.poll(0.002):
         peak = max(peak, watched.memory_info().rss)
-    here.recv()
-    seconds, stages, fragments = here.recv()
+    here.send(here.recv())
     process.join()
-    return Trial(seconds, stages, fragments, peak - base)
+    return peak - base
+
+
+def watched_process(
+    command: Sequence[object], cores: int | None = None, **variables: str
+) -> tuple[float, list[int]]:
+    """A command's seconds, and its memory with its children's as time went on.
+
+    With `cores`, it gets that many threads and, where the system allows, only that many cores.
+    """
+    if cores:
+        variables["NAPARI_DRM_THREADS"] = str(cores)
+    start, memory = time.perf_counter(), []
+    process = psutil.Popen([str(part) for part in command], env=os.environ | variables)
+    if cores and hasattr(process, "cpu_affinity"):
+        process.cpu_affinity(process.cpu_affinity()[:cores])
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            memory.append(sum(p.memory_info().rss for p in (process, *process.children(True))))
+        with suppress(psutil.TimeoutExpired):
+            process.wait(0.25)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return time.perf_counter() - start, memory
