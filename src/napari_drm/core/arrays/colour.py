@@ -7,6 +7,7 @@ from .compiled import in_parallel, spans
 _XYZ_OVER_WHITE = np.array(
     [[0.4124, 0.3576, 0.1805], [0.2126, 0.7152, 0.0722], [0.0193, 0.1192, 0.9505]]
 ) / [[0.9505], [1.0], [1.089]]
+# The other numbers in this file are those of the sRGB and CIE standards.
 
 
 def to_lab(rgb: list[np.ndarray], chroma: float = 1.0) -> list[np.ndarray]:

@@ -18,9 +18,8 @@ RANGE_RADIUS = 0.09  # in the units of the cues: 9 in Lab lightness
 LINK = 0.2  # modes closer than this share of both radii belong together
 LEAST_SIZE = 150  # pixels
 LEAST_OBJECT_SIZE = 10  # the same for objects on a background, which may be small
-MAX_STEPS = 12
-
-SETTLED = 0.003  # a squared step, in radii
+MAX_STEPS = 12  # of a pixel's climb; more settles the last few, and takes longer
+SETTLED = 0.003  # a climb ends at a squared step below this, in radii
 _LANES = 16  # a window's row is this long, a constant so that the loops over it vectorise
 _FAR = 1e9  # the cue of a pixel that takes no part
 
@@ -179,7 +178,10 @@ def _link(modes: np.ndarray, shape: tuple[int, int, int], limit: float, labels: 
 def _share_out_lines(
     clusters: np.ndarray, flood: np.ndarray, inside: np.ndarray | None, spacing: Spacing
 ) -> tuple[np.ndarray, int]:
-    """Where the cue is the edge map, a line is no region: each basin joins its floor's cluster."""
+    """Give each basin of the flood to the cluster at its lowest point.
+
+    This is for cues that show the lines between regions, which must not become fragments.
+    """
     from skimage import measure
 
     basins, count = watershed(flood, inside, spacing)

@@ -6,6 +6,7 @@ area can outweigh strong strokes inside a texture.
 
 import numpy as np
 
+from ..arrays.axes import dimensions
 from ..arrays.colour import to_lab
 from ..arrays.filters import (
     TRUNCATE,
@@ -23,24 +24,37 @@ from .tiles import sample_tiles
 
 DIAMETER = 64.0  # the region size, in pixels, for which the lengths below are meant
 DETAIL = 1.3  # images with finer detail than this are sharp
-ZOOM_RANGE = (0.6, 4.0)
+REGIONS_ACROSS = 4  # an image is taken to be at least about this many regions wide
+# The range of the estimated size over DIAMETER. Smaller follows small objects, and noise. Volumes
+# may go lower, since smoothing along three axes removes more of it.
+LEAST_ZOOM, MOST_ZOOM = {2: 0.6, 3: 1 / 3}, 4.0
 SMALL_ZOOM = 0.75  # below this, the median filter is one step narrower
-CHROMA = 3.0
+CHROMA = 3.0  # hue against lightness; more ignores shadows, and misses edges between greys
+# The gradient at a coarse scale: its sigma, its weight, and the share of that for hue. More finds
+# blurred edges, and rounds corners.
 COARSE_SIGMA, COARSE_WEIGHT, COARSE_CHROMA = 2.5, 2.2, 0.55
+# Roughness: the sigma over which it is averaged, the weight of its gradient, and its weight as a
+# cue. More separates textures, and puts halos around strong edges.
 TEXTURE_SIGMA, TEXTURE_WEIGHT, TEXTURE_CUE = 3.5, 3.5, 5.0
+# Edges are divided by the gradient within this sigma, plus a floor. A lower floor finds fainter
+# edges in calm areas, and makes edges of noise there.
 SURROUND_SIGMA, SURROUND_FLOOR = 7.0, 0.025
-CREST_SIGMA = 2.5
+CREST_SIGMA = 2.5  # an edge's flanks are lowered this far; wider also lowers its weak neighbours
+_TINY = 1e-6  # keeps a flat image from dividing by zero
+_STENCILS = 3  # pixels that derivatives and rounding add to the reach
 
 
 def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
     """Regions are taken to grow with the finest detail, but a small image holds no large ones."""
     if diameter is None:
-        room = np.sqrt(np.prod(frames[0].frame_shape[1:])) / (4 * DIAMETER)
+        room = np.sqrt(np.prod(frames[0].frame_shape[1:])) / (REGIONS_ACROSS * DIAMETER)
         zoom = np.sqrt(room)
         if room > 1:
             planes = sample_planes([tile for frame in frames for tile in sample_tiles(frame)])
             zoom = np.clip(detail_scale(planes, finest=True) / DETAIL, 1, room)
-        diameter = DIAMETER * np.clip(zoom, *ZOOM_RANGE)
+        diameter = DIAMETER * np.clip(
+            zoom, LEAST_ZOOM[dimensions(frames[0].frame_shape)], MOST_ZOOM
+        )
     return {"diameter": diameter}
 
 
@@ -82,7 +96,7 @@ def _crests(edges: np.ndarray, sigma: float, spacing: Spacing) -> np.ndarray:
     Both keep a boundary that merely ends on a strong edge from borrowing its strength.
     """
     share = gaussian(edges, sigma, spacing)
-    share += 1e-6
+    share += _TINY
     np.minimum(np.divide(edges, share, out=share), 1, out=share)
     crests = np.multiply(edges, share)
     crests *= np.square(share, out=share)
@@ -92,7 +106,9 @@ def _crests(edges: np.ndarray, sigma: float, spacing: Spacing) -> np.ndarray:
 def reach(numbers: Numbers, preset: Tuning) -> float:
     sigma = max(COARSE_SIGMA * preset.smoothing, preset.smoothing + SURROUND_SIGMA)
     return (
-        TRUNCATE * (sigma + CREST_SIGMA) * numbers["diameter"] / DIAMETER + preset.median_size + 3
+        TRUNCATE * (sigma + CREST_SIGMA) * numbers["diameter"] / DIAMETER
+        + preset.median_size
+        + _STENCILS
     )
 
 
@@ -111,6 +127,6 @@ RECIPE = Recipe(
     in_volumes={
         "weights": Weights(edge=4.0, contrast=0.3, floor=0.05, size=0.4, length=0.2),
         "slider": Slider(centre=-0.98, width=0.45),
-        "fill_weights": Weights(edge=4.0, contrast=0.5, floor=0.05, size=0.5, length=0.6),
+        "fill_weights": Weights(edge=4.0, contrast=2.0, floor=0.05, size=1.2, length=1.4),
     },
 )

@@ -12,8 +12,8 @@ from ..merging.paper_test import PaperTest
 from .general import DIAMETER
 from .recipe import Cues, Frame, Numbers, Recipe, Tuning
 
-CHROMA = 1.5
-EDGE_SIGMA = 1.4  # times the preset's smoothing
+CHROMA = 1.5  # hue against lightness; more ignores shadows, and misses edges between greys
+EDGE_SIGMA = 1.4  # times the preset's smoothing; more ignores texture, and thin objects
 
 
 def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
