@@ -248,6 +248,32 @@ def write_oif(path, pixels, names):
         tifffile.imwrite(folder / f"s_C{c + 1:03}Z{z + 1:03}.tif", pixels[c, z])
 
 
+def write_oib(path, pixels, names):
+    """The files of an OIF as the streams of a compound file, each within one 4096-byte sector."""
+    write_oif(oif := path.with_name("main.oif"), pixels, names)
+    files = [oif, *path.parent.glob("main.oif.files/*")]
+    streams = {f"Stream{i:05}": file.read_bytes() for i, file in enumerate(files)}
+    lines = [f"{key}={file.name}" for key, file in zip(streams, files, strict=True)]
+    index = "\r\n".join(["[OibSaveInfo]", "MainFileName=Stream00000", *lines])
+    streams["OibInfo.txt"] = index.encode("utf-16")
+    end, nothing = 0xFFFFFFFE, 0xFFFFFFFF
+
+    def entry(name, kind, sibling, child, sector, size):
+        numbers = (2 * len(name) + 2, kind, 1, nothing, sibling, child, sector, size)
+        return struct.pack("<64sHBBIII36xIQ", name.encode("utf-16-le"), *numbers)
+
+    directory = entry("Root Entry", 5, nothing, 1, end, 0)
+    for i, (name, data) in enumerate(streams.items(), 1):
+        directory += entry(
+            name, 2, i + 1 if i < len(streams) else nothing, nothing, i + 1, len(data)
+        )
+    # Version 4, one sector each for the allocation table and the directory, no small streams.
+    numbers = (62, 4, 0xFFFE, 12, 6, 1, 1, 1, 0, 0, end, 0, end, 0, 0)
+    header = bytes.fromhex("d0cf11e0a1b11ae1") + struct.pack("<16x5H6x10I", *numbers)
+    sectors = [header, struct.pack("<I", end) * 1024, directory, *streams.values()]
+    path.write_bytes(b"".join(sector.ljust(4096, b"\0") for sector in sectors))
+
+
 def write_deltavision(path, pixels, wavelengths):
     """Big-endian, with the channel changing fastest."""
     n_c, n_z, height, width = pixels.shape

@@ -64,3 +64,10 @@ def test_files_that_are_no_stack_are_refused(tmp_path, name, shape, cause):
     tifffile.imwrite(tmp_path / name, noise(shape))
     with pytest.raises(FileError, match=cause):
         read_image(tmp_path)
+
+
+def test_stray_image_is_not_stacked_with_the_slices(tmp_path):
+    write_slices(tmp_path)
+    tifffile.imwrite(tmp_path / "mask.tif", PIXELS[0])
+    with pytest.raises(FileError, match=r"mask\.tif"):
+        read_image(tmp_path, axes="zyx")

@@ -17,6 +17,7 @@ from .stored import Stored
 
 ORIENTATION_KEY = "napari-drm orientation"  # an attribute of our label stores
 
+_LEAST_SIDE = 256  # smaller chunks are read several at a time
 _VERSIONS = ("0.1", "0.2", "0.3", "0.4", "0.5")
 _AXIS_OF_TYPE = {"time": "t", "channel": "c"}
 _AXIS_OF_NAME = {
@@ -141,7 +142,8 @@ def _read_multiscale(folder: Path, request: Request) -> ImageFile:
 def _lazy(path: Path, array: Any, axes: str) -> Any:
     tile = dict(zip(axes, array.chunks, strict=True))
     opener = partial(nullcontext, array)
-    return Stored(path, "Zarr", opener, array.shape, np.dtype(array.dtype), axes, tile).load(True)
+    dtype = np.dtype(array.dtype)
+    return Stored(path, "Zarr", opener, array.shape, dtype, axes, tile, _LEAST_SIDE).load(lazy=True)
 
 
 def _read_labels(image_path: Path) -> tuple[ImageFile, ...]:

@@ -38,7 +38,11 @@ def natural_order(path: Path) -> list[str | int]:
 
 def are_numbered(files: Sequence[Path]) -> bool:
     """Whether there are several files, whose names differ in numbers only."""
-    return len(files) > 1 and len({tuple(natural_order(file)[::2]) for file in files}) == 1
+    return len(files) > 1 and len(set(map(_pattern, files))) == 1
+
+
+def _pattern(file: Path) -> tuple[str | int, ...]:
+    return tuple(natural_order(file)[::2])
 
 
 def slice_scenes(folder: Path) -> list[Scene]:
@@ -107,10 +111,13 @@ def _opened(
 def _check_names(request: Request, files: tuple[Path, ...]) -> None:
     """Refuse files that are not one unbroken run, as far as their names tell."""
     if not are_numbered(files):
-        if request.axes is None and request.path.is_dir():
+        kinds = {_pattern(file): file.name for file in files}
+        # With axes given, names that have nothing in common may still be the slices of a stack.
+        if request.path.is_dir() and (request.axes is None or len(kinds) < len(files)):
             raise FileError(
-                f"The images in {request.path} are not numbered like the slices of one stack. "
-                "Open them one by one."
+                f"The images in {request.path} are not numbered like the slices of one stack: "
+                f"there are {' and '.join(list(kinds.values())[:2])}. Put each stack in a folder "
+                "of its own."
             )
         return
     numbers = np.array([natural_order(file)[1::2] for file in files], object).T

@@ -22,7 +22,6 @@ Box = tuple[slice, ...]
 
 POSITION = "p"  # the letter of an axis that runs through separate images, such as stage positions
 _ROOM = 4  # times its size must be free to load an image, which leaves room for viewer and labels
-_BLOCK_SIDE = 1024  # larger blocks mean fewer tasks, and more that is read in vain
 _MOST_BLOCKS = 20_000_000  # dask's bookkeeping alone takes gigabytes beyond this
 
 
@@ -40,6 +39,8 @@ class Stored:
         The axes as `arrange` takes them, and `POSITION`.
     tile : mapping
         The length along each axis of what the file decodes at once. By default that is a plane.
+    block_side : int
+        Smaller tiles are joined up to this side. That means fewer tasks, and more read in vain.
     fixed : mapping
         The index taken along some axes, by their number.
     """
@@ -51,6 +52,7 @@ class Stored:
     dtype: np.dtype[Any]
     axes: str
     tile: Mapping[str, int] = field(default_factory=dict)
+    block_side: int = 1024
     fixed: Mapping[int, int] = field(default_factory=dict)
 
     @property
@@ -111,7 +113,7 @@ class Stored:
         side = self.tile.get(axis, length if axis in "yxs" else 1)
         if axis in "yx":
             depth = math.prod(n for a, n in self.tile.items() if a not in "yxs")
-            side *= max(1, int(_BLOCK_SIDE / depth**0.5) // side)
+            side *= max(1, int(self.block_side / depth**0.5) // side)
         return min(side, length)
 
 

@@ -181,3 +181,20 @@ def test_file_without_preamble(tmp_path):
     data.preamble, data.file_meta = None, pydicom.FileMetaDataset()
     pydicom.dcmwrite(tmp_path / "IM1", data, implicit_vr=True, little_endian=True)
     np.testing.assert_array_equal(read_image(tmp_path).data, pixels)
+
+
+def test_slices_that_share_one_uid_are_all_kept(tmp_path):
+    for z, plane in enumerate(pixels := noise((3, 8, 9))):
+        write_slice(tmp_path / f"{z}.dcm", plane, z, SOPInstanceUID="1.2.3")
+    np.testing.assert_array_equal(read_image(tmp_path).data, pixels)
+
+
+@pytest.mark.parametrize("modality", ["CT", "DX"])
+def test_files_without_positions_are_stacked_only_if_they_are_slices(tmp_path, modality):
+    for z, plane in enumerate(pixels := noise((3, 8, 9))):
+        write_dicom(tmp_path / f"{9 - z}.dcm", plane, Modality=modality, InstanceNumber=z + 1)
+    if modality == "DX":
+        assert read_image(tmp_path).n_series == 3
+        return
+    with pytest.warns(UserWarning, match="have no positions"):
+        np.testing.assert_array_equal(read_image(tmp_path).data, pixels)

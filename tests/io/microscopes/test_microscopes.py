@@ -12,6 +12,7 @@ from generated_instrument_files import (
     write_lif,
     write_lsm,
     write_nd2,
+    write_oib,
     write_oif,
 )
 
@@ -33,6 +34,7 @@ WRITERS = {
     "a.lif": lambda path: write_lif(path, {"one": PIXELS[np.newaxis]}, NAMES),
     "a.nd2": lambda path: write_nd2(path, PIXELS[np.newaxis, np.newaxis], NAMES),
     "a.oif": lambda path: write_oif(path, PIXELS, NAMES),
+    "a.oib": lambda path: write_oib(path, PIXELS, NAMES),
     "a.lsm": lambda path: write_lsm(path, PIXELS, NAMES),
     "a.dv": lambda path: write_deltavision(path, PIXELS, (450, 525)),
     "deltavision.mrc": lambda path: write_deltavision(path, PIXELS, (450, 525)),
@@ -43,7 +45,7 @@ WRITERS = {
 @pytest.mark.parametrize("lazy", [False, True])
 @pytest.mark.parametrize("name", WRITERS)
 def test_pixels_axes_names_and_spacing(tmp_path, name, lazy):
-    WRITERS[name](path := tmp_path / f"Größe {name}")
+    WRITERS[name](path := tmp_path / f"Größe 3 {name}")
     image = read_image(path, lazy=lazy)
     assert (image.geometry.axes, image.geometry.unit, image.n_series) == ("zyx", "micrometer", 1)
     assert image.spacing == pytest.approx((2, 0.5, 0.5) if name == "a.nd2" else VOXEL)

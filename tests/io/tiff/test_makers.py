@@ -240,3 +240,11 @@ def test_lost_pages_are_noticed_without_the_log(plain, caplog):
     plain.write_bytes(plain.read_bytes()[:end])
     with pytest.raises(FileError, match="after number 4"):
         read_image(plain)
+
+
+def test_ome_xml_that_does_not_fit_is_reported(path):
+    tifffile.imwrite(path, noise((8, 9)), metadata={"PhysicalSizeX": 2, "PhysicalSizeY": 2})
+    stale = tifffile.tiffcomment(path)
+    tifffile.imwrite(path, noise((5, 6)), description=stale, metadata=None)
+    with pytest.warns(UserWarning, match="does not describe its planes"):
+        assert read_image(path).shape == (5, 6)

@@ -1,5 +1,6 @@
 """Sorting the frames of DICOM files into images."""
 
+import re
 import warnings
 from collections import Counter, defaultdict
 from dataclasses import replace
@@ -15,7 +16,9 @@ from .slide import slide_scenes
 from .volume import Stack, read_stack
 
 _INDEX = "DICOMDIR"
+_FIRST_TAG = re.compile(rb"[\x02\x08]\x00[\x00-\x20]\x00")  # of a file without the preamble
 _SAME_DIRECTION = 0.01  # between unit vectors, so about half a degree
+_TOMOGRAPHY = ("CT", "MR", "PT")
 _NO_SCANS = {"RTDOSE": "a dose", "SEG": "a segmentation", "PR": "an annotation"}
 # What ImageType's third value, or a later one, calls the images that one MR series can mix.
 _COMPONENTS = {"M", "P", "R", "I", "PHASE", "WATER", "FAT", "IN_PHASE", "OUT_PHASE", "ADC"}
@@ -27,8 +30,7 @@ def is_dicom(path: Path) -> bool:
         return False
     with path.open("rb") as stream:
         start = stream.read(132)
-    # Without the preamble, a file starts with a tag of group 2 or 8.
-    is_bare = start[:2] in (b"\x02\x00", b"\x08\x00") and not path.suffix[1:].isalpha()
+    is_bare = _FIRST_TAG.match(start) is not None and not path.suffix[1:].isalpha()
     return start[128:] == b"DICM" or is_bare or path.suffix.lower() in (".dcm", ".dicom")
 
 
@@ -43,7 +45,7 @@ def dicom_scenes(path: Path) -> list[Scene]:
     The longest comes first, and scouts and other companions last.
     """
     require("pydicom")
-    headers = {header.instance: header for header in map(_header, reversed(_files(path)))}
+    headers = {_identity(header): header for header in map(_header, reversed(_files(path)))}
     by_series = defaultdict(list)
     for header in sorted(headers.values(), key=lambda header: (header.number, header.file)):
         by_series[header.series].append(header)
@@ -82,6 +84,12 @@ def _header(file: Path) -> Header:
         raise _incomplete(file) from error
 
 
+def _identity(header: Header) -> object:
+    """The same for copies of a file. Some anonymisers give all files one UID, so that won't do."""
+    place = [(frame.position, frame.times) for frame in header.frames[:1]]
+    return header.instance, header.series, header.number, *place
+
+
 def _incomplete(file: Path) -> FileError:
     return FileError(
         f"{file} is truncated or corrupt, so its series may be incomplete. "
@@ -103,8 +111,7 @@ def _series_scenes(headers: list[Header], lost: list[Path]) -> list[tuple[int, S
                 frame.pixel_size and tuple(np.round(frame.pixel_size, 3)),
                 frame.contrast,
                 frozenset(_COMPONENTS.intersection(header.image_type[2:])),
-                # Nothing says that files without positions belong together.
-                frame.position is None and header.file,
+                frame.position is None and not _is_slice(header) and header.file,
             )
             groups[key].append(frame)
             firsts.setdefault(key, header)
@@ -127,6 +134,11 @@ def _direction_index(directions: list[tuple[float, ...]], frame: Frame) -> int |
             return index
     directions.append(frame.orientation)
     return len(directions) - 1
+
+
+def _is_slice(header: Header) -> bool:
+    """Whether a file belongs with the others of its series, even without a position."""
+    return header.modality in _TOMOGRAPHY and len(header.frames) == 1 and header.number > 0
 
 
 def _aside(header: Header) -> str:

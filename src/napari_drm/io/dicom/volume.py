@@ -41,7 +41,14 @@ def read_stack(stack: Stack, request: Request) -> ImageFile:
         )
     if stack.frames[0].position is None:
         grid, axes = np.array(stack.frames, object), header.frame_axis
-        if axes == "q" and len(grid) > 1 and request.axes is None:
+        if len({frame.file for frame in stack.frames}) > 1:
+            axes = "z"
+            warnings.warn(
+                f"The slices in {path} have no positions. They are stacked in the order of their "
+                "numbers, and a missing one cannot be noticed.",
+                stacklevel=2,
+            )
+        elif axes == "q" and len(grid) > 1 and request.axes is None:
             axes = "z"
             warn_of_guess(path, (len(grid), *header.plane), "its frames are read as slices")
         geometry = _with_steps(stack, header.slice_step, header.seconds)

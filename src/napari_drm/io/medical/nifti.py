@@ -14,6 +14,8 @@ from ..units import TIMES, factor, unit_name
 from .patient import RAS_TO_LPS, is_anatomical, label_mark, placed_in_patient, with_depth, x_first
 
 _KIND = "NIfTI, Analyze or MGH"
+_LENGTH_CODES = {1: "meter", 2: "mm", 3: "um"}
+_TIME_CODES = {8: "s", 16: "ms", 24: "us"}
 _SCANNER, _ALIGNED = 1, 2  # codes of the sform and the qform
 _LONGEST_NIFTI1_AXIS = 32767
 
@@ -62,10 +64,11 @@ def _geometry(volume: Any, mark: str) -> Geometry:
     steps = np.linalg.norm(affine[:3, :3], axis=0)
     unit, time_unit, codes, to_qform = "mm", None, (_ALIGNED, 0), np.eye(4)
     if isinstance(header, nibabel.Nifti1Header):
-        unit, time_unit = header.get_xyzt_units()
+        units = int(header["xyzt_units"])  # nibabel's own reading fails on unused bits
+        unit, time_unit = _LENGTH_CODES.get(units & 7), _TIME_CODES.get(units & 56)
         codes = (int(header["sform_code"]), int(header["qform_code"]))
         # Every tool takes an unknown unit for millimetres, but the identity states nothing.
-        if unit == "unknown":
+        if unit is None:
             states_nothing = np.array_equal(abs(affine), np.eye(4)) or mark.startswith(LABELS_MARK)
             unit = None if states_nothing or (not any(codes) and set(steps) == {1}) else "mm"
         if all(codes):

@@ -38,7 +38,7 @@ def _read_header(stream: BinaryIO) -> dict[str, Any]:
     lines = []
     while (line := stream.readline()).strip():
         try:
-            lines.append(line.decode())
+            lines.append(line.decode("utf-8-sig"))
         except UnicodeDecodeError:
             lines.append(line.decode("latin-1"))
         if line.replace(b" ", b"").startswith(b"datafile:LIST"):

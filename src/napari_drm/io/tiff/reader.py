@@ -38,6 +38,8 @@ def tiff_scenes(path: Path) -> list[Scene]:
                 return _micromanager_scenes(path, tiff)
             if tiff.is_ome and (scenes := _ome_scenes(path, tiff.ome_metadata)):
                 return scenes
+            if tiff.is_ome and "BinaryOnly" not in tiff.ome_metadata:
+                _warn_of_unfit_xml(path)
             flags = {"is_ome": False} if tiff.is_ome else {}
         return _plain_scenes(path, flags)
 
@@ -56,6 +58,14 @@ def _ome_scenes(path: Path, xml: str | None) -> list[Scene]:
         files = image.files if image.is_in_set else ()
         scenes += [replace(scene, files=files, aside=aside) for scene in found]
     return scenes
+
+
+def _warn_of_unfit_xml(path: Path) -> None:
+    warnings.warn(
+        f"The OME-XML of {path} does not describe its planes, as after cropping or renaming. "
+        "They are read without its axes and calibration.",
+        stacklevel=2,
+    )
 
 
 def _micromanager_scenes(path: Path, tiff: Any) -> list[Scene]:
@@ -105,6 +115,8 @@ def _read_set(files: tuple[Path, ...], address: Address, request: Request) -> Im
 def _read(address: Address, position: int, request: Request) -> ImageFile:
     path = request.path
     with reading(path, "TIFF"), address.opened() as (tiff, series):
+        if "omexml" in address.flags and series.kind != "ome":
+            _warn_of_unfit_xml(path)
         page, axes = series.keyframe, _axes(request, tiff, series)
         levels = [
             list(stored_level(path, address, series, level, axes).positions())[position]
