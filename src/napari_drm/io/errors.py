@@ -37,7 +37,7 @@ _EXTRAS = {
     "mrcfile": ("microscopy", "MRC files", "mrcfile"),
     "nd2": ("microscopy", "ND2 files", "nd2"),
     "oiffile": ("microscopy", "OIB and OIF files", "oiffile"),
-    "zarr": ("zarr", "OME-Zarr and large tiled TIFF files", '"zarr>=3"'),
+    "zarr": ("zarr", "OME-Zarr and large tiled TIFF files", '"zarr>=3.1.2"'),
 }
 
 

@@ -35,13 +35,9 @@ def zarr_scenes(path: Path) -> list[Scene]:
     return [Scene(name, partial(_read, path.absolute() / name)) for name in names]
 
 
-def open_node(path: Path, mode: str = "r") -> Any:
+def open_node(path: Path) -> Any:
     """A Zarr group or array as it is on disk: consolidated metadata may be out of date."""
-    zarr = require("zarr")
-    try:
-        return zarr.open_group(path, mode=mode, use_consolidated=False)
-    except (ValueError, FileNotFoundError):  # zarr's errors for "not a group"
-        return zarr.open_array(path, mode=mode)
+    return require("zarr").open(path, mode="r", use_consolidated=False)
 
 
 def ome_attributes(group: Any) -> dict[str, Any]:
