@@ -114,6 +114,20 @@ def test_the_work_on_a_deleted_layer_is_offered_again(
     assert list(recovery.folder().iterdir()) == []
 
 
+@pytest.mark.parametrize("everything", [True, False])
+def test_seeds_are_recovered_although_their_layer_goes_first(ran, model, qtbot, settle, everything):
+    ran.controller.seeds.add(B, 7)
+    settle(ran)
+    model.layers.clear() if everything else model.layers.remove("tiles seeds")
+    settle(ran)
+    assert everything or ran.live.result.seeds is None
+    qtbot.waitUntil(ran.panels.recovery.native.isVisible, timeout=60_000)
+    (copy,) = ran.panels.recovery.offered
+    assert napari_drm.load(copy).seed_ids.tolist() == [7]
+    ran.panels.recovery.later_button.native.click()
+    assert copy.exists() and not ran.panels.recovery.native.isVisible()
+
+
 @pytest.mark.parametrize("end", ["crash", "quit"])
 def test_the_next_napari_offers_the_copy(corrected, qtbot, recovery_folder, end):
     if end == "quit":

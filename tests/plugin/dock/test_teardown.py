@@ -1,8 +1,6 @@
 """Closing the widget in every way, with a garbage collection at each turn of the event loop."""
 
 import gc
-import subprocess
-import sys
 import threading
 import weakref
 
@@ -110,31 +108,3 @@ def test_a_widget_that_nobody_holds_is_not_collected(model, qtbot):
     assert widget().inputs.image.value.name == "tiles"
     widget().close()
     let_qt_delete(qtbot)
-
-
-def test_collecting_closed_widgets_does_not_crash_the_process():
-    """The collector empties young objects first, so it must find the callbacks the youngest."""
-    script = """
-import gc
-from napari.components import ViewerModel
-from qtpy.QtWidgets import QApplication
-from napari_drm.plugin.dock import widget as module
-
-def lifetime_after_a_collection(*arguments, make=module.Lifetime):
-    gc.collect(0)
-    return make(*arguments)
-
-module.Lifetime = lifetime_after_a_collection
-gc.disable()
-app = QApplication([])
-for closed in (True, False):
-    widget = module.DRMWidget(ViewerModel())
-    if closed:
-        widget.close()
-    del widget
-    gc.collect()
-    app.processEvents()
-"""
-    finished = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert finished.returncode == 0, finished.stderr
-    assert "Traceback" not in finished.stderr

@@ -41,6 +41,7 @@ class RecoveryPanel(Panel):
         self._pause = self.scope.timer(_PAUSE_MS, self._copy_all)
         self.scope.connect(controller.drawn, self._on_drawn)
         self.scope.connect(controller.leaving, self._copy)
+        self.scope.connect(controller.seeds.dropping, self._leave_a_copy)
         self.scope.on_close(self._stop_waiting)
 
     def follow_inputs(self) -> None:
@@ -109,15 +110,22 @@ class RecoveryPanel(Panel):
             except USER_ERRORS as error:
                 self._failed(state, error)
 
-    def _wait_for(self, writing: Future[None], state: LayerState) -> None:
+    def _leave_a_copy(self, live: Live) -> None:
+        """Keep the work as it is now, and let later copies go elsewhere."""
+        if live.edits.seeds is not None:
+            self._copy(live)
+            state = state_of(live.outputs.merged)
+            state.copy = state.copied = None
+            self.follow_inputs()
+
+    def _wait_for(self, writing: Future[float], state: LayerState) -> None:
         if writing.done() and writing.exception() is None:
             self.follow_inputs()
             return
-        since = time.monotonic()
 
-        def written(_: None) -> None:
+        def written(seconds: float) -> None:
             self._waiting = None
-            self._rest_until = time.monotonic() + _REST * (time.monotonic() - since)
+            self._rest_until = time.monotonic() + _REST * seconds
             self.follow_inputs()
 
         self._stop_waiting()

@@ -36,8 +36,8 @@ def new_path(name: str) -> Path:
     return folder() / f"{_process(os.getpid())}-{uuid.uuid4().hex[:8]}" / f"{stem or 'work'}.drm"
 
 
-def write(path: Path, result: Result) -> Future[None]:
-    """Write or replace a copy, in the background."""
+def write(path: Path, result: Result) -> Future[float]:
+    """Write or replace a copy, in the background. The outcome is the seconds that it took."""
     return _in_turn(_write, path, result)
 
 
@@ -76,15 +76,17 @@ def _process(pid: int) -> str:
         return ""
 
 
-def _write(path: Path, result: Result) -> None:
+def _write(path: Path, result: Result) -> float:
+    since = time.monotonic()
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     save(path, result, overwrite=True)
+    return time.monotonic() - since
 
 
-def _in_turn(function: Any, *arguments: Any) -> Future[None]:
+def _in_turn(function: Any, *arguments: Any) -> Future[Any]:
     try:
         return _writer.submit(function, *arguments)
     except RuntimeError:  # Python is exiting, and has already waited for the thread
-        done: Future[None] = Future()
+        done: Future[Any] = Future()
         done.set_result(function(*arguments))
         return done

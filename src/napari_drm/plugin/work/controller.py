@@ -79,7 +79,7 @@ class Controller(Choices):
     @property
     def busy(self) -> bool:
         """Whether a job is running, or the layers are still to catch up with the controls."""
-        waiting = self._after_layers.active or self.seeds.unsent
+        waiting = self._after_layers.active or self.seeds.busy
         return waiting or any(x.running for x in self._jobs) or any(x.busy for x in self.lives)
 
     def live_of(self, image: Layer) -> Live | None:

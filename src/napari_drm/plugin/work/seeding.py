@@ -38,6 +38,7 @@ class Seeding:
 
     switched = Signal()  # another layer, or none, holds the seeds now
     changed = Signal()
+    dropping = Signal(Live)  # its seeds are about to go, as their layer was removed
 
     def __init__(self, controller: Controller) -> None:
         self._controller, self._viewer = controller, controller.viewer
@@ -47,6 +48,8 @@ class Seeding:
         self._steps: deque[PointsCopy] = deque(maxlen=_MOST_STEPS)  # not yet in a session
         # napari announces a stroke before it writes the pixels.
         self._after_edit = controller.scope.timer(0, self.send)
+        self._without_layer: Live | None = None  # the work whose seeds layer was just removed
+        self._after_removal = controller.scope.timer(0, self._drop_seeds)
         controller.scope.on_close(self._unlink)
 
     @property
@@ -63,6 +66,11 @@ class Seeding:
     def unsent(self) -> bool:
         """Whether an edit is still to be handed over."""
         return self._after_edit.active
+
+    @property
+    def busy(self) -> bool:
+        """Whether the session is still to hear of an edit, or of the layer's removal."""
+        return self.unsent or self._after_removal.active
 
     def choose(self, layer: Layer | None) -> None:
         """Take the seeds from another layer, or from none. The image's own result is copied."""
@@ -83,8 +91,12 @@ class Seeding:
             for image, seeds in self.chosen_for.items()
             if image in layers and (seeds is None or seeds in layers)
         }
-        if self.layer not in seed_choices(layers, self._controller.image):
-            self.choose(None)
+        if self.layer not in seed_choices(layers, self._controller.image) and self._link(None):
+            # When all layers go, as on quitting, this one goes first. The result keeps its seeds
+            # until the next turn of the event loop, so that its recovery copy has them.
+            self.chosen_for[self._controller.image] = None
+            self._without_layer = self._controller.live
+            self._after_removal.start()
 
     def follow_image(self) -> None:
         """Switch to the seeds of the chosen image."""
@@ -187,6 +199,15 @@ class Seeding:
         """Move on to an unused id."""
         self._last_id = self.unused_id()
         self.set_mark("new" if self.mark == "new" else "same")
+
+    def _drop_seeds(self) -> None:
+        live, self._without_layer = self._without_layer, None
+        if live is not None and live in self._controller.lives:
+            self.dropping.emit(live)
+            if live is self._controller.live:
+                self.send(undoable=False)
+            else:
+                live.send_seeds(None, None, None, undoable=False)
 
     def _points_link(self) -> SeedLink:
         if not isinstance(self.layer, Points):
