@@ -5,6 +5,7 @@ import pytest
 from patchwork import middle, tiles
 from qtpy.QtCore import Qt
 
+from napari_drm import load
 from napari_drm.plugin.dock.table_view import Table
 from napari_drm.plugin.layers.colouring import Scale, coloured
 from napari_drm.plugin.layers.inspect import camera_of
@@ -62,6 +63,11 @@ def test_chosen_columns_and_layers_are_shown_and_exported(ran, dock, model, sett
     table = pd.read_csv(tmp_path / "t.csv")
     assert table["label"].tolist() == list(range(1, ran.live.result.n_regions + 1))
     assert table[["mean_1", "channel_1"]].drop_duplicates().to_numpy().tolist() == [[8, "GFP"]]
+
+    ran.panels.save.save_project(tmp_path / "a.drm")
+    settle(ran, measured=True)
+    stored = load(tmp_path / "a.drm").metadata["stored"]
+    assert "solidity" in stored["columns"] and "GFP" not in str(stored)
 
     model.layers.remove(other)
     settle(ran, measured=True)

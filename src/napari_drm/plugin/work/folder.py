@@ -42,10 +42,8 @@ class FolderRun:
         live = controller.live
         if live is None or controller.outdated:
             raise ValueError("Press Run first, so that the folder gets what you see.")
-        settings, selection = (
-            replace(controller.full_settings(), fill=False),
-            live.outputs.selection,
-        )
+        settings = replace(controller.full_settings(), fill=False)
+        selection = live.outputs.selection
         if settings.pick:
             raise ValueError("Picking needs clicks in each image, so it cannot run on a folder.")
         if settings.oversegmentation == LABELS:

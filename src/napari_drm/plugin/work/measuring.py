@@ -1,4 +1,4 @@
-"""What the table of an image measures. The choices are kept in its project."""
+"""What the table of an image measures."""
 
 from __future__ import annotations
 
@@ -23,6 +23,7 @@ from ..layers.channels import (
     short_names,
     to_labels,
 )
+from ..layers.record import state_of
 from .cell_nuclei import nuclear_image, nuclei_layer
 from .live import Live
 from .threads import Progress
@@ -74,6 +75,8 @@ def region_names(live: Live) -> dict[str, str]:
 
 def choose(live: Live, key: str, value: Any) -> None:
     """Change the "columns" or the "measured" channels, and make the table anew."""
+    # A project holds no layer names, as they may name a patient.
+    state_of(live.outputs.merged).session_only.add("measured")
     live.store(key, value)
     live.remeasure()
 
