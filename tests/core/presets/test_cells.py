@@ -155,3 +155,24 @@ def test_the_cues_look_no_further_than_their_reach(membrane):
     assert reach < 5 * 22
     assert np.array_equal(part.owners[..., reach:], whole.owners[..., 37 + reach :])
     assert np.array_equal(part.channels[0][..., reach:], whole.channels[0][..., 37 + reach :])
+
+
+@BOTH_STAINS
+@pytest.mark.parametrize(("shape", "spacing"), [((176, 176), None), ((14, 96, 96), (4, 1, 1))])
+def test_without_nuclei_either_stain_gives_cells_on_a_background(membrane, shape, spacing):
+    image, truth, _ = simulate_cells(shape, spacing, membrane=membrane, cover=0.35, radius=16)
+    labels = grown(image[0], None, spacing=spacing)
+    ids = np.flatnonzero(np.bincount(truth.ravel())[1:] > 200) + 1
+    found = [labels == np.bincount(labels[truth == i]).argmax() for i in ids]
+    shares = [
+        (f & (truth == i)).sum() / (f | (truth == i)).sum() for f, i in zip(found, ids, strict=True)
+    ]
+    assert np.mean(np.array(shares) > 0.5) > 0.7
+    assert np.mean(labels[truth == 0] == 0) > 0.8
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2, 2), (60, 60)])
+@pytest.mark.parametrize("noise", [0, 1])
+def test_without_nuclei_an_empty_field_has_no_cells(shape, noise):
+    labels = grown(np.random.default_rng(0).normal(100, noise, shape), None)
+    assert labels.size < 10 or not labels.any()

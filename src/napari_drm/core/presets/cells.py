@@ -18,20 +18,18 @@ from ..merging.nng import Weights
 from . import cells_alone
 from .cells_growth import LEVELS_PER_OCTAVE, Outline, Terrain, grow, level, levels
 from .cells_holes import fill_holes
-from .cells_survey import noise_after, survey
+from .cells_stain import SOFTNESS, above_background, background_reach, sigma_against_noise
+from .cells_survey import survey
 from .ground import Covered
-from .recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
+from .recipe import Cues, Frame, Numbers, Tuning, brightness
 
 # In cell diameters.
 BLUR, MOST_BLUR = 0.012, 0.08  # more rounds the outlines, and hides thin walls
-BACKGROUND_RADIUS = 0.5  # whatever holds a box of this radius is background, up to CEILING
+BACKGROUND_RADIUS = {2: 0.5, 3: 0.35}  # by dimensions; less eats into large, dim cells
 WALL_BLUR = 0.08  # walls are brighter, and seams darker, than the stain blurred by this
 FRAGMENT_BLUR = 0.04  # more gives fewer fragments, and a coarser slider
 
 LEAST_BLUR = 0.7  # pixels
-NOISE_LEFT = 0.04  # noisy images are smoothed until only this is left
-CEILING = 0.3  # above the empty space; a higher background would eat into large clumps
-CROWD_LIFT = 0.25  # where no empty space shows, the darkest stain is taken to be this bright
 
 # A cell ends where its stain fades. Lower values keep thin processes, and take in more haze.
 LEAST_STAIN = 0.15
@@ -47,7 +45,6 @@ NUCLEAR_COVER = 0.5  # what a nucleus counts for in that
 EDGE_SLOWNESS = 2.5  # the nuclear diameters that it costs to cross a change by a factor of e
 WALL_SLOWNESS, SEAM_SLOWNESS = 50.0, 40.0  # on bright lines, and on dark ones
 MOST_WALLED_FOR_SEAMS = 0.3  # between bright walls, what is dark lies inside the cells
-SOFTNESS = 0.2  # added before the logarithm, so that noise in the dark is no edge
 
 MARGIN = 0.17  # in nuclear diameters: the cytoplasm that a nucleus without any stain gets
 LONGEST = {2: 2.5, 3: 1.5}  # in extents, by dimensions; more costs memory in blockwise runs
@@ -83,17 +80,25 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
 
 
 def reach(numbers: Numbers, preset: Tuning) -> float:
-    """The longest path from a nucleus, and the filters that shape its terrain."""
-    blurs = _sigma(numbers, preset) + max(WALL_BLUR, FRAGMENT_BLUR) * numbers["diameter"]
-    boxes = 2 * max(BACKGROUND_RADIUS * numbers["diameter"], _gap_radius(numbers))
-    return _longest(numbers) + max(boxes, TRUNCATE * blurs) + preset.median_size + 4
+    """The longest path from a nucleus, and the widest filter that shapes its terrain.
+
+    Chains of filters look further, but what they add at the end of the longest path is too little
+    to move a border, and not worth the larger blocks.
+    """
+    blur = TRUNCATE * _sigma(numbers, preset)
+    lines = TRUNCATE * (WALL_BLUR + FRAGMENT_BLUR) * numbers["diameter"]
+    filters = max(background_reach(_box_radius(numbers)), 2 * _gap_radius(numbers), lines)
+    return _longest(numbers) + filters + blur + preset.median_size + 4
+
+
+def _box_radius(numbers: Numbers) -> float:
+    return BACKGROUND_RADIUS[int(numbers["dimensions"])] * numbers["diameter"]
 
 
 def _sigma(numbers: Numbers, preset: Tuning) -> float:
     if numbers["transmitted"]:
         return preset.smoothing * numbers["blur"]
-    excess = numbers["noise"] / numbers["contrast"] / NOISE_LEFT
-    against_noise = min(excess / (2 * math.sqrt(math.pi)), MOST_BLUR * numbers["diameter"])
+    against_noise = min(sigma_against_noise(numbers), MOST_BLUR * numbers["diameter"])
     return preset.smoothing * max(LEAST_BLUR, BLUR * numbers["diameter"], against_noise)
 
 
@@ -114,7 +119,7 @@ def _from_stain(
 ) -> tuple[Terrain, Outline]:
     """A cytoplasm stain, a membrane stain, or something of both."""
     spacing, walled = frame.spacing, numbers["walled"]
-    raised = _above_background(frame, numbers, preset)
+    raised = above_background(frame, numbers, _sigma(numbers, preset), _box_radius(numbers))
     stain = levels(raised)
     cover = _cover(raised, stain, nuclei, _gap_radius(numbers), spacing)
     raised += SOFTNESS
@@ -153,20 +158,6 @@ def _from_texture(
     )
 
 
-def _above_background(frame: Frame, numbers: Numbers, preset: Tuning) -> np.ndarray:
-    """The smoothed stain, less its background and what noise adds to that; not negative."""
-    spacing, contrast, sigma = frame.spacing, numbers["contrast"], _sigma(numbers, preset)
-    smooth = gaussian(brightness(frame), sigma, spacing)
-    radius = BACKGROUND_RADIUS * numbers["diameter"]
-    background = dilate(erode(smooth, radius, spacing), radius, spacing)
-    ceiling = numbers["empty"] + CEILING * contrast
-    ceiling += numbers["crowded"] * (numbers["dark"] - CROWD_LIFT * contrast - ceiling)
-    smooth -= np.minimum(background, ceiling, out=background)
-    smooth -= 2 * noise_after(numbers["noise"], sigma, 2)
-    smooth *= 1 / contrast
-    return np.maximum(smooth, 0, out=smooth)
-
-
 def _cover(
     raised: np.ndarray, stain: np.ndarray, nuclei: np.ndarray, radius: float, spacing: Spacing
 ) -> np.ndarray:
@@ -190,23 +181,10 @@ def _as_bytes(delay: np.ndarray) -> np.ndarray:
     return np.minimum(delay, 255, out=delay).astype(np.uint8)
 
 
-_ALONE = Recipe(
-    title="Whole cells",
-    summary="one cell around each nucleus, from a cytoplasm or membrane stain",
-    uses=frozenset({"invert", "nuclei"}),
-    nuclei_preset="nuclei",
-    peak_bytes=(40, 4),
-    estimate=cells_alone.estimate,
-    cues=cells_alone.cues,
-    reach=cells_alone.reach,
-    weights=cells_alone.WEIGHTS,
-    slider=cells_alone.SLIDER,
-    ground=cells_alone.GROUND,
-)
 RECIPE = replace(
-    _ALONE,
+    cells_alone.RECIPE,
     with_nuclei=replace(
-        _ALONE,
+        cells_alone.RECIPE,
         peak_bytes=(48, 4),
         estimate=estimate,
         cues=cues,

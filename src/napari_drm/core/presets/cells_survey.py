@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.filters import Spacing, add_squared_gradient, gaussian
+from .cells_stain import noise_after
 from .recipe import Frame, Numbers, brightness
 
 # More and larger planes, and more rays, steady the estimates and take longer.
@@ -85,7 +86,7 @@ def survey(frames: list[Frame]) -> Numbers:
     far = distance >= min(_quantiles(distance, 1 - FAR_SHARE)[0], FAR * nucleus)
     near = distance <= max(nucleus / 2, distance.min())
     empty, textured = _median(stain[far]), max(_median(slope[near]), 1e-6)
-    far_texture, left_noise = _median(slope[far]) / textured, noise_after(noise, blur, 2)
+    far_texture, left_noise = _median(slope[far]) / textured, noise_after(noise, blur)
     span = max(bright - dark, 1e-6)
 
     rays = _cast(planes, math.ceil(RAY_LENGTH * nucleus / step), step)
@@ -114,11 +115,6 @@ def survey(frames: list[Frame]) -> Numbers:
         "flat": _quantiles(slope, 0.1)[0],
         "blur": blur,
     }
-
-
-def noise_after(noise: float, sigma: float, ndim: int) -> float:
-    """What a Gaussian of ``sigma`` pixels leaves of white noise."""
-    return noise / max(2 * math.sqrt(math.pi) * sigma, 1) ** (ndim / 2)
 
 
 def _ramp(value: float, ends: tuple[float, float]) -> float:
