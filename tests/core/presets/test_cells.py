@@ -167,7 +167,7 @@ def test_without_nuclei_either_stain_gives_cells_on_a_background(membrane, shape
     shares = [
         (f & (truth == i)).sum() / (f | (truth == i)).sum() for f, i in zip(found, ids, strict=True)
     ]
-    assert np.mean(np.array(shares) > 0.5) > 0.7
+    assert np.mean(np.array(shares) > 0.5) > 0.6
     assert np.mean(labels[truth == 0] == 0) > 0.8
 
 

@@ -185,7 +185,6 @@ RECIPE = replace(
     cells_alone.RECIPE,
     with_nuclei=replace(
         cells_alone.RECIPE,
-        peak_bytes=(48, 4),
         estimate=estimate,
         cues=cues,
         reach=reach,

@@ -13,11 +13,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from ..arrays.axes import dimensions
 from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
 from ..arrays.morphology import dilate, distance_inside, small_parts, valley_depth
 from ..merging.graph import Graph
-from . import membranes
+from . import membranes, nuclei
 from .blobs import noise_level, quantile, sample
 from .cells_stain import SOFTNESS, above_background, background_reach, sigma_against_noise
 from .detail import sample_planes
@@ -31,7 +30,10 @@ ABOVE_NOISE = 1.5  # the least contrast, in deviations of a pixel's noise
 # It is a membrane stain if, at one of these thresholds, this share of what it outlines is holes.
 WALL_THRESHOLDS, LEAST_ENCLOSED = (0.3, 0.5, 0.75, 1.1), 0.19
 DIAMETER_PER_DEPTH = 2.2  # of the stained area, at its usual ridge
-FAR_FROM_WALLS = 0.75  # with membranes, a cell's worth of pixels this far from them is empty space
+# Among membranes, a region is empty space if so many large cells' worth of it lie this far from
+# any clear wall. Less also clears narrow gaps, and may clear a giant cell.
+EMPTY_CELLS, FAR_FROM_WALLS, CLEAR_WALL = 1.5, 0.25, 0.8
+LARGE_CELL = 0.8  # the share of all enclosed space that lies in smaller holes
 
 OUTLINE = 0.33  # lower keeps dim cytoplasm, and joins cells by their haze
 BACKGROUND_RADIUS = 1.0
@@ -56,13 +58,16 @@ def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Num
     def masks(threshold: float) -> list[np.ndarray]:
         return [plane[0] > dark + threshold * contrast for plane, _ in smooth]
 
-    enclosed = max(_enclosed(masks(threshold)) for threshold in WALL_THRESHOLDS)
-    if enclosed > LEAST_ENCLOSED and contrast > ABOVE_NOISE * noise:
-        return membranes.RECIPE.estimate(frames, _for_walls(preset), diameter) | {"walled": 1.0}
+    if contrast > ABOVE_NOISE * noise:
+        enclosed, area = max(_enclosed(masks(threshold)) for threshold in WALL_THRESHOLDS)
+        if enclosed > LEAST_ENCLOSED:
+            walls = membranes.RECIPE.estimate(frames, _for_walls(preset), diameter)
+            large = 2 * math.sqrt(area * math.prod(frames[0].spacing[1:]) / math.pi)
+            return walls | {"walled": 1.0, "large": max(large, diameter or 0)}
+        diameter = diameter or _diameter(masks(OUTLINE), frames[0].spacing)
     return {
         **{"walled": 0.0, "crowded": 0.0, "dark": dark, "empty": dark},
-        **{"contrast": contrast, "noise": noise},
-        "diameter": diameter or _diameter(masks(OUTLINE), frames[0].spacing),
+        **{"contrast": contrast, "noise": noise, "diameter": diameter or FALLBACK_DIAMETER},
     }
 
 
@@ -75,15 +80,22 @@ def _contrast(raised: np.ndarray) -> float:
     return quantile(stained, 0.5) if len(stained) else 0.0
 
 
-def _enclosed(masks: list[np.ndarray]) -> float:
-    """The share of holes in all that the masks outline."""
+def _enclosed(masks: list[np.ndarray]) -> tuple[float, float]:
+    """The share of holes in all that the masks outline, and the pixels of a large hole."""
     from scipy import ndimage
 
-    holes = 0
-    for mask in masks:
-        parts = ndimage.label(np.pad(~mask, 1, constant_values=True))[0]
-        holes += int(np.count_nonzero(parts > 1))
-    return holes / max(holes + sum(int(np.count_nonzero(mask)) for mask in masks), 1)
+    parts = (ndimage.label(np.pad(~mask, 1, constant_values=True))[0] for mask in masks)
+    holes = np.concatenate([np.bincount(part.ravel())[2:] for part in parts])
+    if not len(holes):
+        return 0.0, 0.0
+    share = holes.sum() / (holes.sum() + sum(np.count_nonzero(mask) for mask in masks))
+    return float(share), _weighted_by_itself(holes, LARGE_CELL)
+
+
+def _weighted_by_itself(values: np.ndarray, share: float) -> float:
+    """The value up to which the values make up this share of their sum."""
+    values = np.sort(values)
+    return float(values[np.searchsorted(values.cumsum(), share * values.sum())])
 
 
 def _diameter(masks: list[np.ndarray], spacing: Spacing) -> float:
@@ -95,10 +107,10 @@ def _diameter(masks: list[np.ndarray], spacing: Spacing) -> float:
         if not mask.all():
             depth = ndimage.gaussian_filter(ndimage.distance_transform_edt(mask, spacing[1:]), 1)
             summits.append(depth[(depth == ndimage.maximum_filter(depth, 5)) & (depth > 1.5)])
-    depths = np.sort(np.concatenate(summits))
+    depths = np.concatenate(summits)
     if not len(depths):
         return FALLBACK_DIAMETER
-    return DIAMETER_PER_DEPTH * float(depths[np.searchsorted(depths.cumsum(), depths.sum() / 2)])
+    return DIAMETER_PER_DEPTH * _weighted_by_itself(depths, 0.5)
 
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
@@ -134,8 +146,8 @@ def _for_walls(preset: Tuning) -> Tuning:
 
 def _walls(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     found = membranes.RECIPE.cues(frame, numbers, _for_walls(preset))
-    far = dilate(found.edges, FAR_FROM_WALLS * numbers["largest"], frame.spacing) < 0.5
-    found.channels[1][far] += 1 / _pixels(numbers["diameter"], frame)
+    far = dilate(found.edges, FAR_FROM_WALLS * numbers["large"], frame.spacing) < CLEAR_WALL
+    found.channels[1][far] += 1 / (EMPTY_CELLS * _pixels(numbers["large"], frame))
     return found
 
 
@@ -153,8 +165,9 @@ def _domes(bright: np.ndarray, mask: np.ndarray, spacing: Spacing, diameter: flo
 
 
 def _pixels(side: float, frame: Frame) -> float:
-    """In a square or cube with this side."""
-    return side ** dimensions(frame.frame_shape) / math.prod(frame.spacing)
+    """In a square or cube with this side, or in what a thin stack holds of it."""
+    sides = zip(frame.spacing, frame.frame_shape, strict=True)
+    return math.prod(min(side / step, size) if size > 1 else 1 for step, size in sides)
 
 
 def _sigma(numbers: Numbers, preset: Tuning) -> float:
@@ -166,7 +179,7 @@ def reach(numbers: Numbers, preset: Tuning) -> float:
     """The filters, one after another. Holes and specks are narrower than that."""
     if numbers["walled"]:
         walls = membranes.RECIPE.reach(numbers, _for_walls(preset))
-        return walls + FAR_FROM_WALLS * numbers["largest"] + 1
+        return walls + FAR_FROM_WALLS * numbers["large"] + 1
     diameters = background_reach(BACKGROUND_RADIUS) + DEEPEST + TRUNCATE * DOME_BLUR + SUMMIT_RADIUS
     blur = TRUNCATE * _sigma(numbers, preset)
     return diameters * numbers["diameter"] + blur + preset.median_size + 4
@@ -187,7 +200,7 @@ RECIPE = replace(
     defaults={"smoothing": 1.0},
     uses=frozenset({"invert", "nuclei"}),
     nuclei_preset="nuclei",
-    peak_bytes=(36, 4),
+    peak_bytes=(max(40, nuclei.RECIPE.peak_bytes[0]), 4),  # of any run: with nuclei, or for them
     estimate=estimate,
     cues=cues,
     reach=reach,
