@@ -29,7 +29,7 @@ def nuclei() -> LayerData:
 def cells() -> LayerData:
     """Synthetic cultured cells, in two layers: a cytoplasm stain and a nuclear stain."""
     (cytoplasm, dna), _, _ = simulate_cells()
-    shown = {"scale": (0.5, 0.5), "unit": "um", "blending": "additive"}
+    shown: dict[str, Any] = {"scale": (0.5, 0.5), "unit": "um", "blending": "additive"}
     return [
         *_layer(cytoplasm, "Cytoplasm (synthetic)", "cells", colormap="gray", **shown),
         *_layer(dna, "DNA (synthetic)", "nuclei", colormap="blue", **shown),
