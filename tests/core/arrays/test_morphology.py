@@ -80,9 +80,9 @@ def test_a_climb_steps_to_the_highest_neighbour(volume, distance, spacing):
     arrived = morphology.climb(relief, -relief, distance, spacing)
     for start in list(np.ndindex(relief.shape))[::7]:
         place = np.array(start)
-        for remaining in reversed(range(steps.max())):
-            low = np.maximum(place - (steps > remaining), 0)
-            around = relief[tuple(map(slice, low, place + (steps > remaining) + 1))]
+        for taken in range(steps.max()):
+            low = np.maximum(place - (steps > taken), 0)
+            around = relief[tuple(map(slice, low, place + (steps > taken) + 1))]
             place = low + np.unravel_index(around.argmax(), around.shape)
         assert arrived[start] == -relief[tuple(place)]
 

@@ -8,7 +8,16 @@ import numpy as np
 from scipy import ndimage
 
 from .boxes import look_up
-from .compiled import greater, in_parallel, kernel, lean_kernel, lesser, over_rows, spans
+from .compiled import (
+    PIECE_PIXELS,
+    greater,
+    in_parallel,
+    kernel,
+    lean_kernel,
+    lesser,
+    over_rows,
+    spans,
+)
 from .filters import Spacing
 
 
@@ -95,21 +104,32 @@ def climb(relief: np.ndarray, values: np.ndarray, distance: float, spacing: Spac
     Each step leads to the highest pixel around. Unlike `dilate`, a climb never crosses a valley,
     so a low summit keeps its own value beside a high one.
     """
-    best, target = relief, np.arange(relief.size, dtype=np.int32).reshape(relief.shape)
-    legs = []  # where a step along the finest axes leads, then one along more axes
-    for axis in sorted(range(3), key=spacing.__getitem__):
-        steps = int(distance / spacing[axis] + 0.5)
-        if steps and relief.shape[axis] > 1:
-            heights, places, best, target = best, target, best.copy(), target.copy()
-            lower, upper = _along(axis, None, -1), _along(axis, 1, None)
-            for here, there in ((lower, upper), (upper, lower)):
-                target[here] += (places[there] - target[here]) * (heights[there] > best[here])
-                np.maximum(best[here], heights[there], out=best[here])
-            legs.append((steps, target))
-    result = values.copy()
-    for remaining in range(legs[0][0] if legs else 0):
-        result = result.take([target for steps, target in legs if steps > remaining][-1])
-    return result
+    steps = [int(distance / s + 0.5) * (n > 1) for s, n in zip(spacing, relief.shape, strict=True)]
+    # A move holds a digit in base 3 for each axis: 0 stays, 1 goes forwards and 2 goes back.
+    best, moves, shifts = relief, np.zeros(relief.shape, np.uint8), np.zeros(1, np.intp)
+    legs: list[np.ndarray] = []  # the moves of each step; coarse axes stop sooner
+    for axis in sorted(filter(steps.__getitem__, range(3)), key=lambda axis: -steps[axis]):
+        heights, onward, best, moves = best, moves, best.copy(), moves.copy()
+        lower, upper = _along(axis, None, -1), _along(axis, 1, None)
+        for digit, here, there in ((1, lower, upper), (2, upper, lower)):
+            change = onward[there] + np.uint8(digit * len(shifts)) - moves[here]
+            moves[here] += change * (heights[there] > best[here])
+            np.maximum(best[here], heights[there], out=best[here])
+        del heights, change
+        stride = math.prod(relief.shape[axis + 1 :])
+        shifts = np.concatenate([shifts, shifts + stride, shifts - stride])
+        legs[: steps[axis]] = [moves] * steps[axis]
+    del best
+    arrived = np.empty(values.size, values.dtype)
+
+    def walk(span: tuple[int, int]) -> None:
+        places = np.arange(*span)
+        for leg in legs:
+            places += shifts.take(leg.take(places))
+        arrived[slice(*span)] = values.take(places)
+
+    in_parallel(walk, spans(relief.size, pixels=PIECE_PIXELS // 4))
+    return arrived.reshape(values.shape)
 
 
 def distance_inside(mask: np.ndarray, limit: float, spacing: Spacing) -> np.ndarray:

@@ -18,14 +18,17 @@ from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
 from ..arrays.morphology import dilate, erode, lower_hot_pixels, valley_depth
 from ..merging.levels import Slider
 from ..merging.nng import Weights
-from .blobs import find_blobs, noise_level, quantile, sample, typical_blob
+from .blobs import find_blobs
+from .blobs_noise import noise_level, quantile, sample
+from .blobs_vote import typical_blob
 from .ground import FADE_START, Clumps, Objects
 from .nuclei_foreground import background, find_foreground, wide_grid
 from .nuclei_look import look_of
 from .recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
 
 FALLBACK_DIAMETER = 20.0  # pixels, for a field without objects
-PIXELS_PER_DIAMETER = 20  # larger objects are binned to at least this; fewer are faster
+PIXELS_PER_DIAMETER = 13  # larger objects are binned to at least this; fewer are faster
+SMALL = 9.0  # pixels; smaller objects need the finest scales, where hot pixels look like them
 HOT = 5.0  # deviations of the noise by which a hot pixel exceeds its neighbours
 MASK_BLUR = 8.0  # pixels; it hides the streaks that copied pixels form outside a mask
 
@@ -42,8 +45,7 @@ SPOT_HEIGHT_PER_NOISE = 4.0
 NOISE_BLUR = 4.2  # further smoothing, in pixels, when noise equals contrast (2D)
 CLUTTER_BLUR = 0.3
 MOST_BLUR = 0.16
-CLUTTER_QUANTILE = 0.35  # of the brightness above the background: how rough that background is
-MOST_CLUTTER = 0.25  # beyond this the quantile has landed on crowded objects
+MOST_CLUTTER = 0.25  # beyond this, what was measured is crowded objects and not the background
 
 SUMMIT_RADIUS = 0.3
 EDGE_BASE = 0.3  # of a boundary across an even dome; more splits large nuclei
@@ -66,23 +68,30 @@ def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Num
         return numbers
     if stained:
         numbers["floor"] = quantile(np.concatenate([sample(*s) for s in stains]), FLOOR_QUANTILE)
-    noises, blobs = [], []
     for stain, valid in stains:
         if stained:
             np.maximum(stain, numbers["floor"], out=stain)
         if valid is not None:
             np.copyto(stain, gaussian(stain, MASK_BLUR, spacing), where=~valid)
-        noises.append(noise_level(stain, spacing, valid))
-        lower_hot_pixels(stain, HOT * noises[-1])
-        blobs.append(find_blobs(stain, spacing, noises[-1], valid, diameter or 0))
-    diameter, contrast = typical_blob(blobs, look_of(numbers).ballot, diameter or 0)
+    noises = [noise_level(stain, spacing, valid) for stain, valid in stains]
+    for quick in (True, False):
+        blobs = []
+        for (stain, valid), noise in zip(stains, noises, strict=True):
+            if not quick:
+                lower_hot_pixels(stain, HOT * noise)
+            blobs.append(find_blobs(stain, spacing, noise, valid, diameter or 0, quick))
+        typical = typical_blob(blobs, look_of(numbers).ballot, diameter or 0)
+        if typical.clear and typical.diameter >= SMALL:
+            break
+    diameter, contrast, _ = typical
     if not contrast:
         return numbers
 
     noise = quantile(np.array(noises), 0.5)
     numbers |= {"diameter": diameter, "contrast": contrast, "noise": noise / contrast}
     raised = np.concatenate([_sample_raised(*s, spacing, numbers, preset) for s in stains])
-    return numbers | {"clutter": min(quantile(raised, CLUTTER_QUANTILE) / contrast, MOST_CLUTTER)}
+    clutter = quantile(raised, look_of(numbers).clutter_quantile) / contrast
+    return numbers | {"clutter": min(clutter, MOST_CLUTTER)}
 
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
@@ -95,7 +104,8 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     stain = _stain(frame)
     if numbers["stained"]:
         np.maximum(stain, numbers["floor"], out=stain)
-    lower_hot_pixels(stain, HOT * numbers["noise"] * contrast)
+    if diameter < SMALL:
+        lower_hot_pixels(stain, HOT * numbers["noise"] * contrast)
     bins = Grid.of(shape, frame.spacing, frame.origin, diameter / PIXELS_PER_DIAMETER)
     stain = _without_spots(bins.shrink(stain), bins.spacing, numbers)
     smooth = gaussian(stain, _sigma(numbers, preset), bins.spacing)
@@ -182,7 +192,7 @@ RECIPE = Recipe(
     title="Nuclei",
     summary="compact objects on a background, also when they touch",
     uses=frozenset({"invert"}),
-    peak_bytes=(36, 4),
+    peak_bytes=(39, 4),
     estimate=estimate,
     cues=cues,
     reach=reach,

@@ -16,6 +16,9 @@ from .recipe import Numbers
 
 CELLS_PER_DIAMETER = 8  # at least, on the grid of the wide filters; fewer are faster
 PEAK_BLUR = 0.15  # more hides the steps between neighbours' peaks, and clips the dimmer one
+# People outline a stack plane by plane, each by its own brightness, so the peak is sought as if
+# the planes lay this many times as far apart. More includes more of the blur along z.
+PLANES_APART = 2.0
 DEEPEST = 0.45  # the distance to the background counts up to this
 SUMMIT_DISTANCE = 0.5  # how far a pixel climbs to the summit that decides on it
 THICKNESS_BLUR = 0.1
@@ -84,10 +87,10 @@ def find_foreground(
     del stands_out
     convincing = climb(grid.shrink(domes), convincing, SUMMIT_DISTANCE * diameter, grid.spacing)
     mask &= grid.enlarge(convincing.astype(np.float32)) > 0.5
-    mask &= ~_small_parts(mask, look.largest_speck, spacing, diameter)
 
     outline = gaussian(mask.astype(np.float32), OUTLINE_BLUR * diameter, spacing)
     outline -= math.erfc(look.margin / OUTLINE_BLUR / math.sqrt(2)) / 2
+    outline[_small_parts(outline > 0, look.largest_speck, spacing, diameter)] = 0
     return Foreground(outline, raised, domes)
 
 
@@ -110,8 +113,9 @@ def _share_of_peak(raised: np.ndarray, grid: Grid, numbers: Numbers) -> np.ndarr
     look, diameter = look_of(numbers), numbers["diameter"]
     # Roots are blurred, so that a very bright object spills less on its neighbours.
     roots = np.sqrt(grid.shrink(raised))
-    roots = climb(roots, roots, look.peak_distance * diameter, grid.spacing)
-    peak = np.square(gaussian(roots, PEAK_BLUR * diameter, grid.spacing), out=roots)
+    spacing = (PLANES_APART * grid.spacing[0], *grid.spacing[1:])
+    roots = climb(roots, roots, look.peak_distance * diameter, spacing)
+    peak = np.square(gaussian(roots, PEAK_BLUR * diameter, spacing), out=roots)
     least = look.least_outline + look.least_outline_per_clutter * numbers["clutter"]
     peak = grid.enlarge(np.maximum(peak, least / look.outline, out=peak))
     return np.divide(raised, peak, out=peak)

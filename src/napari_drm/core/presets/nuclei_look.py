@@ -6,7 +6,7 @@ is the roughness of the background, in that unit too.
 
 from typing import NamedTuple
 
-from .blobs import Ballot
+from .blobs_vote import Ballot
 from .recipe import Numbers
 
 
@@ -17,6 +17,7 @@ class Look(NamedTuple):
     blur: float  # more hides chromatin, and closes the seams between nuclei
     background_radius: float  # less follows haze more closely, and eats into large nuclei
     background_blur: float  # more ignores small gaps in tissue, and rises between crowded nuclei
+    clutter_quantile: float  # of the brightness above it; more may land on crowded nuclei
     peak_distance: float  # how far a pixel climbs to the peak that it is compared with
     outline: float  # the share of that peak at which an object ends
     outline_per_clutter: float
@@ -39,6 +40,7 @@ FLUORESCENT = Look(
     blur=0.045,
     background_radius=0.85,
     background_blur=0.0,
+    clutter_quantile=0.35,
     peak_distance=0.33,
     outline=0.375,
     outline_per_clutter=0.15,
@@ -46,7 +48,7 @@ FLUORESCENT = Look(
     least_outline_per_clutter=0.7,
     least_evidence=0.105,
     least_evidence_per_clutter=0.1,
-    largest_speck=0.25,
+    largest_speck=0.28,
     largest_hole=0.32,
     margin=0.015,
     dome_brightness=0.4,
@@ -60,7 +62,7 @@ IN_VOLUMES = FLUORESCENT._replace(
     background_radius=0.75,
     outline=0.32,
     least_evidence=0.07,
-    margin=0.025,
+    margin=0.015,
 )
 # Stained chromatin is coarse and hollow, and the tissue around it has a texture of its own.
 STAINED = FLUORESCENT._replace(
@@ -69,15 +71,16 @@ STAINED = FLUORESCENT._replace(
     blur=0.06,
     background_radius=0.9,
     background_blur=0.12,
-    peak_distance=0.6,
-    least_evidence=0.08,
-    least_evidence_per_clutter=0.4,
-    largest_speck=0.36,
+    peak_distance=0.9,
+    clutter_quantile=0.4,
+    least_evidence=0.045,
+    least_evidence_per_clutter=0.6,
+    largest_speck=0.42,
     largest_hole=0.5,
     margin=0.04,
     dome_brightness=0.5,
     dome_blur=0.13,
-    edge_gain=1.0,
+    edge_gain=1.08,
 )
 
 
