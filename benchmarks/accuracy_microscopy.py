@@ -37,6 +37,7 @@ class Task(NamedTuple):
     measure: str = "F1"
     in_depth: bool = False  # also along the slider, and with mean shift and refinement
     robustness: bool = False
+    peers_bin: int = 1  # brings large nuclei within the sizes that the peers' settings span
 
     @property
     def is_error(self) -> bool:
@@ -53,8 +54,8 @@ class Task(NamedTuple):
 
 TASKS = {
     "nuclei_dsb2018": Task("nuclei", in_depth=True, robustness=True),
-    "nuclei_u2os": Task("nuclei"),
-    "nuclei_nih3t3": Task("nuclei"),
+    "nuclei_u2os": Task("nuclei", peers_bin=4),
+    "nuclei_nih3t3": Task("nuclei", peers_bin=4),
     "nuclei_tissue_fluo": Task("nuclei"),
     "nuclei_embryo_3d": Task("nuclei"),
     "ovule_nuclei_3d": Task("nuclei", in_depth=True),
@@ -94,6 +95,16 @@ def _changed(case: Case) -> Iterator[tuple[str, Case]]:
     )
 
 
+def _binned(case: Case, factor: int) -> Case:
+    """A grey plane with the mean of each square of pixels, and the truth at its middle."""
+    if factor == 1:
+        return case
+    height, width = (size // factor for size in case.truth.shape)
+    squares = case.image[: height * factor, : width * factor].reshape(height, factor, width, factor)
+    truth = case.truth[factor // 2 :: factor, factor // 2 :: factor][:height, :width]
+    return replace(case, image=squares.mean(axis=(1, 3)), truth=truth)
+
+
 def _peers(task: Task, case: Case) -> dict[str, recipes.Sweep]:
     if task.preset == "nuclei":
         return {
@@ -112,8 +123,9 @@ def _score_case(task: Task, quick: bool, case: Case) -> Scores:
     scores = {f"`{task.preset}`": {"invert" if task.invert else "defaults": score(result.labels)}}
     if quick:
         return scores
-    for peer, sweep in _peers(task, case).items():
-        scores[peer] = {setting: score(labels) for setting, labels in sweep}
+    binned = _binned(case, task.peers_bin)
+    for peer, sweep in _peers(task, binned).items():
+        scores[peer] = {setting: task.score(labels, binned) for setting, labels in sweep}
     if task.in_depth:
         scores["slider"], scores["regions"] = along_slider(result, score), region_counts(result)
         scores["variants"] = {

@@ -97,10 +97,11 @@ def _split_at_peaks(setting: str, peaks: np.ndarray, flood: np.ndarray, mask: np
     """Flood the mask from the maxima of ``peaks``, then drop objects below a range of sizes."""
     markers, _ = ndimage.label(morphology.local_maxima(peaks) & mask, np.ones((3,) * mask.ndim))
     labels = segmentation.watershed(flood, markers, mask=mask)
-    sizes = np.bincount(labels.ravel())[labels]
+    sizes = np.bincount(labels.ravel())
     for side in (0, 4, 7, 10, 13, 16):
         least = side**mask.ndim
-        yield f"{setting}, least size {least}", np.where(sizes >= least, labels, 0)
+        kept = np.arange(len(sizes), dtype=np.int32) * (sizes >= least)
+        yield f"{setting}, least size {least}", kept.take(labels)
 
 
 def otsu_watershed(case: Case) -> Sweep:
