@@ -17,7 +17,7 @@ from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
 from ..arrays.morphology import dilate, distance_inside, small_parts, valley_depth
 from ..merging.graph import Graph
 from . import membranes, nuclei
-from .blobs import noise_level, quantile, sample
+from .blobs_noise import noise_level, quantile, sample
 from .cells_stain import SOFTNESS, above_background, background_reach, sigma_against_noise
 from .detail import sample_planes
 from .ground import Objects
