@@ -34,7 +34,7 @@ def save(widget, name: str) -> None:
 
 
 def correct_nuclei(widget) -> None:
-    """Seed each nucleus of the tightest clump, and open the table."""
+    """Seed each nucleus of the tightest clump, and switch the Join tool on."""
     from napari_drm.plugin.samples import simulate_nuclei
 
     viewer, truth = widget.viewer, simulate_nuclei()[1]
@@ -47,36 +47,17 @@ def correct_nuclei(widget) -> None:
     widget.seeds.layer.value.add(clump)
     widget.seeds.layer.value.selected_data = set()
     widget.tools.buttons["join"].native.click()
-    widget.panels.measurements.open()
     viewer.scene.camera.center = viewer.layers[0].data_to_world(clump.mean(axis=0))
     viewer.scene.camera.zoom *= 3.2
 
 
-def outline_tumour(widget) -> None:
-    """One point in the tumour, and background points on lung, heart and chest wall."""
-    from napari_drm.plugin.samples import PET_TUMOUR
-
-    viewer, (z, y, x) = widget.viewer, PET_TUMOUR
-    viewer.layers.clear()
-    viewer.open_sample("napari-drm", "pet")
-    viewer.reset_view()
-    widget.run()
-    settle(widget)
-    widget.controller.cycle_view()
-    widget.seeds.add_points()
-    points = widget.seeds.layer.value
-    points.add((z, y, x))
-    widget.controller.seeds.set_mark("background")
-    points.add([(z, y - 18, x + 2), (z, 28, 58), (z, y, 102), (z, y + 2, x - 17)])
-    points.selected_data = set()
-    widget.settings.fill.value = True
-
-
-def main() -> None:
+def main(folder: Path) -> None:
     import napari
 
     from napari_drm.plugin.demo import open_demo
+    from napari_drm.plugin.files import recovery
 
+    recovery.folder = lambda: folder  # the user's copies are not offered, and none is added
     viewer = napari.Viewer()
     viewer.window.resize(*WINDOW)
     widget = open_demo(viewer)
@@ -85,12 +66,11 @@ def main() -> None:
     save(widget, "widget.png")
     correct_nuclei(widget)
     save(widget, "correcting-nuclei.png")
-    outline_tumour(widget)
-    save(widget, "outlining-a-tumour.png")
+    widget.panels.save.save_project(folder / "work.drm")  # so that closing makes no copy
     viewer.close()
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NAPARI_CONFIG"] = str(Path(folder) / "settings.yaml")  # not the user's layout
-        main()
+        main(Path(folder))
