@@ -16,6 +16,7 @@ from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
+from napari_drm.plugin.files import recovery
 from napari_drm.plugin.samples import simulate_cells
 
 WINDOW = (1366, 768)
@@ -73,6 +74,7 @@ def measure_cells(viewer, folder):
 def main(scratch, images=Path(__file__).parents[1] / "images", theme="dark"):
     import napari
 
+    recovery.folder = lambda: scratch / "recovery"  # not the user's unsaved work
     write_fields(folder := scratch / "plate")
     viewer = napari.Viewer()
     viewer.theme = theme
@@ -82,7 +84,9 @@ def main(scratch, images=Path(__file__).parents[1] / "images", theme="dark"):
 
     panel = widget.panels.folder
     panel.choose_images(folder)
+    settle(widget)
     click(widget, panel.start_button)
+    print(panel.summary.text())
     panel.images.setText("D:/plate")
     panel.results.setText("D:/plate/results")
     save(panel.native, Path(images, "process-a-folder.png"))
