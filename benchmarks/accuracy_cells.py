@@ -51,7 +51,7 @@ def peers(stain: np.ndarray, nuclei: np.ndarray) -> Iterator[tuple[str, str, np.
 
 
 def score(case: Case, quick: bool) -> Scores:
-    if case.channel_axis is None:
+    if case.image.ndim == case.truth.ndim:
         stain, nuclei = case.image, placed_nuclei(case.truth)
         ours, origin = napari_drm.segment(stain, preset="cells", nuclei=nuclei), ", placed nuclei"
     else:

@@ -29,3 +29,10 @@ def test_the_demo_opens_segmented(make_napari_viewer, settle):
     widget = open_demo(viewer)
     settle(widget)
     assert viewer.layers.selection.active.metadata["drm_result"].n_regions > 90
+
+
+def test_the_cells_sample_opens_with_both_channels_chosen(model, widget):
+    cytoplasm, dna = model.open_sample("napari-drm", "cells")
+    assert widget.controller.image is cytoplasm
+    assert widget.controller.settings.preset.name == "cells"
+    assert widget.panels.nuclei.nuclei.value is dna
