@@ -23,7 +23,8 @@ from speed_trial import median_seconds, peak_bytes, seconds, watched_process
 import napari_drm
 from napari_drm.core.arrays.axes import find_layout
 from napari_drm.core.arrays.compiled import thread_count
-from napari_drm.core.pipeline.memory import estimate_bytes
+from napari_drm.core.pipeline.memory import needed_bytes
+from napari_drm.core.pipeline.settings import Settings
 
 Row = Sequence[object]
 WORK = ("Work", "napari-drm", "Compared with", "Ratio")
@@ -173,7 +174,8 @@ class Speed:
         }.items():
             for name, image in images.items():
                 peak = peak_bytes(image, preset=preset, invert=preset == "membranes")
-                estimate = estimate_bytes(find_layout(image.shape, None, None, None), preset)
+                layout = find_layout(image.shape, None, None, None)
+                estimate = needed_bytes(layout, Settings(preset=napari_drm.PRESETS[preset]))
                 sizes = (f"{size / image.size:.0f}" for size in (peak, estimate))
                 yield f"`{preset}`", f"{name}, {size_of(image)}", *sizes
 

@@ -3,7 +3,9 @@ import sys
 from types import SimpleNamespace
 
 import pytest
+import reference as ref
 
+from napari_drm import segment
 from napari_drm.core.merging import cycles, head_start, levels
 
 
@@ -13,6 +15,7 @@ def empty_cache(monkeypatch, tmp_path):
     stats = SimpleNamespace(cache_path=tmp_path)
     monkeypatch.setattr(cycles, "merge_cycles", SimpleNamespace(stats=stats, signatures=[]))
     monkeypatch.setattr(head_start, "_PROGRAM", f"open({str(tmp_path / 'ran')!r}, 'w').close()")
+    monkeypatch.setattr(head_start.multiprocessing, "parent_process", lambda: None)
     monkeypatch.setenv("NAPARI_DRM_THREADS", "2")
     return tmp_path
 
@@ -37,7 +40,7 @@ def test_no_process_starts_on_one_core_or_inside_another_program(empty_cache, mo
         one_core.setenv("NAPARI_DRM_THREADS", "1")
         assert not other_process_ran(empty_cache)
     monkeypatch.setattr(sys, "executable", str(empty_cache / "viewer.exe"))
-    monkeypatch.setattr(head_start.subprocess, "Popen", pytest.fail)
+    monkeypatch.setattr(head_start, "_compile_elsewhere", (empty_cache / "ran").touch)
     assert not other_process_ran(empty_cache)
 
 
@@ -50,10 +53,6 @@ def test_a_process_that_hangs_is_given_up(empty_cache, monkeypatch):
 
 
 def test_the_other_process_compiles_what_a_run_needs():
-    import reference as ref
-
-    from napari_drm import segment
-
     segment(ref.blobs((30, 30)))
     levels.compile_merging()
     assert len(cycles.merge_cycles.signatures) == len(cycles.link.signatures) == 1

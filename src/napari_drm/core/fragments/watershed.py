@@ -185,7 +185,11 @@ def _neighbourhood(shape: tuple[int, ...], spacing: Spacing) -> tuple[np.ndarray
 
 def _resolve_level_ground(relief: _Relief, labels: np.ndarray) -> int:
     """Give a direction or, in a minimum, a label to each pixel with no lower face neighbour."""
-    flat = np.flatnonzero(relief.direction == _FLAT).astype(np.int32)
+
+    def flat_pixels(span: tuple[int, int]) -> np.ndarray:
+        return np.flatnonzero(relief.direction[slice(*span)] == _FLAT).astype(np.int32) + span[0]
+
+    flat = np.concatenate(in_parallel(flat_pixels, spans(len(labels))))
     exits = np.empty(len(flat), np.uint8)
     in_parallel(lambda span: _find_exits(relief, flat, exits, *span), spans(len(flat), 8))
     relief.direction[flat] = exits

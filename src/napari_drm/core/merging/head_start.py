@@ -4,9 +4,11 @@ numba compiles one function at a time, and the merging is nearly half of all. Th
 leaves its code in numba's cache. If it fails, this one compiles as it otherwise would.
 """
 
+import multiprocessing
 import os
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -23,27 +25,34 @@ sys.path[:] = sys.argv[1:]
 from napari_drm.core.merging.levels import compile_merging
 compile_merging()
 """
-_running: list[subprocess.Popen[bytes]] = []
+_watchers: list[threading.Thread] = []
 
 
 @cache
 def start_compiling() -> None:
     """Start the other process, once, if the code is missing and a core and a cache are there."""
-    is_python = Path(sys.executable or "").name.lower().startswith("python")  # and not a host app
-    if not is_python or thread_count() < 2:
-        return
+    name = Path(sys.executable or "").name.lower()
+    is_python = name.startswith("python") and not getattr(sys, "frozen", False)
+    is_worker = multiprocessing.parent_process() is not None
     with suppress(OSError):
-        if _awaits_cache():
-            _running.append(
-                subprocess.Popen(
-                    [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
-                    stdin=subprocess.DEVNULL,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    env=os.environ | {"NUMBA_CACHE_DIR": vars(numba.config)["CACHE_DIR"]},
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                )
-            )
+        if is_python and not is_worker and thread_count() > 1 and _awaits_cache():
+            watcher = threading.Thread(target=_compile_elsewhere, daemon=True)
+            watcher.start()
+            _watchers.append(watcher)
+
+
+def _compile_elsewhere() -> None:
+    with suppress(OSError, subprocess.TimeoutExpired):
+        subprocess.run(
+            [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"NUMBA_CACHE_DIR": vars(numba.config)["CACHE_DIR"]},
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
+            timeout=_PATIENCE_SECONDS,
+            check=False,
+        )
 
 
 def _awaits_cache() -> bool:
@@ -58,10 +67,5 @@ def _awaits_cache() -> bool:
 
 def finish_compiling() -> None:
     """Wait for the other process, if there is one."""
-    for process in list(_running):
-        try:
-            process.wait(_PATIENCE_SECONDS)
-        except subprocess.TimeoutExpired:
-            process.kill()
-            process.wait()
-    _running.clear()
+    for watcher in _watchers:
+        watcher.join()

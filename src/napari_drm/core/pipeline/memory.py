@@ -14,7 +14,12 @@ from .frames import layout_of
 from .settings import Settings
 
 _KEPT = 10  # bytes per voxel of each finished frame: fragments, labels, graph and tree
-_FRAGMENTS = {"watershed": 0, "labels": 20, "meanshift": 120}  # further bytes, by their kind
+_FRAGMENTS = {"watershed": 0, "labels": 20, "meanshift": 260}  # further bytes, by their kind
+# Less smoothing than the preset's, or a given diameter below this many pixels, makes more
+# fragments, whose graph takes up to this many further bytes.
+_SMALL_DIAMETER, _MANY_FRAGMENTS = 40, 40
+# Sample tiles and the threads' scratch arrays grow with a small frame, but only up to a limit.
+_BUFFERS_PER_VOXEL, _MOST_BUFFERS = 56, 24 << 20
 _REMEDY = (
     "Crop it, use a coarser level, or run it block by block with napari_drm.segment_blockwise "
     "or `napari-drm segment --blockwise`."
@@ -28,11 +33,21 @@ class TooLargeError(ValueError, MemoryError):
 def estimate_bytes(
     layout: Layout, preset: str, lazy_itemsize: int = 0, fragments: str = "watershed"
 ) -> int:
-    """The peak memory of a run, above the input; a lazy input is loaded a frame at a time."""
+    """The memory that grows with the image, at worst; a lazy input is loaded a frame at a time."""
     grey, further = RECIPES[preset].peak_bytes
     per_voxel = grey + _FRAGMENTS[fragments] + further * (min(layout.channels, MAX_CHANNELS) - 1)
     per_voxel += lazy_itemsize * layout.channels + _KEPT * (layout.frames - 1)
     return per_voxel * math.prod(layout.volume)
+
+
+def needed_bytes(layout: Layout, settings: Settings, lazy_itemsize: int = 0) -> int:
+    """A bound on the peak memory of a run, above the input."""
+    preset, diameter = settings.preset, settings.diameter
+    needed = estimate_bytes(layout, preset.name, lazy_itemsize, settings.oversegmentation)
+    is_rough = preset.smoothing < RECIPES[preset.name].defaults.get("smoothing", 1)
+    if is_rough or (diameter and diameter < _SMALL_DIAMETER * layout.pixel):
+        needed += _MANY_FRAGMENTS * layout.frames * math.prod(layout.volume)
+    return needed + min(_BUFFERS_PER_VOXEL * math.prod(layout.volume), _MOST_BUFFERS)
 
 
 def require_ids(count: int, noun: str) -> None:
@@ -46,7 +61,7 @@ def require_ids(count: int, noun: str) -> None:
 
 def require_room(layout: Layout, settings: Settings, lazy_itemsize: int = 0) -> None:
     """Raise TooLargeError unless the run fits."""
-    needed = estimate_bytes(layout, settings.preset.name, lazy_itemsize, settings.oversegmentation)
+    needed = needed_bytes(layout, settings, lazy_itemsize)
     available = available_bytes()
     if needed > available:
         raise TooLargeError(
