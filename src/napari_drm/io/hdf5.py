@@ -63,6 +63,7 @@ def _read(name: str, is_labels: bool, request: Request) -> ImageFile:
 def _stated_axes(dataset: Any) -> str | None:
     """From ilastik's axistags, HDF5's dimension labels, or an attribute such as axes="zyx"."""
     attributes = dataset.attrs
+    names: Any
     if "axistags" in attributes:
         names = [axis["key"] for axis in json.loads(attributes["axistags"])["axes"]]
     else:

@@ -66,13 +66,14 @@ def find_images(
 
 
 def _list_folder(folder: Path, children: list[Path]) -> Listing:
-    sources, unread = {}, []
+    sources: dict[Path, None] = {}
+    unread = []
     for child in children:
         if (row := _format(child)) is None:
             unread.append(child)
         else:  # the folder's own DICOM files are read together
             sources[folder if row is DICOM and child.is_file() else child] = None
-    listing, seen = Listing(), set()
+    listing, seen = Listing(), set[tuple[frozenset[Path], str]]()
     # A companion file stands for its whole set, so it goes first.
     for source in sorted(sources, key=lambda source: source.suffix.lower() != ".ome"):
         found = _list_file(source)

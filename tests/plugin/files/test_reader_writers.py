@@ -91,6 +91,7 @@ def test_folders(tmp_path):
     write_ome_zarr(tmp_path / "a.zarr", noise((1, 3, 10, 12)), labels=noise((3, 10, 12)))
     image, labels = opened(tmp_path / "a.zarr")
     assert image.multiscale and isinstance(labels, Labels) and labels.name == "a cells"
+    assert image.contrast_limits[1] > 100  # although the volume does not reach z = 0
     labels.save(str(tmp_path / "b.ome.tif"), plugin="napari-drm")
     assert read_image(tmp_path / "b.ome.tif").shape == (3, 10, 12)
     write_dicom_series(tmp_path / "ct", noise((3, 8, 9)))

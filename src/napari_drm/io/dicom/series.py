@@ -116,8 +116,8 @@ def _series_scenes(headers: list[Header], lost: list[Path]) -> list[tuple[int, S
             groups[key].append(frame)
             firsts.setdefault(key, header)
     scenes = []
-    for key, frames in groups.items():
-        stack, header = Stack(firsts[key], tuple(frames)), firsts[key]
+    for header, frames in zip(firsts.values(), groups.values(), strict=True):
+        stack = Stack(header, tuple(frames))
         is_one_view = len(frames) == 1 < len(directions)
         files = tuple(dict.fromkeys(frame.file for frame in frames))
         read = partial(_read, stack, lost, is_one_view)

@@ -62,7 +62,8 @@ def _geometry(volume: Any, mark: str) -> Geometry:
     header, affine, nibabel = volume.header, volume.affine, require("nibabel")
     zooms = header.get_zooms()
     steps = np.linalg.norm(affine[:3, :3], axis=0)
-    unit, time_unit, codes, to_qform = "mm", None, (_ALIGNED, 0), np.eye(4)
+    unit: str | None = "mm"
+    time_unit, codes, to_qform = None, (_ALIGNED, 0), np.eye(4)
     if isinstance(header, nibabel.Nifti1Header):
         units = int(header["xyzt_units"])  # nibabel's own reading fails on unused bits
         unit, time_unit = _LENGTH_CODES.get(units & 7), _TIME_CODES.get(units & 56)

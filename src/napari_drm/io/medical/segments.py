@@ -30,10 +30,11 @@ def as_segmentation(request: Request, image: ImageFile, header: dict[str, Any]) 
 
 def _flattened(request: Request, image: ImageFile) -> ImageFile:
     """All layers in one, whose labels are numbered on from those of the layers before."""
-    flat, names, n_covered = np.zeros(image.shape, np.int32), {}, 0
+    flat, n_covered = np.zeros(image.shape, np.int32), 0
+    names: dict[int, str] = {}
     for layer, named in zip(np.moveaxis(image.data, -1, 0), image.label_names, strict=True):
         offset, inside = max([int(flat.max()), *names]), layer != 0
-        n_covered += np.count_nonzero(flat[inside])
+        n_covered += int(np.count_nonzero(flat[inside]))
         flat[inside] = layer[inside].astype(np.int32) + offset
         names |= {label + offset: name for label, name in named.items()}
     if n_covered:
@@ -54,7 +55,7 @@ def segment_fields(
         raise ValueError("3D Slicer numbers segments from 1 to 2**31 - 1. Save these as .nrrd.")
     values = values[values > 0]
     ranks = np.searchsorted(values, labels, side="right")
-    fields = {}
+    fields: dict[str, str] = {}
     rows = zip(values, ndi.find_objects(ranks), (colours or label_colours)(values), strict=True)
     for i, (value, box, colour) in enumerate(rows):
         name = " ".join(names.get(int(value), "").split())  # a line break would end the field

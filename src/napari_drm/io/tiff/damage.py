@@ -66,7 +66,7 @@ def complete_frames(path: Path, series: Any, stored: Stored) -> Stored:
     if present.all():
         return stored
     if (time := stored.axes.find("t")) >= 0:
-        whole = np.moveaxis(present, time, 0).reshape(present.shape[time], -1).all(axis=1)
+        whole = np.array([frame.all() for frame in np.moveaxis(present, time, 0)])
         if (n_frames := int(whole.argmin())) > 0 and not whole[n_frames:].any():
             warn_of_stop(path, n_frames, len(whole))
             return replace(

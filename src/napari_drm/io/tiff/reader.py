@@ -38,7 +38,7 @@ def tiff_scenes(path: Path) -> list[Scene]:
                 return _micromanager_scenes(path, tiff)
             if tiff.is_ome and (scenes := _ome_scenes(path, tiff.ome_metadata)):
                 return scenes
-            if tiff.is_ome and "BinaryOnly" not in tiff.ome_metadata:
+            if tiff.is_ome and "BinaryOnly" not in str(tiff.ome_metadata):
                 _warn_of_unfit_xml(path)
             flags = {"is_ome": False} if tiff.is_ome else {}
         return _plain_scenes(path, flags)

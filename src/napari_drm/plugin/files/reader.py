@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import napari
 import numpy as np
@@ -18,6 +19,7 @@ from .project import read_project
 
 # Of a file with more images than this, such as a plate, one opens and a list offers the rest.
 MOST_SCENES_AT_ONCE = 12
+_SAMPLE_SIDE = 1024  # of the part of a lazy image that sets its contrast
 
 opened_images: set[Path] = set()  # the writers never replace these
 
@@ -112,7 +114,20 @@ def _layer(source: Path, image: ImageFile, name: str) -> LayerData:
         settings["colormap"] = "gray_r"
     if not image.is_labels:
         settings["rgb"] = image.is_rgb
+        if not isinstance(image.data, np.ndarray) and not image.is_rgb:
+            settings["contrast_limits"] = _value_range(levels[-1])
     elif isinstance(image.data, np.ndarray) and image.data.itemsize < 4:
         levels = [level.astype(np.int32) for level in levels]  # room for labels painted later
     data = levels if len(levels) > 1 else levels[0]
     return data, settings, "labels" if image.is_labels else "image"
+
+
+def _value_range(lazy: Any) -> tuple[float, float] | None:
+    """From the middle of the image. napari would look at world position 0, which may be outside."""
+    middle = [length // 2 for length in lazy.shape]
+    box = [slice(max(0, at - _SAMPLE_SIDE // 2), at + _SAMPLE_SIDE // 2) for at in middle[-2:]]
+    sample = np.asarray(lazy[(*middle[:-2], *box)])
+    sample = sample[np.isfinite(sample)]
+    if not sample.size or sample.min() == sample.max():
+        return None
+    return float(sample.min()), float(sample.max())
