@@ -51,7 +51,7 @@ def plan_lesson(examples: Sequence[Example]) -> Lesson:
     pixel = next(filter(None, (calibration(example.frame) for example in examples)), None)
     context = any(len(example.objects) > 1 for example in examples)
     lesson = Lesson(len(examples[0].frame.channels), context, 1.0, pixel, 1.0)
-    radii, diameters = [], []
+    radii, diameters, areas = [], [], []
     for example in examples:
         steps = np.array(example.frame.spacing[1:])
         if pixel and (own := calibration(example.frame)):
@@ -61,8 +61,10 @@ def plan_lesson(examples: Sequence[Example]) -> Lesson:
             largest = own_pixels[own_pixels.sum(axis=(1, 2)).argmax()]
             radii.append(ndimage.distance_transform_edt(np.pad(largest, 1), steps).max())
             diameters.append(2 * np.sqrt(largest.sum() * steps.prod() / np.pi))
-    zoom = min(RADIUS / float(np.mean(radii)), MOST_TEACHING_ZOOM)
-    return lesson._replace(zoom=zoom, diameter=zoom * float(np.mean(diameters)))
+            areas.append(largest.sum())
+    meant = np.array(areas) >= min(FEWEST_PIXELS, max(areas))
+    zoom = min(RADIUS / float(np.mean(radii, where=meant)), MOST_TEACHING_ZOOM)
+    return lesson._replace(zoom=zoom, diameter=zoom * float(np.mean(diameters, where=meant)))
 
 
 def make_sheets(examples: Sequence[Example], lesson: Lesson) -> list[Sheet]:

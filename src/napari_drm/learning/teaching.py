@@ -73,8 +73,8 @@ def learn(
     >>> preset = napari_drm.learn(image, objects, background)  # doctest: +SKIP
     >>> labels = napari_drm.segment(another_image, preset=preset).labels  # doctest: +SKIP
     """
-    steps = None if spacing is None else tuple(spacing) if np.ndim(spacing) else spacing
-    settings = Settings(channel_axis=channel_axis, spacing=steps, random_state=random_state)  # type: ignore[arg-type]
+    given: dict[str, Any] = {"channel_axis": channel_axis, "spacing": spacing}
+    settings = Settings(**given, random_state=random_state)
     images, objects = _as_list(images), _as_list(objects)
     backgrounds = [None] * len(images) if background is None else _as_list(background)
     if not len(images) == len(objects) == len(backgrounds):

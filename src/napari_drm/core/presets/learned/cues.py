@@ -50,7 +50,7 @@ def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Num
 
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
-    """The one channel is each pixel's share of a typical object's bulk, by which clumps fade."""
+    """The first channel is each pixel's share of a typical object's bulk, by which clumps fade."""
     zoom, shape = numbers["zoom"], frame.channels[0].shape
     maps = [np.empty(shape, np.float32) for _ in relief.Maps._fields]
     margin = _reach_in_plane(numbers, preset)
@@ -71,7 +71,8 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     presence, bulk, flood, edges = maps
     radius = network.RADIUS / zoom
     bulk *= np.prod(frame.spacing) / (np.pi / 3 * radius**ndim)  # a disc's or a ball's summed depth
-    return Cues([bulk], edges, median(flood, preset.median_size, frame.spacing), presence > 1)
+    flood = median(flood, preset.median_size, frame.spacing)
+    return Cues([bulk, edges], edges, flood, presence > 1, lines=True)
 
 
 def _tiles(size: int, side: float, margin: float) -> Iterator[tuple[slice, slice, slice]]:
