@@ -1,0 +1,104 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from taught import f1, few_steps, marks, reliefs, taught
+
+import napari_drm
+from napari_drm.core.pipeline.settings import Settings
+from napari_drm.io.settings import write_settings
+from napari_drm.learning.examples import read_examples
+from napari_drm.learning.teaching import teach
+
+IMAGE, TRUTH = reliefs(0)
+OBJECTS, BACKGROUND = marks(TRUTH)
+
+
+def test_it_learns_objects_that_every_preset_misses():
+    image, truth = reliefs(1)
+    for name in ("general", "nuclei", "membranes"):
+        for invert in (False, True):
+            assert f1(napari_drm.segment(image, preset=name, invert=invert).labels, truth) < 0.5
+    assert f1(napari_drm.segment(image, preset=taught()).labels, truth) > 0.9
+
+
+def test_the_random_state_decides_the_preset():
+    with few_steps(3):
+        first, again, other = (
+            napari_drm.learn(IMAGE, OBJECTS, BACKGROUND, random_state=seed) for seed in (1, 1, 2)
+        )
+    assert first == again != other
+
+
+def test_a_further_round_goes_on_from_the_last():
+    examples = read_examples(IMAGE, OBJECTS, BACKGROUND, Settings())
+    start = taught()
+    with few_steps(3):
+        further = teach(examples, start)
+    image, truth = reliefs(1)
+    assert further != start and f1(napari_drm.segment(image, preset=further).labels, truth) > 0.9
+
+
+def test_progress_rises_to_one_and_can_cancel():
+    fractions = []
+
+    def cancel(stage, fraction):
+        if fraction > 0:
+            raise KeyboardInterrupt
+
+    with few_steps(21):
+        napari_drm.learn(IMAGE, OBJECTS, BACKGROUND, progress=lambda _, x: fractions.append(x))
+        with pytest.raises(KeyboardInterrupt):
+            napari_drm.learn(IMAGE, OBJECTS, BACKGROUND, progress=cancel)
+    assert len(fractions) > 3 and fractions == sorted(fractions) and fractions[-1] == 1
+
+
+def test_one_marked_slice_teaches_a_volume():
+    profile = np.array([0, 0, 1, 1, 1, 1, 1, 0, 0])[:, None, None]
+    noise = np.random.default_rng(0).normal(0, 0.1, (9, *IMAGE.shape))
+    volume, truth = (IMAGE - 5) * profile + noise, TRUTH * profile
+    objects, background = np.zeros_like(truth), np.zeros(truth.shape, bool)
+    objects[4], background[4] = OBJECTS, BACKGROUND
+    background[0, :40] = True
+    with few_steps(150):
+        preset = napari_drm.learn(volume, objects, background, spacing=(3, 1, 1))
+    assert f1(napari_drm.segment(volume, preset=preset, spacing=(3, 1, 1)).labels, truth) > 0.8
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((IMAGE, OBJECTS * 0, BACKGROUND), "no example objects"),
+        (([], [], []), "no example objects"),
+        ((IMAGE, OBJECTS), "No background"),
+        ((IMAGE, OBJECTS, OBJECTS > 0), "No background"),
+        ((IMAGE, OBJECTS[1:], BACKGROUND), r"objects for the image has shape \(159, 160\)"),
+        (([IMAGE] * 2, [OBJECTS] * 2, [None, BACKGROUND[1:]]), "background for image 2 has shape"),
+        (([IMAGE] * 2, OBJECTS, BACKGROUND), "2 image.*1 array"),
+        ((IMAGE, OBJECTS / 3, BACKGROUND), "whole numbers"),
+        (([IMAGE, np.dstack([IMAGE] * 3)], [OBJECTS] * 2, [BACKGROUND] * 2), r"channels \(1 and 3"),
+    ],
+)
+def test_bad_examples_are_named(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        napari_drm.learn(*arguments)
+
+
+def test_without_jax_a_preset_applies_and_teaching_says_what_to_install(tmp_path):
+    write_settings(tmp_path / "taught.json", Settings(preset=taught()))
+    np.savez(tmp_path / "data.npz", image=IMAGE, objects=OBJECTS, background=BACKGROUND)
+    script = """
+import sys
+sys.modules["jax"] = None
+import numpy, napari_drm
+from napari_drm.io.settings import read_settings
+data = numpy.load("data.npz")
+print(napari_drm.segment(data["image"], preset=read_settings("taught.json").preset).n_regions)
+napari_drm.learn(data["image"], data["objects"], data["background"])
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert int(run.stdout) == napari_drm.segment(IMAGE, preset=taught()).n_regions
+    assert "ImportError" in run.stderr and "pip install jax" in run.stderr
