@@ -176,3 +176,14 @@ def test_without_nuclei_either_stain_gives_cells_on_a_background(membrane, shape
 def test_without_nuclei_an_empty_field_has_no_cells(shape, noise):
     labels = grown(np.random.default_rng(0).normal(100, noise, shape), None)
     assert labels.size < 10 or not labels.any()
+
+
+def test_a_dim_cell_in_a_corner_is_not_taken_for_background():
+    y, x = np.indices((160, 160))
+    stain, nuclei = np.full(y.shape, 5.0), np.zeros(y.shape, int)
+    for i, (j, k, light) in enumerate([(90, 40, 400), (60, 110, 400), (120, 120, 400)], start=1):
+        stain[np.hypot(y - j, x - k) < 22] += light
+        nuclei[np.hypot(y - j, x - k) < 9] = i
+    corner = (y < 36) & (x < 36)
+    stain[corner], nuclei[np.hypot(y - 16, x - 16) < 9] = 140, 4
+    assert overlaps(grown(np.random.default_rng(0).poisson(stain), nuclei), 4 * corner) > 0.8

@@ -66,7 +66,7 @@ def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Num
             return walls | {"walled": 1.0, "large": max(large, diameter or 0)}
         diameter = diameter or _diameter(masks(OUTLINE), frames[0].spacing)
     return {
-        **{"walled": 0.0, "crowded": 0.0, "dark": dark, "empty": dark},
+        **{"walled": 0.0, "crowded": 0.0, "dark": dark, "empty": dark, "uneven": contrast},
         **{"contrast": contrast, "noise": noise, "diameter": diameter or FALLBACK_DIAMETER},
     }
 

@@ -9,7 +9,9 @@ from ..arrays.filters import gaussian
 from ..arrays.morphology import dilate, erode
 from .recipe import Frame, Numbers, brightness
 
-CEILING = 0.3  # contrasts above the empty space; a higher background would eat into large clumps
+# How far the background may rise above the empty space, in contrasts: where that is even, and
+# where it is not. More eats into large clumps, and into cells in a corner of the frame.
+LEAST_CEILING, CEILING = 0.08, 0.3
 CROWD_LIFT = 0.25  # where no empty space shows, the darkest stain is taken to be this bright
 NOISE_LEFT = 0.04  # noisy images are smoothed until only this share of the contrast is left
 SOFTNESS = 0.2  # added before a logarithm, so that noise in the dark is no edge
@@ -34,7 +36,8 @@ def above_background(frame: Frame, numbers: Numbers, sigma: float, radius: float
     smooth = gaussian(brightness(frame), sigma, frame.spacing)
     grid = Grid.of(smooth.shape, frame.spacing, frame.origin, radius / _CELLS_PER_RADIUS)
     background = dilate(erode(grid.shrink(smooth), radius, grid.spacing), radius, grid.spacing)
-    ceiling = numbers["empty"] + CEILING * contrast
+    rise = min(LEAST_CEILING * contrast + 2 * numbers["uneven"], CEILING * contrast)
+    ceiling = numbers["empty"] + rise
     ceiling += numbers["crowded"] * (numbers["dark"] - CROWD_LIFT * contrast - ceiling)
     np.minimum(background, ceiling, out=background)
     background += 2 * noise_after(numbers["noise"], sigma)

@@ -42,7 +42,7 @@ LEAST_GREY, MOST_TEXTURE = 0.2, 0.45
 
 NO_CELLS: Numbers = {
     **dict.fromkeys(("transmitted", "walled", "crowded", "noise", "dark", "empty", "flat"), 0.0),
-    **{"nucleus": 20.0, "extent": 10.0, "contrast": 1.0, "blur": 1.0},
+    **{"nucleus": 20.0, "extent": 10.0, "contrast": 1.0, "blur": 1.0, "uneven": 0.0},
 }
 
 
@@ -70,6 +70,7 @@ def survey(frames: list[Frame]) -> Numbers:
     "extent" beyond a nucleus of the diameter "nucleus". "dark" is the darkest stain, "empty" that
     far from the nuclei, and "contrast" that of a cell, above "dark". In transmitted light the
     contrast is a slope, as is "flat", that of the empty space; both after smoothing by "blur".
+    "uneven" is how much brighter than "empty" some of the empty space is.
     """
     planes = _planes(frames)
     if not planes:
@@ -111,6 +112,7 @@ def survey(frames: list[Frame]) -> Numbers:
         "noise": noise,
         "dark": dark,
         "empty": empty,
+        "uneven": _quantiles(stain[far], 0.9)[0] - empty,
         "contrast": textured if transmitted else contrast,
         "flat": _quantiles(slope, 0.1)[0],
         "blur": blur,
