@@ -90,7 +90,7 @@ def test_learning_again_uses_the_corrections(segmented, learn):
     layer = paint(segmented)
     segmented.controller.edit(lambda session: session.background(centre(20)))
     segmented.controller.edit(lambda session: session.paint([centre(21), centre(21) + 1], 999))
-    assert "11 object(s) in 1 image" in learn(segmented)
+    assert "11 objects in 1 image" in learn(segmented)
     assert layer.data[tuple(centre(20))] == BACKGROUND and layer.data[tuple(centre(21))] == 12
     result = segmented.live.result
     assert result.settings.preset != taught() and f1(result.labels, TRUTH) > 0.85
@@ -104,7 +104,7 @@ def test_examples_add_up_over_images_and_come_back_with_the_project(
     image, truth = reliefs(1)
     model.add_image(image, name="second")
     paint(segmented, truth, 4)
-    assert "14 object(s) in 2 image" in learn(segmented)
+    assert "14 objects in 2 image" in learn(segmented)
     preset = segmented.controller.settings.preset
     segmented.panels.save.save_project(tmp_path / "work.drm")
     settle(segmented)
@@ -115,9 +115,9 @@ def test_examples_add_up_over_images_and_come_back_with_the_project(
     model.open(tmp_path / "work.drm", plugin="napari-drm")
     settle(widget)
     assert widget.controller.settings.preset == preset and widget.panels.teach.native.isVisible()
-    assert "14 object(s) in 2 image" in learn(widget)
+    assert "14 objects in 2 image" in learn(widget)
     widget.panels.teach.forget.native.click()
-    assert "4 object(s) in 1 image" in learn(widget)
+    assert "4 objects in 1 image" in learn(widget)
 
 
 def test_deleting_the_layer_drops_its_examples(segmented, model, learn):

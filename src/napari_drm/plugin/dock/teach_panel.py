@@ -13,8 +13,9 @@ from ..work.tools import Click, Tool
 from .controls import JobBar, Text, button, column, row
 from .panel import Panel, reporting
 
+_OUTLINE = 2  # pixels
 _FIRST_HINT = "Paint about ten whole objects, dab some background, and press Learn."
-_NEXT_HINT = "Correct what is wrong, or mark more, and learn again."
+_NEXT_HINT = "Correct mistakes or mark more, and learn again."
 
 
 class TeachPanel(Panel):
@@ -113,6 +114,8 @@ class TeachPanel(Panel):
 
     def _finish(self, outcome: tuple[Preset, str]) -> None:
         preset, summary = outcome
+        for layer in self.book.layers:
+            layer.contour = _OUTLINE  # so that the result shows through
         self.controller.set(preset=preset, pick=False)
         if self.controller.image is not None:
             self.controller.run(then=lambda live: self.controller.tell(summary))
@@ -135,7 +138,7 @@ class TeachPanel(Panel):
     def _take_brush(self, canvas: Canvas, label: int) -> None:
         self.controller.tools.stop()
         layer = self.viewer.layers.selection.active = canvas.layer
-        layer.visible, layer.selected_label = True, label
+        layer.visible, layer.selected_label, layer.contour = True, label, 0
         if layer.mode != "polygon" or label == BACKGROUND:
             layer.mode = "paint"
 
@@ -156,9 +159,11 @@ class TeachPanel(Panel):
 def _teach(
     images: list[Marked], start: Preset | None, random_state: int, progress: Progress
 ) -> tuple[Preset, str]:
+    from ...cli.describe import counted
     from ...learning.examples import count_objects
     from ...learning.teaching import teach
 
     examples = examples_of(images)
     preset = teach(examples, start, random_state, progress)
-    return preset, f"Learned from {count_objects(examples)} object(s) in {len(images)} image(s)."
+    objects, fields = counted(count_objects(examples), "object"), counted(len(images), "image")
+    return preset, f"Learned from {objects} in {fields}."

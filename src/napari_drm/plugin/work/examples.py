@@ -63,6 +63,11 @@ class ExampleBook:
         self._read: list[Any] = []  # the stored values that have been taken in
 
     @property
+    def layers(self) -> list[Labels]:
+        """The examples layers in the viewer."""
+        return [canvas.layer for canvas in self._canvases if canvas.layer in self._layers]
+
+    @property
     def n_closed(self) -> int:
         """How many images with examples are no longer open."""
         still_open = {x.key for x in self._canvases if x.selection.layer in self._layers}

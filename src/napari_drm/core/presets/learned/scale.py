@@ -14,8 +14,8 @@ from .network import DEPTH, INSIDE, RADIUS, SIZE, Parameters, predict
 MOST_ZOOM = 2.5  # time grows with its square, and more enlargement shows nothing new
 MOST_CALIBRATION = 20.0  # pixel sizes that differ by more are taken to be in different units
 MOST_ADAPTATION = 2.0  # how far the objects that are found may change the zoom
-ADAPTATIONS = 2  # the network understates a change of size, so it looks again after zooming
-SAME_SIZE = 0.1  # a smaller change of log size is left alone, as it may be chance
+ADAPTATIONS = (1.4, 1.0)  # the network understates a change of size: overshoot, then look again
+SAME_SIZE = 0.07  # a smaller change of log size is left alone, as it may be chance
 SAMPLE_PIXELS = 1 << 17  # of the network's; more give a steadier size, and take longer
 FEWEST_OBJECTS = 5  # with fewer in the sample, their size counts for less than half
 _SAMPLE_SIDE = 160  # of the network's pixels
@@ -60,12 +60,12 @@ def adapted_zoom(
 ) -> float:
     """The zoom at which the objects in the frames seem as large as those in the teaching images."""
     least, most = zoom / MOST_ADAPTATION, min(zoom * MOST_ADAPTATION, MOST_ZOOM)
-    for _ in range(ADAPTATIONS):
+    for gain in ADAPTATIONS:
         size, objects = seen_size(frames, zoom, centres, lesson, parameters)
         excess = (size - lesson.size) * objects / (objects + FEWEST_OBJECTS)
         if abs(excess) < SAME_SIZE:
             break
-        zoom = min(max(zoom * math.exp(-excess), least), most)
+        zoom = min(max(zoom * math.exp(-gain * excess), least), most)
     return zoom
 
 
