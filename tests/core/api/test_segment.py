@@ -106,10 +106,10 @@ def test_storage_and_hot_pixels_hardly_matter(preset, image):
 @pytest.mark.parametrize(
     "shape", [(1, 1), (1, 17), (17, 1), (9, 9), (1, 1, 1), (5, 6, 7), (6, 6, 3)]
 )
-def test_a_constant_image_is_one_region_or_no_nuclei(preset, shape):
+def test_a_constant_image_is_one_region_or_no_objects(preset, shape):
     for value in (0, 7):
         labels = segment(np.full(shape, value, np.uint8), preset=preset).labels
-        assert (labels == (preset != "nuclei")).all()
+        assert (labels == (preset not in ("nuclei", "cells"))).all()
 
 
 @every_preset
@@ -173,7 +173,7 @@ def test_what_a_mask_hides_has_no_effect(preset):
     mask = np.hypot(*(np.indices(IMAGE.shape) - 24)) < 20
     labels = segment(IMAGE, preset=preset, mask=mask).labels
     assert not labels[~mask].any()
-    assert preset == "nuclei" or labels[mask].all()
+    assert preset in ("nuclei", "cells") or labels[mask].all()
     for other in (np.where(mask, IMAGE, 1e6), np.where(mask, IMAGE, np.nan)):
         np.testing.assert_array_equal(segment(other, preset=preset, mask=mask).labels, labels)
     nothing = segment(IMAGE, preset=preset, mask=np.zeros_like(mask), refine=True)
@@ -221,7 +221,7 @@ def test_own_fragments_are_kept_and_never_wrap():
         (IMAGE, {"strength": 1.5}, ValueError, "strength"),
         (IMAGE, {"strength": np.nan}, ValueError, "strength"),
         (IMAGE, {"lambda1": 2}, ValueError, "paper"),
-        (IMAGE, {"preset": "cells"}, ValueError, "general, nuclei"),
+        (IMAGE, {"preset": "organs"}, ValueError, "general, nuclei"),
         (IMAGE, {"channel_axis": 4}, ValueError, "out of range"),
         (IMAGE, {"min_size": 2.5}, TypeError, "whole number"),
         (IMAGE, {"oversegmentation": "slic"}, ValueError, "meanshift"),
