@@ -129,5 +129,4 @@ RECIPE = Recipe(
     ground=_Tissue(),
     weights=Weights(size=0.2, length=0.25),
     slider=Slider(centre=-0.525, width=0.3),
-    in_volumes={"slider": Slider(centre=-0.55, width=0.3)},
 )
