@@ -163,7 +163,7 @@ def _steepest_face(
 
 
 @helper
-def _lower(value: float, first: float, second: float, face: int) -> tuple[float, int]:
+def _lower(value: float, first: float, second: float, face: np.int32) -> tuple[float, np.int32]:
     """The drop, not below 0, to the lower of two opposite neighbours, and its direction."""
     return greater(np.float32(0), value - lesser(first, second)), np.int32(face + (second < first))
 
@@ -172,7 +172,8 @@ def _lower(value: float, first: float, second: float, face: int) -> tuple[float,
 def _neighbourhood(shape: tuple[int, ...], spacing: Spacing) -> tuple[np.ndarray, np.ndarray]:
     """The table of a pixel's neighbours, and that of the bridges to the diagonal ones."""
     strides = np.array([shape[1] * shape[2], shape[2], 1])
-    rows, bridges = [], []
+    rows = []
+    bridges: list[tuple[int, int]] = []
     for offset in _OFFSETS[: _IN_PLANE if shape[0] == 1 else None]:
         axes, first = np.flatnonzero(offset), len(bridges)
         if len(axes) > 1:

@@ -11,7 +11,7 @@ does not merge.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,7 @@ FROZEN_MARGIN = 0.2
 EDGE_FLOOR = 1e-4  # the least mean edge strength, so that it has a logarithm
 
 PLAIN, HUB, FROZEN = range(3)
+Int64 = Any  # indices are cast to one width, or numba would compile a function once for each
 
 # An edge's key holds its log weight, in fixed point, in the upper 32 bits and its index in the
 # lower ones. Comparing keys thus breaks ties too.
@@ -111,7 +112,7 @@ def freeze_rims(nodes: np.ndarray, edges: np.ndarray, tile: np.ndarray) -> None:
 
 
 @helper
-def _first(net: Network, region: int) -> int:
+def _first(net: Network, region: int) -> Int64:
     """A region's first half-edge, or -1. Dead edges are taken out of the list on the way."""
     node = net.nodes[region]
     while node.head >= 0 and not net.edges[node.head >> 1].alive:
@@ -120,7 +121,7 @@ def _first(net: Network, region: int) -> int:
 
 
 @helper
-def _following(net: Network, half: int) -> int:
+def _following(net: Network, half: int) -> Int64:
     """The next half-edge in the same list, or -1."""
     here = net.halves[half]
     while here.next >= 0 and not net.edges[here.next >> 1].alive:
@@ -270,7 +271,7 @@ def _connects(net: Network, index: int, a: int, b: int) -> bool:
 
 
 @helper
-def _edge_to_hub(net: Network, hub: int, other: int, recent: np.ndarray) -> int:
+def _edge_to_hub(net: Network, hub: int, other: int, recent: np.ndarray) -> Int64:
     """The edge between a hub and another region, or -1; the shorter list is searched.
 
     If both lists are long, ``recent`` remembers what was found, by a hash of the pair.
@@ -400,7 +401,7 @@ def _update_graph(
     count, half = 0, _first(net, absorbed)
     while half >= 0:
         other, following = np.int64(net.halves[half ^ 1].owner), _following(net, half)
-        twin = np.int64(net.nodes[other].twin)
+        twin: Int64 = np.int64(net.nodes[other].twin)
         if is_hub:
             twin = _edge_to_hub(net, kept, other, recent)
         elif not _connects(net, twin, kept, other):  # left from an earlier merge

@@ -6,7 +6,7 @@ its level. The kernels are in ``cycles``.
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -95,10 +95,8 @@ def _network(graph: Graph, weights: Weights) -> Network:
     """The kernels' view of a graph, with weights of fixed types so that they compile once."""
     nodes, edges = np.zeros(len(graph.size), cycles.NODE), np.zeros(len(graph.ends), cycles.EDGE)
     nodes["size"], nodes["head"] = graph.size, -1
-    exponents = (float(value) for value in weights[:-1])
-    net = Network(
-        nodes, edges, edges.view(cycles.HALF), mean_cues(graph), *exponents, bool(weights.minimum)
-    )
+    fields: list[Any] = [*map(float, weights[:-1]), bool(weights.minimum)]
+    net = Network(nodes, edges, edges.view(cycles.HALF), mean_cues(graph), *fields)
     cycles.link(nodes, edges, net.halves, graph.ends, graph.boundary)
     in_parallel(lambda span: cycles.weigh_all(net, *span), spans(len(edges)))
     return net

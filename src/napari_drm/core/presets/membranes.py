@@ -42,13 +42,12 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     edges, flood = image.surround, np.ascontiguousarray(frame.channels[0])
     crests = np.empty_like(flood)
     cap = 2 * (middle + CREST_HEIGHT * span)
+    curve = np.array([middle, STEEPNESS / span, cap], np.float32)
 
     def find_walls(rows: slice) -> None:
         levelled, relief, _ = relief_of_rows(image, np.arange(rows.start, rows.stop), gain)
         outputs = (part.reshape(-1, width)[rows].ravel() for part in (edges, flood, crests))
-        _walls(
-            levelled.ravel(), relief.ravel(), *np.float32([middle, STEEPNESS / span, cap]), *outputs
-        )
+        _walls(levelled.ravel(), relief.ravel(), *curve, *outputs)
 
     in_parallel(find_walls, pieces)
     rounded = gaussian(crests, CREST_SIGMA * diameter / DIAMETER, frame.spacing, out=image.fine)
