@@ -137,6 +137,7 @@ def test_a_click_in_3d_takes_the_nearest_region(user):
     viewer.add_image(np.stack([tiles()] * 6))
     viewer.dims.ndisplay = 3
     user.push(widget.runner.button)
+    assert widget.panels.error.text() == ""
     viewer.reset_view()
     user.press(Qt.Key.Key_G)
     user.click((0, *C))

@@ -36,6 +36,7 @@ def test_unsaved_work_is_marked_until_it_is_saved_or_undone(ran, settle, tmp_pat
         lambda: setattr(ran.settings.strength, "value", 0.1),
         lambda: ran.controller.seeds.add(B, 7),
         ran.undo,
+        lambda: ran.live.store("a choice", ["size"]),
         lambda: merged.paint(A, 999),
         lambda: ran.panels.save.save_project(tmp_path / "a.drm"),
         lambda: ran.live.store("examples", {"pixels": np.ones(3)}),
@@ -44,7 +45,7 @@ def test_unsaved_work_is_marked_until_it_is_saved_or_undone(ran, settle, tmp_pat
         step()
         settle(ran)
         marks.append(marked(ran))
-    assert marks == [False, True, False, True, False, True, False]
+    assert marks == [False, True, False, False, True, False, True, False]
     np.testing.assert_array_equal(napari_drm.load(tmp_path / "a.drm").labels, merged.data)
 
 

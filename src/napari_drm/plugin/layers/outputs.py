@@ -142,7 +142,9 @@ class Outputs:
         if result.oversegmentation is not self._drawn_fragments:
             self._drawn_fragments = result.oversegmentation
             is_new = "fragments" not in self.layers
-            self.put("fragments", Labels, result.oversegmentation, visible=False).editable = False
+            # Hidden, it costs nothing until it is styled; but napari 0.7 cannot add it so in 3D.
+            deep = self.viewer is not None and self.viewer.dims.ndisplay == 3
+            self.put("fragments", Labels, result.oversegmentation, visible=deep).editable = False
             if is_new:
                 volume = len(self.selection.space) == 3
                 if volume and _outline_share(self.fragments.data) > _CROWDED:

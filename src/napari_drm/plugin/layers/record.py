@@ -118,7 +118,7 @@ class LayerState:
     session_only : set
         The keys of `stored` that are left out of projects.
     revision : int
-        Counts the changes of `stored`.
+        Counts the changes to the arrays and painted layers in `stored`.
     saved, copied : Edits
         Those in the last project saved, and in the recovery copy.
     copied_settings : Settings or None

@@ -169,9 +169,8 @@ class Live:
         else:
             self.stored[key] = value
             self._watch_stored(value)
-        # Layers count by their own edits, and a switch is no work worth a warning.
-        counts = key not in self._state.session_only and not isinstance(value, Layer | bool | None)
-        self._state.revision += counts
+        # Layers count by their own edits, and a mere choice is no work worth a warning.
+        self._state.revision += _holds_arrays(value)
         self.refresh()
 
     def remeasure(self) -> None:
@@ -330,3 +329,9 @@ class Live:
         drawing, self._held = self._held, None
         if drawing is not None:
             self._arrive(drawing)
+
+
+def _holds_arrays(value: Any) -> bool:
+    if isinstance(value, dict | list | tuple):
+        return any(map(_holds_arrays, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, np.ndarray)

@@ -13,7 +13,7 @@ from typing import Any
 
 from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
-Progress = Callable[[str, float], None]
+from ...core.pipeline.hierarchy import Progress
 
 _running: set["Task"] = set()
 
