@@ -97,3 +97,15 @@ def test_stained_nuclei_are_outlined_whole_around_their_dark_chromatin(seed):
     labels = nuclei(noisy(240 * np.exp(-absorbance), 3, seed), invert=True).labels
     assert object_f1(labels, TRUTH) == 1
     assert labels[TRUTH > 0].astype(bool).mean() > 0.95
+
+
+def test_blurred_noise_does_not_outvote_a_few_nuclei(seed):
+    truth = balls((300, 300), [(60, 70), (150, 220), (240, 100)], 14)
+    image = ndimage.gaussian_filter(noisy(truth > 0, 0.1, seed), 2)
+    assert object_f1(nuclei(image).labels, truth) == 1
+
+
+def test_a_nucleus_of_nearly_three_times_the_usual_width_is_kept(seed):
+    truth = np.pad(TRUTH, ((0, 0), (0, 40)))
+    truth += 17 * balls(truth.shape, [(80, 210)], 27)
+    assert object_f1(nuclei(noisy(truth > 0, seed=seed)).labels, truth) == 1

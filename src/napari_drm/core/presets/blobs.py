@@ -19,6 +19,9 @@ RIM = 0.62  # of the whole fall in brightness, near the radius; a Gaussian has 0
 LEAST_CONTRAST = 1e-4  # of the image's range: above rounding errors, below the dimmest nucleus
 LEAST_CONTRAST_TO_NOISE = 0.4
 RESPONSE_PER_CONTRAST = 0.25  # of a disc at its own scale
+# Blurred noise and mottled tissue are full of blobs. A blob is fully clear from so many times the
+# usual fine response; more lets brightness count in crowded fields, and less lets the mottle win.
+ABOVE_TEXTURE = 6.5
 LEAST_DROP = 0.3  # of its contrast, where a blob ends
 NEIGHBOURS_COUNT = 0.3  # up to so many contrasts above a blob, so that bright ones do not spoil it
 
@@ -34,6 +37,7 @@ class Blobs(NamedTuple):
     diameter: np.ndarray
     contrast: np.ndarray
     weight: np.ndarray  # less near the noise and over the border; more if it stands for others
+    clarity: np.ndarray  # up to 1: how far it stands out of the image's fine texture
     rough_inside: np.ndarray  # the variance of the brightness, over the squared contrast
     rough_outside: np.ndarray
     closed: np.ndarray  # the share of directions in which it ends; a half along a mere edge
@@ -83,7 +87,9 @@ def find_blobs(
         return np.array(blobs)[:, kept]
 
     levels = _levels(volume, spacing, max(side, 1.5 * diameter) / per_sigma, quick)
-    return Blobs(*np.hstack([_NO_BLOBS, *map(examine, levels)]))
+    blobs = Blobs(*np.hstack([_NO_BLOBS, *map(examine, levels)]))
+    plain = ABOVE_TEXTURE * chance.texture / RESPONSE_PER_CONTRAST
+    return blobs._replace(clarity=blobs.contrast / np.maximum(blobs.contrast, plain))
 
 
 def _describe(
@@ -106,7 +112,7 @@ def _describe(
     contrast = peak / RESPONSE_PER_CONTRAST
     seen, *looks = _probe(*level.sharper, centres, sizes / 2, contrast)
     weight = stride * sure * seen * (1 - by_chance / peak) ** 2
-    return Blobs(sizes, contrast, weight, *looks), places * spacing
+    return Blobs(sizes, contrast, weight, np.ones(len(peaks)), *looks), places * spacing
 
 
 def _vertex(before: np.ndarray, peak: np.ndarray, after: np.ndarray) -> np.ndarray:

@@ -61,6 +61,7 @@ class Chance:
 
     def __init__(self, noise: float, shape: tuple[int, ...], spacing: Spacing) -> None:
         self.noise = noise  # grows where the fine levels show the noise to be correlated
+        self.texture = 0.0  # the usual response at the last of those levels
         self._most_noise, self._shape, self._spacing = MOST_CORRELATED * noise, shape, spacing
 
     def at(self, sigma: float, response: np.ndarray, valid: np.ndarray | None) -> float:
@@ -68,6 +69,8 @@ class Chance:
         gain = noise_gain(sigma, self._shape, self._spacing, sigma * STEP)
         values = sample(response, valid)
         spread, (skewness, kurtosis) = _robust_deviation(values), _shape(values)
+        if sigma < CORRELATION_SIGMA:
+            self.texture = spread
         slack = 0.1 + 8 / math.sqrt(len(values))
         if sigma < CORRELATION_SIGMA and abs(skewness) < slack and abs(kurtosis - 3) < 2 * slack:
             self.noise = min(max(self.noise, spread / gain), self._most_noise)

@@ -1,7 +1,7 @@
 """The size and contrast of a typical object, by a vote among the blobs.
 
-Blobs vote by their size and by how well they fit an even disc, not by their brightness, so that
-specks and debris have no more say than a dim nucleus.
+Blobs vote by their size and by how well they fit an even disc. Once a blob is clear of the image's
+texture, more brightness adds nothing, so that specks and debris have no more say than a nucleus.
 """
 
 import math
@@ -13,6 +13,7 @@ import numpy as np
 from .blobs import Blobs
 
 CLOSED_POWER = 3  # more silences edges and ridges, and nuclei that touch others
+CLARITY_POWER = 6  # more silences the mottle of the background, and dim nuclei
 ALIKE = 0.5  # blobs within this of a size, in natural logarithms, count as of that size
 CLEAN = 0.6  # the fit, out of 1, of a blob that is surely an object
 
@@ -35,7 +36,6 @@ class Ballot(NamedTuple):
     power: float  # of the diameter: more favours clumps, less favours chromatin and specks
     roughness: float  # the misfit at which a vote is halved
     outside: float  # how much of the roughness around a blob counts as misfit
-    contrast: float  # the power of the contrast; 0 where specks can be of any brightness
 
 
 class Typical(NamedTuple):
@@ -54,10 +54,11 @@ def typical_blob(found: Sequence[Blobs], ballot: Ballot, diameter: float = 0) ->
         return Typical(diameter, 0.0, False)
     misfit = (blobs.rough_inside + ballot.outside * blobs.rough_outside) / ballot.roughness**2
     fit = blobs.weight * blobs.closed**CLOSED_POWER / (1 + misfit**2.5) + 1e-30
-    votes = fit * sizes**ballot.power * blobs.contrast**ballot.contrast
+    even_votes = fit * sizes**ballot.power
+    votes = even_votes * blobs.clarity**CLARITY_POWER
     if len(votes) > CROWD:
         second, giant = np.argpartition(votes, -2)[-2:]
-        rivals = (sizes > LEAST_RIVAL) & (sizes < sizes[giant] / 2) & (fit > CLEAN)
+        rivals = (sizes > LEAST_RIVAL) & (sizes < sizes[giant] / 2) & (fit * blobs.clarity > CLEAN)
         if votes[giant] > GIANT * votes[second] and np.count_nonzero(rivals) >= CROWD:
             votes[giant] = 0
     mismatch = np.abs(np.log(sizes / (diameter or _mode(sizes, votes))))
@@ -66,9 +67,9 @@ def typical_blob(found: Sequence[Blobs], ballot: Ballot, diameter: float = 0) ->
     usual = _weighted_quantile(contrasts, votes, 0.5)
     # Only clean discs can show that there are dim nuclei; patches of cytoplasm are rougher.
     clean = blobs.closed**DIM_CLOSED_POWER / (1 + (blobs.rough_inside / DIM_ROUGHNESS**2) ** 2)
-    dim = _weighted_quantile(contrasts, votes * clean[alike], DIM_SHARE)
+    dim = _weighted_quantile(contrasts, (even_votes * clean)[alike], DIM_SHARE)
     contrast = min(usual, max(ABOVE_DIM * dim, LEAST_OF_USUAL * usual))
-    clear = np.count_nonzero(fit[alike] > CLEAN) >= CROWD
+    clear = np.count_nonzero((fit * blobs.clarity)[alike] > CLEAN) >= CROWD
     return Typical(diameter or _weighted_quantile(sizes[alike], votes, 0.5), contrast, bool(clear))
 
 

@@ -18,6 +18,7 @@ from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
 from ..arrays.morphology import dilate, erode, lower_hot_pixels, valley_depth
 from ..merging.levels import Slider
 from ..merging.nng import Weights
+from ..merging.sprt import BoundaryTest
 from .blobs import find_blobs
 from .blobs_noise import noise_level, quantile, sample
 from .blobs_vote import typical_blob
@@ -50,7 +51,8 @@ MOST_CLUTTER = 0.25  # beyond this, what was measured is crowded objects and not
 SUMMIT_RADIUS = 0.3
 EDGE_BASE = 0.3  # of a boundary across an even dome; more splits large nuclei
 
-# How far the cues look beyond the background's box, by the number of dimensions.
+# How far the cues look beyond the background's box, by the number of dimensions. In volumes, where
+# a wide margin is costly, it covers an object but not the faint tails of every filter in turn.
 REACH = {2: 3.5, 3: 1.5}
 
 
@@ -121,7 +123,8 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
 
 def reach(numbers: Numbers, preset: Tuning) -> float:
     """The background's box, twice, and the filters that follow."""
-    diameters = 2 * look_of(numbers).background_radius + REACH[int(numbers["dimensions"])]
+    look = look_of(numbers)
+    diameters = 2 * max(look.background_radius, look.widest) + REACH[int(numbers["dimensions"])]
     blur = TRUNCATE * _sigma(numbers, preset)
     return diameters * numbers["diameter"] + blur + preset.median_size + 4
 
@@ -199,4 +202,6 @@ RECIPE = Recipe(
     weights=Weights(edge=1.0, contrast=0.5, floor=1.0, size=0.36, length=0.2),
     slider=Slider(centre=-0.2, width=0.5),
     ground=Objects(fade),
+    # Boundaries in noisy stacks are uneven by chance, so doubting them only splits nuclei.
+    in_volumes={"test": BoundaryTest(doubt=0.0)},
 )

@@ -15,6 +15,7 @@ from .nuclei_look import look_of
 from .recipe import Numbers
 
 CELLS_PER_DIAMETER = 8  # at least, on the grid of the wide filters; fewer are faster
+WIDEST_SHARE = 0.4  # of the widest box in the background: the contrast that large nuclei keep
 PEAK_BLUR = 0.15  # more hides the steps between neighbours' peaks, and clips the dimmer one
 # People outline a stack plane by plane, each by its own brightness, so the peak is sought as if
 # the planes lay this many times as far apart. More includes more of the blur along z.
@@ -48,7 +49,12 @@ def background(cells: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndar
     """What is left of a smooth image without all that is too narrow to hold a large box."""
     look, diameter = look_of(numbers), numbers["diameter"]
     radius = look.background_radius * diameter
-    return dilate(erode(cells, radius, spacing), radius, spacing)
+    ground = dilate(erode(cells, radius, spacing), radius, spacing)
+    if look.widest > look.background_radius:
+        radius = look.widest * diameter
+        ground *= 1 - WIDEST_SHARE
+        ground += WIDEST_SHARE * dilate(erode(cells, radius, spacing), radius, spacing)
+    return ground
 
 
 def find_foreground(

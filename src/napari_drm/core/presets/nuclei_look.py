@@ -16,6 +16,7 @@ class Look(NamedTuple):
     ballot: Ballot
     blur: float  # more hides chromatin, and closes the seams between nuclei
     background_radius: float  # less follows haze more closely, and eats into large nuclei
+    widest: float  # the radius of a second box, which saves large nuclei, and large debris
     background_blur: float  # more ignores small gaps in tissue, and rises between crowded nuclei
     clutter_quantile: float  # of the brightness above it; more may land on crowded nuclei
     peak_distance: float  # how far a pixel climbs to the peak that it is compared with
@@ -36,9 +37,10 @@ class Look(NamedTuple):
 
 
 FLUORESCENT = Look(
-    ballot=Ballot(power=1.5, roughness=0.27, outside=0.15, contrast=0.0),
+    ballot=Ballot(power=1.5, roughness=0.27, outside=0.15),
     blur=0.045,
-    background_radius=0.85,
+    background_radius=0.7,
+    widest=1.3,
     background_blur=0.0,
     clutter_quantile=0.35,
     peak_distance=0.33,
@@ -53,23 +55,26 @@ FLUORESCENT = Look(
     margin=0.015,
     dome_brightness=0.4,
     dome_blur=0.07,
-    edge_gain=1.0,
+    edge_gain=1.06,
     edge_per_curvature=0.08,
     edge_per_drop=0.72,
 )
 # A cube fits into a ball less easily than a square into a disc, and blur takes more off a ball.
 IN_VOLUMES = FLUORESCENT._replace(
     background_radius=0.75,
+    widest=0.0,
     outline=0.32,
     least_evidence=0.07,
+    edge_gain=1.0,
     margin=0.015,
 )
 # Stained chromatin is coarse and hollow, and the tissue around it has a texture of its own.
 STAINED = FLUORESCENT._replace(
     outline=0.4,
-    ballot=Ballot(power=2.0, roughness=0.25, outside=0.2, contrast=0.5),
+    ballot=Ballot(power=2.0, roughness=0.25, outside=0.2),
     blur=0.06,
     background_radius=0.9,
+    widest=0.0,
     background_blur=0.12,
     peak_distance=0.9,
     clutter_quantile=0.4,
