@@ -6,6 +6,7 @@ python docs/pictures/outline_an_organ.py
 import os
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from measure_a_folder import WINDOW, click, save, settle
 
@@ -40,4 +41,5 @@ def main() -> None:
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         os.environ["NAPARI_CONFIG"] = str(Path(folder) / "settings.yaml")  # not the user's layout
-        main()
+        with mock.patch("napari_drm.plugin.files.recovery.folder", lambda: Path(folder)):
+            main()

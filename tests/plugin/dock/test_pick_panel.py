@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
 import napari_drm
 from napari_drm.io.geometry import Geometry
+from napari_drm.plugin.layers.inspect import camera_of, canvas_size
 from napari_drm.plugin.layers.placement import layer_placement
 
 LARGE, SMALL = (8, 22, 20), (8, 24, 50)
@@ -63,6 +65,31 @@ def test_clicks_add_take_away_and_are_undone_one_by_one(picking, click, settle):
         picking.undo()
         settle(picking)
         assert np.array_equal(picking.live.outputs.merged.data, labels)
+
+
+def test_the_real_mouse_and_keys(make_napari_viewer, settle):
+    viewer = make_napari_viewer(show=True)
+    _, widget = viewer.window.add_plugin_dock_widget("napari-drm")
+    canvas, camera = viewer.window._qt_viewer.canvas.native, camera_of(viewer)
+    viewer.add_image(ct()[8], contrast_limits=(-160, 240))
+    widget.settings.preset.value = "pick"
+    QTest.keyClick(canvas, Qt.Key.Key_C)
+    settle(widget)
+
+    def click(pixel, modifier=Qt.KeyboardModifier.NoModifier):
+        y, x = np.subtract(pixel, camera.center[-2:]) * camera.zoom + np.divide(
+            canvas_size(viewer), 2
+        )
+        QTest.mouseClick(canvas, Qt.MouseButton.LeftButton, modifier, QPoint(round(x), round(y)))
+        settle(widget)
+
+    click(LARGE[1:])
+    click((22, 29), Qt.KeyboardModifier.ShiftModifier)
+    QTest.keyClick(canvas, Qt.Key.Key_N)
+    click(SMALL[1:])
+    labels = widget.live.outputs.merged.data
+    widget.close()
+    assert labels[[22, 22, 24], [16, 29, 52]].tolist() == [1, 0, 2]
 
 
 def test_a_second_click_on_a_pixel_replaces_the_first(picking, click, settle):

@@ -181,6 +181,13 @@ def test_the_rim_of_a_large_object_is_exact_to_the_pixel():
     assert wrong.sum() < 0.15 * 2 * np.pi * 150
 
 
+def test_a_bright_spot_at_the_rim_is_left_out_and_one_inside_is_not():
+    rib, vessel = ball((48, 56), 3), ball((48, 30), 3)
+    image = noisy(np.where(rib | vessel, 1.5, 0.5 * LEFT), 0.02)
+    found = picking(image)([(44, 38)]) == 1
+    assert found[rib].mean() < 0.2 and found[vessel].all()
+
+
 def test_a_hole_that_was_clicked_stays_open():
     core = ball((48, 34), 7)
     labels = picking(noisy(LEFT & ~core))([(48, 20), (48, 48), (48, 34)], [1, 1, 0])
