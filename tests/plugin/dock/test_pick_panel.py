@@ -73,8 +73,12 @@ def test_the_real_mouse_and_keys(make_napari_viewer, settle):
     canvas, camera = viewer.window._qt_viewer.canvas.native, camera_of(viewer)
     viewer.add_image(ct()[8], contrast_limits=(-160, 240))
     widget.settings.preset.value = "pick"
-    QTest.keyClick(canvas, Qt.Key.Key_C)
+    QTest.mouseClick(widget.panels.pick.button.native, Qt.MouseButton.LeftButton)
     settle(widget)
+    assert widget.panels.error.text() == ""
+    for active in (False, True):
+        QTest.keyClick(canvas, Qt.Key.Key_C)
+        assert widget.panels.pick.picking.active == active
 
     def click(pixel, modifier=Qt.KeyboardModifier.NoModifier):
         y, x = np.subtract(pixel, camera.center[-2:]) * camera.zoom + np.divide(
