@@ -22,7 +22,7 @@ _COLOURED_IDS = 250
 
 def new_examples_layer(selection: LayerSelection) -> Labels:
     """An empty layer that lies on the selected pixels."""
-    keywords = output_keywords(selection, "examples") | {"metadata": {}}
+    keywords: dict[str, Any] = output_keywords(selection, "examples") | {"metadata": {}}
     layer = Labels(np.zeros(selection.output_shape, np.int32), **keywords)
     dress(layer)
     return layer

@@ -21,6 +21,8 @@ from .scale import MOST_ZOOM, adapted_zoom, calibrated_zoom, channel_centres
 TILE = 1100  # the network's pixels; larger tiles waste less time on margins, and need more memory
 VIEW_BUDGET = 1.3  # mirrored views are averaged up to this many network pixels per image pixel
 SLICE_SIGMA = 1.5  # in the network's pixels: evens out what it says of neighbouring slices
+# By dimensions. In a volume, the blur above and below an object looks much like the object.
+LEAST_PRESENCE = {2: 1.0, 3: 1.3}
 # A clump's bulk is its summed depth, over that of a typical example.
 LEAST_BULK = 0.3  # clumps with less are background at strength 0.5
 FADE_PER_DOUBLING = 0.3  # a clump with twice the bulk stays up to this much more strength
@@ -72,7 +74,7 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     radius = network.RADIUS / zoom
     bulk *= np.prod(frame.spacing) / (np.pi / 3 * radius**ndim)  # a disc's or a ball's summed depth
     flood = median(flood, preset.median_size, frame.spacing)
-    return Cues([bulk, edges], edges, flood, presence > 1, lines=True)
+    return Cues([bulk, edges], edges, flood, presence > LEAST_PRESENCE[ndim], lines=True)
 
 
 def _tiles(size: int, side: float, margin: float) -> Iterator[tuple[slice, slice, slice]]:
