@@ -34,7 +34,7 @@ def guess(scan: Scan, click: np.ndarray, outlines: Outlines) -> Shape:
     support = ancestors.lifetime * np.minimum(np.nan_to_num(dice), 1) ** AGREEMENT_POWER
     in_tree = vote(support)
     if support.sum() > TREE_SUPPORT:
-        start, stop = ancestors.extent(np.count_nonzero(in_tree > 0.5) - 1)
+        start, stop = ancestors.extent(int(np.count_nonzero(in_tree > 0.5)) - 1)
         grid = Grid.over(scan, np.minimum(low, start - 1), np.maximum(high, stop))
         inside = outlines.vote(grid)
 

@@ -20,7 +20,7 @@ class Shape:
     @classmethod
     def of(cls, box: Box, mask: np.ndarray) -> "Shape":
         """The pixels of a box's mask, with the empty margin cut off."""
-        rows = mask.any(axis=2)
+        rows = np.asarray(mask.any(axis=2))
         if not rows.any():
             return NOTHING
         used = [rows.any(axis=1), rows.any(axis=0), mask.any(axis=(0, 1))]
@@ -50,7 +50,7 @@ class Shape:
 
     def holds(self, points: np.ndarray) -> np.ndarray:
         """Which of the (n, 3) pixels belong to the shape."""
-        found = ((points >= self.start) & (points < self.stop)).all(axis=1)
+        found = np.asarray(((points >= self.start) & (points < self.stop)).all(axis=1))
         found[found] = self.mask[tuple((points[found] - self.start).T)]
         return found
 
