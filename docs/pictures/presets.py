@@ -1,4 +1,4 @@
-"""Draw the pictures of presets.md from the bundled samples: python docs/make_preset_pictures.py"""
+"""Draw the pictures of presets.md from the bundled samples: python docs/pictures/presets.py"""
 
 from pathlib import Path
 
@@ -10,7 +10,7 @@ from skimage.segmentation import mark_boundaries
 from napari_drm import segment
 from napari_drm.plugin import samples
 
-FOLDER = Path(__file__).parent / "images"
+FOLDER = Path(__file__).parents[1] / "images"
 SIDE = 500  # planes are enlarged to about this many pixels, so that outlines stay thin
 
 
@@ -52,13 +52,6 @@ def main() -> None:
         image,
         {s: segment(image, preset="paper", oversegmentation=s).labels for s in starts},
     )
-
-    [(image, layer, _)] = samples.pet()
-    z = samples.PET_TUMOUR[0]
-    seeds = [samples.PET_TUMOUR, (z, 36, 88), (z, 28, 58), (z, 62, 66), (z, 3, 3)]
-    ids = [1, 0, 0, 0, 0]
-    result = segment(image, spacing=layer["scale"], seeds=seeds, seed_ids=ids, fill=True)
-    draw("seeded", image[z], {"one seed inside, four outside": result.labels[z]})
 
 
 if __name__ == "__main__":
