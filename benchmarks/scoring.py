@@ -80,10 +80,3 @@ def segment_seeds(truth: np.ndarray, random_state: int = 0) -> tuple[np.ndarray,
     rng = np.random.default_rng(random_state)
     ids = np.flatnonzero(np.bincount(truth.ravel()) >= 200)
     return np.concatenate([_interior_points(truth == i, 3, rng) for i in ids]), np.repeat(ids, 3)
-
-
-def target_seeds(target: np.ndarray, random_state: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """(points, ids): 5 points inside the target with id 1, and 20 outside it with id 2."""
-    rng = np.random.default_rng(random_state)
-    inside, outside = _interior_points(target > 0, 5, rng), _interior_points(target == 0, 20, rng)
-    return np.concatenate([inside, outside]), np.repeat([1, 2], [len(inside), len(outside)])

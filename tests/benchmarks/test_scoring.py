@@ -85,10 +85,6 @@ def test_seeds_lie_in_their_segments():
     truth[:, 20:], truth[:5, :5] = 2, 3
     points, ids = scoring.segment_seeds(truth)
     assert truth[tuple(points.T)].tolist() == ids.tolist() == [1, 1, 1, 2, 2, 2]
-    points, ids = scoring.target_seeds(truth == 2)
-    assert (
-        (truth[tuple(points.T)] == 2).tolist() == (ids == 1).tolist() == [True] * 5 + [False] * 20
-    )
 
 
 @pytest.mark.parametrize("files", [1, 2, 5])

@@ -202,6 +202,6 @@ RECIPE = Recipe(
     weights=Weights(edge=1.0, contrast=0.5, floor=1.0, size=0.36, length=0.2),
     slider=Slider(centre=-0.2, width=0.5),
     ground=Objects(fade),
-    # Boundaries in noisy stacks are uneven by chance, so doubting them only splits nuclei.
-    in_volumes={"test": BoundaryTest(doubt=0.0)},
+    # The short necks between nuclei are uneven by chance, so doubting them only splits nuclei.
+    test=BoundaryTest(doubt=0.0),
 )
