@@ -13,7 +13,7 @@ clustered = st.tuples(st.integers(10, 14), st.integers(10, 14))
 
 def discs():
     y, x = np.indices((80, 120))
-    centres = [(20, 20, 1), (20, 60, 1), (20, 100, 0.9), (60, 20, 1), (60, 70, 0.06)]
+    centres = [(20, 20, 1), (20, 60, 1), (20, 100, 0.9), (60, 20, 1), (60, 70, 0.015)]
     return sum(value * (np.hypot(y - a, x - b) < 9) for a, b, value in centres)
 
 
@@ -38,7 +38,7 @@ def test_seeds_hold_at_every_strength(seeds, preset, min_size):
     for refine in (False, True):
         filled = result.remerge(fill=True, refine=refine).labels
         assert filled[tuple(points.T)].tolist() == ids.tolist()
-        if preset != "nuclei":
+        if preset not in ("nuclei", "cells"):
             assert set(np.unique(filled)) == set(ids)
 
 

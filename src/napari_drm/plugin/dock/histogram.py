@@ -67,7 +67,7 @@ class _Bars(QWidget):
         painter, bars = QPainter(self), len(self.counts)
         width, room = (self.width() - 1) / max(bars, 1), self.height() - _KEY_HEIGHT - 3
         for bar, count in enumerate(self.counts):
-            colour = QColor.fromRgbF(*COLOURS[int((bar + 0.5) / bars * len(COLOURS))])
+            colour: Any = QColor.fromRgbF(*COLOURS[int((bar + 0.5) / bars * len(COLOURS))])
             painter.fillRect(QRectF(bar * width, room + 3, width + 1, _KEY_HEIGHT), colour)
             if count:
                 height = max(2, room * count / self.counts.max())

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
@@ -28,7 +28,7 @@ from .controls import Form, Menu, show_row
 from .panel import Panel
 
 # A channel of the image's own layer, an Image layer with a nuclear stain, or a Labels layer.
-Source = int | Layer | None
+Source: TypeAlias = int | Layer | None
 
 _NUCLEAR_NAME = re.compile(r"dapi|hoechst|draq|h2b|nucle|(?<![a-z])dna", re.IGNORECASE)
 _COLOURS = ("red", "green", "blue")

@@ -75,9 +75,9 @@ class Seeding:
     def choose(self, layer: Layer | None) -> None:
         """Take the seeds from another layer, or from none. The image's own result is copied."""
         live = self._controller.live
-        if live and layer is live.outputs.merged:
+        if live and layer is not None and layer is live.outputs.merged:
             copy = new_seeds_layer(live.outputs.selection, painted=True)
-            copy.data, copy.opacity = live.outputs.merged.data.copy(), _COPY_OPACITY
+            copy.data, copy.opacity = layer.data.copy(), _COPY_OPACITY
             layer = self._viewer.add_layer(copy)
         if self._link(layer):
             self.chosen_for[self._controller.image] = layer
