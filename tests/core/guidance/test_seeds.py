@@ -86,7 +86,7 @@ def test_a_seed_recovers_a_nucleus_that_was_missed():
     result = segment(image, preset="nuclei")
     assert result.labels[60, 70] == 0
     found = result.remerge(seeds=[[60, 70]], seed_ids=[99])
-    assert np.count_nonzero((found.labels == 99) != (image == 0.06)) < 40
+    assert np.count_nonzero((found.labels == 99) != (image == 0.015)) < 40
     assert found.n_regions == result.n_regions + 1
     assert np.unique(found.remerge(fill=True).labels).tolist() == [0, 99]
 
