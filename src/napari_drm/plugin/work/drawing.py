@@ -52,10 +52,19 @@ def prepare_drawing(
         notes += (reason,)
     return Drawing(
         result,
-        result.labels.copy(),
+        _sparse_copy(result.labels) if result.settings.pick else result.labels.copy(),
         notes,
         errors,
         result.mean_colour() if means else None,
         result.boundary_strength() if boundaries else None,
         None if replay is None else result.replay(round(replay * result.n_merges)),
     )
+
+
+def _sparse_copy(labels: np.ndarray) -> np.ndarray:
+    """A copy of mostly empty labels. Memory that is never written to costs no time."""
+    copy = np.zeros(labels.shape, labels.dtype)
+    for index in np.ndindex(labels.shape[:-2]):
+        if (rows := np.flatnonzero(labels[index].max(axis=1))).size:
+            copy[index][rows[0] : rows[-1] + 1] = labels[index][rows[0] : rows[-1] + 1]
+    return copy
