@@ -112,3 +112,11 @@ def test_block_by_block_from_a_nuclear_channel(tmp_path, result):
     expected = segment(IMAGE[0], preset="cells", nuclei=nuclei).labels
     assert np.array_equal(blocks.labels[0].compute(), expected)
     assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]
+
+
+@pytest.mark.parametrize("shown", [0, 1, 200])
+@pytest.mark.parametrize("nuclei", [None, 1, NUCLEI], ids=["none", "channel", "labels"])
+def test_a_mask_may_hide_all_or_nearly_all(nuclei, shown):
+    mask = np.arange(NUCLEI.size).reshape(NUCLEI.shape) < shown
+    labels = segment(IMAGE, preset="cells", nuclei=nuclei, channel_axis=0, mask=mask).labels
+    assert labels.shape == mask.shape and not labels[~mask].any()

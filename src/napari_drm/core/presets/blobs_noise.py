@@ -32,6 +32,8 @@ def quantile(values: np.ndarray, share: float) -> float:
 
 def noise_level(volume: np.ndarray, spacing: Spacing, valid: np.ndarray | None = None) -> float:
     """The deviation of the pixel noise. Measured after smoothing, so rounding cannot hide it."""
+    if valid is not None and not valid.any():
+        return 0.0
     height = volume.shape[1]
     if valid is None and height > 2 * BANDS * BAND_ROWS:
         rows = np.arange(BAND_ROWS) - BAND_ROWS // 2
