@@ -12,7 +12,7 @@ from skimage.color import rgb2lab
 
 from napari_drm.core.arrays import compiled, filters
 from napari_drm.core.arrays.colour import to_lab
-from napari_drm.core.arrays.intensity import Scaling, normalise
+from napari_drm.core.arrays.intensity import Scaling, estimate_scaling, normalise
 from napari_drm.core.merging.graph import build_graph
 
 quick = settings(max_examples=30)
@@ -123,3 +123,19 @@ def test_work_on_the_pool_may_ask_for_the_pool(monkeypatch):
     monkeypatch.setenv("NAPARI_DRM_THREADS", "2")
     sums = compiled.in_parallel(lambda n: sum(compiled.in_parallel(abs, range(n))), range(2, 6))
     assert sums == [1, 3, 6, 10]
+
+
+@given(st.integers(0, 2**16), st.integers(1, 9000), st.sampled_from([2, 50, 10**6]), st.booleans())
+def test_the_range_leaves_out_the_same_tails_as_sorting(seed, count, levels, periodic):
+    sample = np.random.default_rng(seed).integers(levels, size=(1, count)).astype(float)
+    if periodic:  # the values that are looked at first say nothing of the others
+        sample[0, :: 31 * 2] = -1 - np.arange(len(sample[0, :: 31 * 2]))
+    ordered, tail = np.sort(sample[0]), count // 500
+    scaling = estimate_scaling(sample, colour=False)
+    if ordered[tail] < ordered[-1 - tail]:
+        assert (scaling.low, scaling.span) == (
+            [ordered[tail]],
+            [ordered[-1 - tail] - ordered[tail]],
+        )
+    else:
+        assert scaling.low == [ordered[0]]

@@ -1,9 +1,12 @@
 """A coarser grid for wide filters, with the same cells in every block of a frame."""
 
+import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from .compiled import lean_kernel, lesser
 from .filters import Spacing
 
 
@@ -49,13 +52,39 @@ class Grid(NamedTuple):
         for axis in (2, 1, 0):
             size, n, start = self.shape[axis], self.factors[axis], self.origin[axis]
             if n > 1:
-                # In half pixels from the centre of the first cell.
-                places = 2 * (np.arange(size) + start % n) + 1 - n
-                before, beyond = np.divmod(np.maximum(places, 0), 2 * n)
-                rises = cells.take(np.arange(1, cells.shape[axis] + 1), axis, mode="clip")
-                rises -= cells
-                rises = rises.take(before, axis)
-                rises *= (beyond / (2 * n)).astype(np.float32).reshape(-1, *[1] * (2 - axis))
-                rises += cells.take(before, axis)
-                cells = rises
+                shape = (*cells.shape[:axis], size, *cells.shape[axis + 1 :])
+                out, inner = np.empty(shape, np.float32), math.prod(shape[axis + 1 :])
+                places = _places(size, n, start % n)
+                _interpolate(cells.ravel(), cells.shape[axis], inner, *places, out.ravel())
+                cells = out
         return cells
+
+
+@lru_cache(maxsize=32)
+def _places(size: int, factor: int, offset: int) -> tuple[np.ndarray, np.ndarray]:
+    """For each pixel, the last cell whose centre lies before it, and its share of the next."""
+    half_pixels = 2 * (np.arange(size) + offset) + 1 - factor  # from the first cell's centre
+    before, beyond = np.divmod(np.maximum(half_pixels, 0), 2 * factor)
+    return before, (beyond / (2 * factor)).astype(np.float32)
+
+
+@lean_kernel
+def _interpolate(
+    cells: np.ndarray,
+    count: int,
+    inner: int,
+    before: np.ndarray,
+    share: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Along the middle axis of flat ``cells`` whose shape is (any, count, inner)."""
+    for line in range(len(cells) // (count * inner)):
+        for k in range(len(before)):
+            low = np.uint64((line * count + before[k]) * inner)
+            high = np.uint64((line * count + lesser(before[k] + 1, count - 1)) * inner)
+            at, part = np.uint64((line * len(before) + k) * inner), share[k]
+            if inner == 1:  # entering the loop would take longer than the pixel
+                out[at] = (cells[high] - cells[low]) * part + cells[low]
+                continue
+            for x in range(np.uint64(inner)):
+                out[at + x] = (cells[high + x] - cells[low + x]) * part + cells[low + x]

@@ -115,8 +115,8 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
     """``[function(item) for item in items]`` on the pool; a call within it runs serially."""
     items = list(items)
-    threads = thread_count()
-    if threads == 1 or len(items) < 2 or threading.current_thread().name.startswith(_THREAD_NAME):
+    threads = thread_count() if len(items) > 1 else 1
+    if threads == 1 or threading.current_thread().name.startswith(_THREAD_NAME):
         return [function(item) for item in items]
     return list(_pool(threads, os.getpid()).map(function, items))
 
@@ -131,5 +131,7 @@ def over_rows(function: Callable[..., R], shape: tuple[int, ...], *arguments: An
     """Call ``function(*arguments, start, stop)`` on spans of the rows ``z * height + y``."""
     depth, height, width = shape
     pixels = max(2 * PIECE_PIXELS, depth * height * width // _MOST_ROW_PIECES)
+    if 0 < depth * height * width <= pixels:
+        return [function(*arguments, 0, depth * height)]
     pieces = spans(depth * height, width, pixels)
     return in_parallel(lambda piece: function(*arguments, *piece), pieces)

@@ -75,11 +75,11 @@ def gaussian(
 @lru_cache(maxsize=64)
 def _taps(sigma: float, gap: int) -> tuple[np.ndarray, np.ndarray]:
     """The weights and offsets of a Gaussian's centre and one side, filled up to whole groups."""
-    offsets = np.arange(0, int(TRUNCATE * sigma + 0.5) + 1, gap)
+    last = int(TRUNCATE * sigma + 0.5) // gap
+    offsets = gap * np.minimum(np.arange(last + 1 + -last % _TAPS_AT_ONCE), last)
     weights = np.exp(-0.5 * (offsets / max(sigma, 1e-6)) ** 2)
-    weights = (weights / (2 * weights.sum() - weights[0])).astype(np.float32)
-    filling = (0, -(len(offsets) - 1) % _TAPS_AT_ONCE)
-    return np.pad(weights, filling), np.pad(offsets, filling, mode="edge")
+    weights[last + 1 :] = 0
+    return (weights / (2 * weights[: last + 1].sum() - weights[0])).astype(np.float32), offsets
 
 
 @lean_kernel

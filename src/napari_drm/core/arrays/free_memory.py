@@ -1,7 +1,7 @@
 """How much memory this process may still take, also in a container or a cluster's job."""
 
 from collections.abc import Iterator
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import psutil
 
@@ -25,8 +25,8 @@ def _limit_files() -> Iterator[str]:
         _, controllers, group = line.split(":", 2)
         if not controllers or "memory" in controllers.split(","):
             tree, name = _CGROUP_V1 if controllers else _CGROUP_V2
-            path = PurePosixPath(group.lstrip("/"))
-            yield from (str(PurePosixPath(tree, level, name)) for level in (path, *path.parents))
+            levels = [level for level in group.split("/") if level]
+            yield from ("/".join([tree, *levels[:k], name]) for k in range(len(levels) + 1))
 
 
 def _read(path: str) -> str:

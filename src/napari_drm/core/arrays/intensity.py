@@ -10,6 +10,7 @@ from .compiled import PIECE_PIXELS, in_parallel, lean_kernel, spans
 MAX_CHANNELS = 8
 _SAMPLE_PIXELS = 1 << 16
 _TAIL_PERCENT = 0.2  # of the pixels at each end, left out so that outliers do not set the range
+_FIRST_LOOK = 31  # every so many values tell about where the tails begin
 _HOT = 0.25  # only a pixel this far outside the range can be a hot one
 _FARTHEST = 1e6  # scaled values are clipped to this, so that their squares fit float32
 _PIECE_PIXELS = PIECE_PIXELS // 2  # scaling takes float64, which should stay in the cache
@@ -44,7 +45,7 @@ def sample_pixels(channels: np.ndarray, valid: np.ndarray | None) -> np.ndarray:
     if valid is not None:
         chosen = np.flatnonzero(valid)[chosen]
     if channels[0].flags.c_contiguous or shape[0] * shape[1] * shape[2] < 16 * len(chosen):
-        return np.array([channel.ravel()[chosen] for channel in channels], np.float64)
+        return np.array([channel.take(chosen) for channel in channels], np.float64)
     z, y, x = np.unravel_index(chosen, shape)
     return channels[:, z, y, x].astype(np.float64)
 
@@ -59,9 +60,9 @@ def estimate_scaling(
     if sample.shape[1] == 0:
         sample = np.zeros((len(sample), 1))
     tail = int(sample.shape[1] * _TAIL_PERCENT / 100)
-    low, high = np.partition(sample, [tail, -1 - tail])[:, [tail, -1 - tail]].T
+    low, high = np.array([(_ranked(row, tail), -_ranked(-row, tail)) for row in sample]).T
     sparse = low == high
-    low[sparse], high[sparse] = sample.min(axis=1)[sparse], sample.max(axis=1)[sparse]
+    low[sparse], high[sparse] = sample[sparse].min(axis=1), sample[sparse].max(axis=1)
     if colour:
         low[:], high[:] = min(low.min(), 0.0), high.max()
     if window is not None:
@@ -73,6 +74,16 @@ def estimate_scaling(
         leading = vectors.T[::-1][:MAX_CHANNELS]
         basis = (leading * np.where(leading.sum(axis=1) < 0, -1, 1)[:, None]).tolist()
     return Scaling(low.tolist(), span.tolist(), colour, basis, window is not None)
+
+
+def _ranked(values: np.ndarray, rank: int) -> float:
+    """``np.sort(values)[rank]`` for a low rank; np.partition is slow if many are equal."""
+    few = np.sort(values[::_FIRST_LOOK])
+    bound = few[min(2 * rank // _FIRST_LOOK + 8, len(few) - 1)]
+    lower = values[values < bound]
+    if len(lower) > rank:
+        return np.sort(lower)[rank]
+    return bound if len(lower) + np.count_nonzero(values == bound) > rank else np.sort(values)[rank]
 
 
 def normalise(channels: np.ndarray, valid: np.ndarray | None, scaling: Scaling) -> list[np.ndarray]:

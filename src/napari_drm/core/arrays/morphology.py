@@ -2,22 +2,10 @@
 
 import math
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
-from .boxes import look_up
-from .compiled import (
-    PIECE_PIXELS,
-    greater,
-    in_parallel,
-    kernel,
-    lean_kernel,
-    lesser,
-    over_rows,
-    spans,
-)
+from .compiled import greater, in_parallel, lean_kernel, lesser, over_rows, spans
 from .filters import Spacing
 
 
@@ -69,69 +57,6 @@ def lower_hot_pixels(volume: np.ndarray, excess: float) -> np.ndarray:
     return volume
 
 
-def erode(volume: np.ndarray, radius: float, spacing: Spacing) -> np.ndarray:
-    """A new volume: the minimum over a box that reaches ``radius`` each way."""
-    return _box_extreme(volume, radius, spacing, np.minimum)
-
-
-def dilate(volume: np.ndarray, radius: float, spacing: Spacing) -> np.ndarray:
-    """A new volume: the maximum over a box that reaches ``radius`` each way."""
-    return _box_extreme(volume, radius, spacing, np.maximum)
-
-
-def _box_extreme(
-    volume: np.ndarray, radius: float, spacing: Spacing, extreme: np.ufunc
-) -> np.ndarray:
-    """Each pass joins two windows of the pass before, so the cost is logarithmic."""
-    result = volume
-    for axis, (step, size) in enumerate(zip(spacing, volume.shape, strict=True)):
-        reach, width = min(int(radius / step + 0.5), size - 1), 1
-        if reach:
-            result = result.take(np.arange(-reach, size + reach), axis, mode="clip")
-        while shift := min(width, 2 * reach + 1 - width):
-            result = extreme(result[_along(axis, None, -shift)], result[_along(axis, shift, None)])
-            width += shift
-    return volume.copy() if result is volume else result
-
-
-def _along(axis: int, start: int | None, stop: int | None) -> tuple[slice, ...]:
-    return (*[slice(None)] * axis, slice(start, stop))
-
-
-def climb(relief: np.ndarray, values: np.ndarray, distance: float, spacing: Spacing) -> np.ndarray:
-    """A new volume: the ``values`` where each pixel arrives when it goes uphill for ``distance``.
-
-    Each step leads to the highest pixel around. Unlike `dilate`, a climb never crosses a valley,
-    so a low summit keeps its own value beside a high one.
-    """
-    steps = [int(distance / s + 0.5) * (n > 1) for s, n in zip(spacing, relief.shape, strict=True)]
-    # A move holds a digit in base 3 for each axis: 0 stays, 1 goes forwards and 2 goes back.
-    best, moves, shifts = relief, np.zeros(relief.shape, np.uint8), np.zeros(1, np.intp)
-    legs: list[np.ndarray] = []  # the moves of each step; coarse axes stop sooner
-    for axis in sorted(filter(steps.__getitem__, range(3)), key=lambda axis: -steps[axis]):
-        heights, onward, best, moves = best, moves, best.copy(), moves.copy()
-        lower, upper = _along(axis, None, -1), _along(axis, 1, None)
-        for digit, here, there in ((1, lower, upper), (2, upper, lower)):
-            change = onward[there] + np.uint8(digit * len(shifts)) - moves[here]
-            moves[here] += change * (heights[there] > best[here])
-            np.maximum(best[here], heights[there], out=best[here])
-        del heights, change
-        stride = math.prod(relief.shape[axis + 1 :])
-        shifts = np.concatenate([shifts, shifts + stride, shifts - stride])
-        legs[: steps[axis]] = [moves] * steps[axis]
-    del best
-    arrived = np.empty(values.size, values.dtype)
-
-    def walk(span: tuple[int, int]) -> None:
-        places = np.arange(*span)
-        for leg in legs:
-            places += shifts.take(leg.take(places))
-        arrived[slice(*span)] = values.take(places)
-
-    in_parallel(walk, spans(relief.size, pixels=PIECE_PIXELS // 4))
-    return arrived.reshape(values.shape)
-
-
 def distance_inside(mask: np.ndarray, limit: float, spacing: Spacing) -> np.ndarray:
     """The exact Euclidean distance to the nearest False pixel, capped at ``limit``."""
     squared = mask * np.float32(limit**2)
@@ -140,38 +65,43 @@ def distance_inside(mask: np.ndarray, limit: float, spacing: Spacing) -> np.ndar
         reach = min(int(limit / step), mask.shape[axis] - 1)
         if reach:
             costs = ((np.arange(reach + 1) * step) ** 2).astype(np.float32)
-            over_rows(_lowest_sum, mask.shape, squared, spare, axis, costs)
+            over_rows(
+                _lowest_sum, mask.shape, squared.ravel(), spare.ravel(), *mask.shape, axis, costs
+            )
             squared, spare = spare, squared
     return np.sqrt(squared, out=squared)
 
 
-@kernel
+@lean_kernel
 def _lowest_sum(
-    volume: np.ndarray, out: np.ndarray, axis: int, costs: np.ndarray, start: int, stop: int
+    volume: np.ndarray,
+    out: np.ndarray,
+    depth: int,
+    height: int,
+    width: int,
+    axis: int,
+    costs: np.ndarray,
+    start: int,
+    stop: int,
 ) -> None:
-    """The least ``volume + costs[k]`` among the pixels ``k`` steps away along an axis."""
-    depth, height, width = volume.shape
-    margin = len(costs) - 1
-    padded = np.empty(width + 2 * margin, np.float32)
-    middle = padded[margin:]
+    """The least ``volume + costs[k]`` among the pixels ``k`` steps away along an axis; flat."""
+    size, stride = (height, width) if axis else (depth, height * width)
     for row in range(start, stop):
-        z, y = row // height, row % height
-        best, line = out[z, y], volume[z, y]
-        for x in range(width):
-            best[x] = middle[x] = line[x]
-        for x in range(margin):
-            padded[x], middle[width + x] = line[0], line[width - 1]
-        for k in range(1, margin + 1):
-            if axis == 0:
-                before, after = volume[greater(z - k, 0), y], volume[lesser(z + k, depth - 1), y]
-            elif axis == 1:
-                before, after = volume[z, greater(y - k, 0)], volume[z, lesser(y + k, height - 1)]
-            else:
-                before, after = padded[margin - k :], padded[margin + k :]
+        here, place = row * width, row % height if axis else row // height
+        for x in range(np.uint64(width)):
+            out[np.uint64(here) + x] = volume[np.uint64(here) + x]
+        for k in range(1, len(costs)):
             cost, unsettled = costs[k], False
-            for x in range(width):
-                best[x] = lesser(best[x], lesser(before[x], after[x]) + cost)
-                unsettled |= best[x] > cost
+            for side in range(2):
+                if axis == 2:
+                    target, source, count = here + k * side, here + k - k * side, width - k
+                else:
+                    other = lesser(greater(place + k - 2 * k * side, 0), size - 1)
+                    target, source, count = here, here + (other - place) * stride, width
+                for x in range(np.uint64(count)):
+                    best = lesser(out[np.uint64(target) + x], volume[np.uint64(source) + x] + cost)
+                    out[np.uint64(target) + x] = best
+                    unsettled |= best > cost
             if not unsettled:  # further pixels cost more than any in this row has
                 break
 
@@ -219,65 +149,3 @@ def _valley_depth(
                 cosine = lesser(greater(det / (2 * spread * spread * spread), -1.0), 1.0)
                 greatest = mean + 2 * spread * math.cos(math.acos(cosine) / 3)
             out[z, y, x] = greater(greatest, 0.0)
-
-
-def small_parts(mask: np.ndarray, pixels: float) -> np.ndarray:
-    """The mask of the face-connected parts of a mask that have fewer than so many pixels."""
-    from scipy import ndimage
-
-    labels = ndimage.label(mask[0] if len(mask) == 1 else mask)[0].ravel()
-    ends = np.append(np.flatnonzero(labels[1:] != labels[:-1]), len(labels) - 1)
-    runs, lengths = labels[ends], np.diff(ends, prepend=-1)
-    del labels
-    small = np.bincount(runs, lengths) < pixels
-    small[0] = False
-    return np.repeat(small[runs], lengths).reshape(mask.shape)
-
-
-class Components(NamedTuple):
-    """The face-connected parts of a mask. Row 0 of each table stands for the rest."""
-
-    labels: np.ndarray
-    size: np.ndarray  # pixels
-    extent: np.ndarray  # the longest side of the bounding box, in the units of the spacing
-    mean: np.ndarray  # of the values
-
-    def where(self, chosen: np.ndarray) -> np.ndarray:
-        """The mask of the chosen rows."""
-        return look_up(chosen.astype(np.int32), self.labels) > 0
-
-
-def components(mask: np.ndarray, values: np.ndarray, spacing: Spacing) -> Components:
-    """Label a mask and measure its parts."""
-    labels, count = ndimage.label(mask[0] if len(mask) == 1 else mask)
-    labels = labels.astype(np.int32, copy=False).reshape(mask.shape)
-    size, total = np.zeros(count + 1, np.int64), np.zeros(count + 1)
-    low, high = np.full((count + 1, 3), max(mask.shape), np.int32), np.zeros((count + 1, 3), "i4")
-    _measure(labels, values, size, total, low, high)
-    extent = ((high - low) * np.array(spacing, np.float32)).max(axis=1)
-    return Components(labels, size, extent, total / np.maximum(size, 1))
-
-
-@kernel
-def _measure(
-    labels: np.ndarray,
-    values: np.ndarray,
-    size: np.ndarray,
-    total: np.ndarray,
-    low: np.ndarray,
-    high: np.ndarray,
-) -> None:
-    depth, height, width = labels.shape
-    for row in range(depth * height):
-        z, y = row // height, row % height
-        line, first, run = labels[z, y], 0, 0.0
-        for x in range(width):
-            run += values[z, y, x]
-            if x + 1 == width or line[x + 1] != line[x]:
-                k = line[x]
-                size[k] += x + 1 - first
-                total[k] += run
-                low[k, 0], high[k, 0] = min(low[k, 0], z), max(high[k, 0], z + 1)
-                low[k, 1], high[k, 1] = min(low[k, 1], y), max(high[k, 1], y + 1)
-                low[k, 2], high[k, 2] = min(low[k, 2], first), max(high[k, 2], x + 1)
-                first, run = x + 1, 0.0

@@ -84,20 +84,25 @@ def _is_padded(channels: np.ndarray, equal: np.ndarray, value: np.ndarray) -> bo
         parts, count = ndimage.label(equal)
         on_border = np.zeros(count + 1, bool)
         on_border[parts[[0, -1]]] = on_border[parts[:, [0, -1]]] = True
-        outside = on_border[parts] & equal
+        outside = on_border.take(parts) & equal
     field = ~outside
-    if field.mean() < LEAST_FIELD or equal[field].mean() > MOST_ALIKE:
+    area, alike = np.count_nonzero(field), np.count_nonzero(equal & field)
+    if area < LEAST_FIELD * field.size or alike > MOST_ALIKE * area:
         return False
     with np.errstate(invalid="ignore"):
         distance = np.abs(channels - value.astype(float)[:, None, None]).sum(axis=0)
-        distance = np.nan_to_num(distance, posinf=0)
+        distance[~np.isfinite(distance)] = 0
     down = np.abs(np.diff(distance, axis=0))[field[1:] & field[:-1]]
     across = np.abs(np.diff(distance, axis=1))[field[:, 1:] & field[:, :-1]]
     if any(np.count_nonzero(steps) <= LEAST_VARIED * len(steps) for steps in (down, across)):
         return False
-    beside = ndimage.binary_dilation(outside, iterations=RIM) & field if outside.any() else field
-    grain, level = max(np.median(down), np.median(across)), np.quantile(distance[field], 0.25)
-    if np.median(distance[beside]) < max(LEAST_STEP * grain, LEAST_RISE * level):
+    beside = outside if outside.any() else field
+    for _ in range(RIM):
+        beside = _widened(beside, 1, 0) | _widened(beside, 1, 1)
+    step = np.median(distance[beside & field])
+    if any(step < LEAST_STEP * np.median(steps) for steps in (down, across)):
+        return False
+    if step < LEAST_RISE * np.quantile(distance[field], 0.25):
         return False
     return (_is_stitched(field) or _is_convex_field(field)) if outside.any() else None
 

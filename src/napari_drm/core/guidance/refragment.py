@@ -145,6 +145,8 @@ def split_fragments(
 
     ``boxes`` gives the fragments' bounding boxes. Returns None if they are separate already.
     """
+    if not len(pixels) and not len(apart):
+        return None
     flat = fragments.ravel()
     holder = flat[pixels]
     holders, kinds = np.unique(

@@ -1,6 +1,7 @@
 """How strong an image's noise is, and how far it could pass for a blob."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,9 +26,8 @@ def sample(volume: np.ndarray, valid: np.ndarray | None = None) -> np.ndarray:
 
 
 def quantile(values: np.ndarray, share: float) -> float:
-    """Without numpy's interpolation and checks, which take longer than the selection."""
-    rank = int(share * len(values))
-    return float(np.partition(values, rank)[rank])
+    """Of a sample. numpy's interpolation and checks would take longer than the sorting."""
+    return float(np.sort(values)[int(share * len(values))])
 
 
 def noise_level(volume: np.ndarray, spacing: Spacing, valid: np.ndarray | None = None) -> float:
@@ -84,6 +84,7 @@ class Chance:
         return deviation * (math.sqrt(2 * math.log(response.size)) + 1.5)
 
 
+@lru_cache(maxsize=256)
 def noise_gain(sigma: float, shape: tuple[int, ...], spacing: Spacing, wider: float) -> float:
     """The deviation of unit white noise under a Gaussian less a ``wider`` one."""
     axes = [(step, size) for step, size in zip(spacing, shape, strict=True) if size > 1]
@@ -106,5 +107,6 @@ def _shape(values: np.ndarray) -> tuple[float, float]:
     centred = values.astype(float)
     centred -= centred.sum() / count
     squares = centred * centred
-    variance = squares.sum() / count or 1.0
-    return squares @ centred / count / variance**1.5, squares @ squares / count / variance**2
+    variance = float(squares.sum()) / count or 1.0
+    third, fourth = float(squares @ centred) / count, float(squares @ squares) / count
+    return third / variance**1.5, fourth / variance**2

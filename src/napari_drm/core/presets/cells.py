@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays.axes import dimensions
+from ..arrays.extremes import dilate, erode
 from ..arrays.filters import TRUNCATE, Spacing, add_squared_gradient, gaussian, median
-from ..arrays.morphology import dilate, erode
 from ..merging.nng import Weights
 from . import cells_alone
 from .cells_growth import LEVELS_PER_OCTAVE, Outline, Terrain, grow, level, levels

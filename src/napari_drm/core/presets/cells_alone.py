@@ -13,8 +13,10 @@ from typing import Any, cast
 
 import numpy as np
 
+from ..arrays.extremes import dilate
 from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
-from ..arrays.morphology import dilate, distance_inside, small_parts, valley_depth
+from ..arrays.morphology import distance_inside, valley_depth
+from ..arrays.parts import small_parts
 from ..merging.graph import Graph
 from . import membranes, nuclei
 from .blobs_noise import noise_level, quantile, sample
@@ -120,8 +122,8 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     spacing, diameter = frame.spacing, numbers["diameter"]
     raised = above_background(frame, numbers, _sigma(numbers, preset), BACKGROUND_RADIUS * diameter)
     stained = raised > OUTLINE
-    stained |= small_parts(~stained, _pixels(LARGEST_HOLE * diameter, frame))
-    stained &= ~small_parts(stained, _pixels(LARGEST_SPECK * diameter, frame))
+    stained.put(small_parts(~stained, _pixels(LARGEST_HOLE * diameter, frame)).pixels(), True)
+    stained.put(small_parts(stained, _pixels(LARGEST_SPECK * diameter, frame)).pixels(), False)
     raised *= 1 / SOFTNESS
     bright = np.log1p(raised, out=raised)
     domes = _domes(bright, stained, spacing, diameter)

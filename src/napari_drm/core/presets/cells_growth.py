@@ -40,6 +40,7 @@ _PIXEL = np.dtype(
     ],
     align=True,
 )
+_WALL = np.array([(np.inf, 0, 0, 0, 0, 0, 0, _CLOSED)], _PIXEL)  # copied quicker as plain bytes
 
 
 class Terrain(NamedTuple):
@@ -100,9 +101,7 @@ def grow(
     rim = np.array([len(nuclei) > 1, 1, 1])
     pixels = np.empty(nuclei.shape + 2 * rim, _PIXEL)
     for axis in np.flatnonzero(rim):
-        np.moveaxis(pixels, axis, 0)[[0, -1]] = np.array(
-            (np.inf, 0, 0, 0, 0, 0, 0, _CLOSED), _PIXEL
-        )
+        np.moveaxis(pixels.view(np.void), axis, 0)[[0, -1]] = _WALL.view(np.void)
     allowed = np.ones(nuclei.shape, bool) if valid is None else valid
     _fill(pixels, nuclei, terrain, allowed)
     del allowed

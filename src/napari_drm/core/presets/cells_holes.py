@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays.compiled import kernel
+from ..arrays.parts import small_parts
 from .recipe import OUTLINE
 
 
@@ -10,44 +10,34 @@ def fill_holes(
     owners: np.ndarray, joins: np.ndarray, largest: float, valid: np.ndarray | None
 ) -> None:
     """Give a cell the holes of up to ``largest`` pixels that it encloses in a plane; in place."""
-    from scipy import ndimage
-
     for z, (owner, strength) in enumerate(zip(owners, joins, strict=True)):
         if owner.any():
-            holes, count = ndimage.label(strength > OUTLINE, output=np.int32)
-            allowed = np.ones(owner.shape, bool) if valid is None else valid[z]
-            _fill_holes(holes, count, owner, strength, allowed, largest)
+            _fill_plane(owner, strength, largest, None if valid is None else valid[z])
 
 
-@kernel
-def _fill_holes(
-    holes: np.ndarray,
-    count: int,
-    owners: np.ndarray,
-    joins: np.ndarray,
-    allowed: np.ndarray,
-    largest: float,
+def _fill_plane(
+    owners: np.ndarray, joins: np.ndarray, largest: float, valid: np.ndarray | None
 ) -> None:
     """A hole joins at the highest strength of its rim, so it never lies apart from its cell."""
-    height, width = holes.shape
-    size, around = np.zeros(count + 1), np.zeros(count + 1, np.int32)
-    strength = np.zeros(count + 1, np.float32)
-    for y in range(height):
-        for x in range(width):
-            hole = holes[y, x]
-            if hole == 0 or size[hole] > largest:
-                continue
-            if not (0 < y < height - 1 and 0 < x < width - 1 and allowed[y, x]):
-                size[hole] = np.inf
-                continue
-            size[hole] += 1
-            for j, i in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
-                if holes[j, i] == 0:
-                    if around[hole] and around[hole] != owners[j, i]:
-                        size[hole] = np.inf
-                    around[hole], strength[hole] = owners[j, i], max(strength[hole], joins[j, i])
-    for y in range(height):
-        for x in range(width):
-            hole = holes[y, x]
-            if hole and size[hole] <= largest:
-                owners[y, x], joins[y, x] = around[hole], strength[hole]
+    height, width = owners.shape
+    runs = small_parts(joins[None] > OUTLINE, int(largest) + 1)
+    if not len(runs.start):
+        return
+    pixels, hole = runs.pixels(), np.repeat(runs.part, runs.length)
+    y, x = np.divmod(pixels, width)
+    is_open = (y == 0) | (y == height - 1) | (x == 0) | (x == width - 1)
+    if valid is not None:
+        is_open |= ~valid.take(pixels)
+    beside = pixels + np.array([[-width], [width], [-1], [1]])
+    on_rim = joins.take(beside, mode="clip") <= OUTLINE
+    rim, rim_hole = beside[on_rim], hole[np.nonzero(on_rim)[1]]
+    rim_owner, count = owners.take(rim, mode="clip"), hole.max() + 1
+
+    around, strength = np.zeros(count, owners.dtype), np.zeros(count, joins.dtype)
+    around[rim_hole] = rim_owner
+    np.maximum.at(strength, rim_hole, joins.take(rim, mode="clip"))
+    enclosed = np.ones(count, bool)
+    enclosed[hole[is_open]] = enclosed[rim_hole[rim_owner != around[rim_hole]]] = False
+    pixels, hole = pixels[enclosed[hole]], hole[enclosed[hole]]
+    owners.put(pixels, around[hole])
+    joins.put(pixels, strength[hole])

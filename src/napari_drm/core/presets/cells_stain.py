@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..arrays.coarse import Grid
+from ..arrays.extremes import dilate, erode
 from ..arrays.filters import gaussian
-from ..arrays.morphology import dilate, erode
 from .recipe import Frame, Numbers, brightness
 
 # How far the background may rise above the empty space, in contrasts: where that is even, and

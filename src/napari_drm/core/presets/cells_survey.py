@@ -204,17 +204,20 @@ def _beyond_nuclei(plane: Plane, nucleus: float) -> np.ndarray:
     stain, nuclei, valid, slope = (part[0, ::y, ::x] for part in (*plane[:3], slope))
     distance = distance_transform_edt(nuclei == 0, (y * plane.spacing[1], x * plane.spacing[2]))
     chosen = valid & (nuclei == 0)
-    return np.array([stain[chosen], np.sqrt(slope[chosen]), distance[chosen]])
+    return np.array([stain[chosen], np.sqrt(slope[chosen]), distance[chosen]], np.float32)
 
 
 def _cast(planes: list[Plane], samples: int, step: float) -> Rays:
     """Rays along both axes and both ways, with samples ``step`` pixels apart."""
     rays = []
     for plane in planes:
+        turned = [plane.stain[0], plane.nuclei[0] == 0, plane.valid[0]]
         for turns in range(4):
-            stain, nuclei, valid = (np.rot90(part[0], turns)[::LINES] for part in plane[:3])
-            free = nuclei == 0
-            y, x = np.nonzero(~free[:, :-1] & free[:, 1:] & valid[:, 1:])
+            stain, free, valid = (part[::LINES] for part in turned)
+            turned, free = [part.T[::-1] for part in turned], np.ascontiguousarray(free)
+            y, x = np.divmod(np.flatnonzero(free[:, 1:] > free[:, :-1]), max(free.shape[1] - 1, 1))
+            starts = valid[y, x + 1]
+            y, x = y[starts], x[starts]
             every = 4 * len(planes) * len(y) // MOST_RAYS + 1
             offsets = (np.arange(samples) * step / plane.spacing[2 - turns % 2]).astype(int)
             y, x = y[::every, None], x[::every, None] + 1 + offsets
@@ -228,7 +231,8 @@ def _cast(planes: list[Plane], samples: int, step: float) -> Rays:
 
 def _first(flags: np.ndarray) -> np.ndarray:
     """The index of the first True in each row, or the length of a row."""
-    return np.where(flags.any(axis=1), flags.argmax(axis=1), flags.shape[1])
+    first = flags.argmax(axis=1)
+    return np.where(flags[:, 0] | (first > 0), first, flags.shape[1])
 
 
 def _read_rays(rays: Rays, least: float, nucleus: float) -> tuple[float, float, float] | None:

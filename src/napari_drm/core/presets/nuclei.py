@@ -14,8 +14,9 @@ import numpy as np
 
 from ..arrays.axes import dimensions
 from ..arrays.coarse import Grid
+from ..arrays.extremes import dilate, erode
 from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
-from ..arrays.morphology import dilate, erode, lower_hot_pixels, valley_depth
+from ..arrays.morphology import lower_hot_pixels, valley_depth
 from ..merging.levels import Slider
 from ..merging.nng import Weights
 from ..merging.sprt import BoundaryTest

@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.coarse import Grid
+from ..arrays.extremes import climb, dilate, erode
 from ..arrays.filters import Spacing, gaussian
-from ..arrays.morphology import climb, dilate, distance_inside, erode, small_parts
+from ..arrays.morphology import distance_inside
+from ..arrays.parts import small_parts
 from .nuclei_look import look_of
 from .recipe import Numbers
 
@@ -76,7 +78,7 @@ def find_foreground(
 
     share = _share_of_peak(raised, grid, numbers)
     mask = share > look.outline + look.outline_per_clutter * clutter
-    mask |= _small_parts(~mask, look.largest_hole, spacing, diameter)
+    mask.put(_small_parts(~mask, look.largest_hole, spacing, diameter), True)
     depth = distance_inside(mask, DEEPEST * diameter, spacing)
     depth *= 2 / diameter
     thickness = gaussian(grid.shrink(depth), THICKNESS_BLUR * diameter, grid.spacing)
@@ -87,16 +89,19 @@ def find_foreground(
     del share
 
     # Each dome stays or goes whole, so that faint things go even where they touch a nucleus.
+    np.maximum(thickness, 1e-6, out=thickness)  # powers of 0 are slow
     stands_out *= np.power(thickness, THICKNESS_POWER, out=thickness)
     del thickness
-    convincing = stands_out > look.least_evidence + look.least_evidence_per_clutter * clutter
+    least = look.least_evidence + look.least_evidence_per_clutter * clutter
+    convincing = np.greater(stands_out, least, out=stands_out)
     del stands_out
     convincing = climb(grid.shrink(domes), convincing, SUMMIT_DISTANCE * diameter, grid.spacing)
-    mask &= grid.enlarge(convincing.astype(np.float32)) > 0.5
+    mask &= grid.enlarge(convincing) > 0.5
+    del convincing
 
     outline = gaussian(mask.astype(np.float32), OUTLINE_BLUR * diameter, spacing)
     outline -= math.erfc(look.margin / OUTLINE_BLUR / math.sqrt(2)) / 2
-    outline[_small_parts(outline > 0, look.largest_speck, spacing, diameter)] = 0
+    outline.put(_small_parts(outline > 0, look.largest_speck, spacing, diameter), 0)
     return Foreground(outline, raised, domes)
 
 
@@ -128,8 +133,8 @@ def _share_of_peak(raised: np.ndarray, grid: Grid, numbers: Numbers) -> np.ndarr
 
 
 def _small_parts(mask: np.ndarray, side: float, spacing: Spacing, diameter: float) -> np.ndarray:
-    """The parts of a mask that are smaller than a box of this side, or what a thin stack holds."""
+    """The flat indices of the parts smaller than a box of this side, or than a thin stack's."""
     voxels = math.prod(
         min(side * diameter / s, n) for s, n in zip(spacing, mask.shape, strict=True)
     )
-    return small_parts(mask, voxels)
+    return small_parts(mask, voxels).pixels()

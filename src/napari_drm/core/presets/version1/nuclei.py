@@ -9,8 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays.axes import dimensions
+from ...arrays.extremes import dilate, erode
 from ...arrays.filters import TRUNCATE, Spacing, gaussian, median
-from ...arrays.morphology import components, despeckle, dilate, distance_inside, erode, valley_depth
+from ...arrays.morphology import despeckle, distance_inside, valley_depth
+from ...arrays.parts import components
 from ..recipe import Cues, Frame, Numbers, Tuning, brightness
 
 
