@@ -20,10 +20,12 @@ from . import cycles
 
 _PATIENCE_SECONDS = 30  # several times what the compiling takes
 _PROGRAM = """
-import sys
+import gc, os, sys
+gc.disable()  # collecting, and tidying up at the end, would take a sixth of the time
 sys.path[:] = sys.argv[1:]
 from napari_drm.core.merging.levels import compile_merging
 compile_merging()
+os._exit(0)
 """
 _watchers: list[threading.Thread] = []
 
