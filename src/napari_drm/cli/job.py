@@ -1,6 +1,7 @@
 """One job of a batch, in whichever process: skip it if it is done, run it, and record it."""
 
 import math
+import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +13,7 @@ from ..io.atomic import check_target, long_path
 from ..io.errors import library_message
 from . import ledger
 from .console import warnings_to
+from .first_ledger import first_digest
 from .one_image import segment_and_write
 from .opening import open_job
 from .plan import FileJob
@@ -22,6 +24,10 @@ _RECORDED_OPTIONS = (
     "axes", "spacing", "channels", "per_slice", "series", "seed_units", "blockwise",
     "nuclei", "measure", "columns", "renumber",
 )  # fmt: skip
+_EARLIER_VERSION = (
+    "It was segmented by an earlier version, whose presets differ. "
+    "To treat all images alike, use --overwrite in place of --resume."
+)
 
 
 class Outcome(NamedTuple):
@@ -68,8 +74,16 @@ class JobRunner:
         digest = ledger.fingerprint([self._digest, job.series, list(job.companions)], files)
         if options.resume and all(_is_done(path, digest) for path in outputs):
             return Outcome()
+        known = [digest]
+        if any(map(ledger.is_output, outputs)) and (
+            first := first_digest(self.settings, options, job)
+        ):
+            known.append(first)
+            if options.resume and all(_is_done(path, first) for path in outputs):
+                warnings.warn(_EARLIER_VERSION, stacklevel=1)
+                return Outcome()
         for path in outputs:
-            self._check_replaceable(path, digest)
+            self._check_replaceable(path, known)
         recorded = outputs if writes_folder(options) else []
 
         def mark(state: ledger.State) -> None:
@@ -84,10 +98,10 @@ class JobRunner:
         mark("done")
         return Outcome(f"{summary} -> {outputs[0]}", unit=opened.image.geometry.unit or "pixel")
 
-    def _check_replaceable(self, path: Path, digest: str) -> None:
+    def _check_replaceable(self, path: Path, digests: list[str]) -> None:
         overwrite, resume = self.options.overwrite, self.options.resume
         if long_path(path).exists() and not overwrite:
-            state = ledger.state_of(path, digest)
+            state = next(filter(None, (ledger.state_of(path, one) for one in digests)), None)
             if resume and state is None:
                 raise FileExistsError(
                     f"{path} was made from another image or with other settings. "
