@@ -152,3 +152,12 @@ def test_the_channels_are_told_apart_by_name(widget, model, names, stain):
     assert widget.controller.image is layers[stain]
     assert widget.controller.settings.preset.name == "cells"
     assert widget.panels.nuclei.nuclei.value is layers[1 - stain]
+
+
+def test_a_run_to_disk_grows_the_same_cells(widget, model, both, done, tmp_path):
+    widget.large.run_to_disk(tmp_path / "cells.ome.zarr")
+    done(widget)
+    stored = model.layers["actin merged (full)"]
+    found, expected = np.asarray(stored.data[0] if stored.multiscale else stored.data), both[0].data
+    pairs = set(zip(found.ravel(), expected.ravel(), strict=True))
+    assert len(pairs) == len(np.unique(found)) == len(np.unique(expected))
