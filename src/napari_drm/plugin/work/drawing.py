@@ -18,7 +18,7 @@ class Drawing:
     """All that one redraw needs."""
 
     result: Result
-    labels: np.ndarray
+    labels: np.ndarray | None  # a copy for the layer, unless it shows this result already
     notes: tuple[str, ...]
     errors: list[Exception] = field(default_factory=list)
     means: np.ndarray | None = None
@@ -40,6 +40,7 @@ def apply_all(session: Session, actions: list[Action]) -> list[Exception]:
 def prepare_drawing(
     session: Session,
     actions: list[Action],
+    shown: Result,
     means: bool,
     boundaries: bool,
     replay: float | None,
@@ -50,9 +51,10 @@ def prepare_drawing(
     result, notes = session.result, session.notes
     if not result.n_regions and (reason := why_empty(result)):
         notes += (reason,)
+    copy = _sparse_copy if result.settings.pick else np.ndarray.copy
     return Drawing(
         result,
-        _sparse_copy(result.labels) if result.settings.pick else result.labels.copy(),
+        None if result is shown else copy(result.labels),
         notes,
         errors,
         result.mean_colour() if means else None,

@@ -233,7 +233,7 @@ class Live:
         if self._worker is None and self._queue:
             actions, self._queue = [action for _, action in self._queue], []
             wanted = (self.outputs.view == "mean colour", self.boundaries, self.replay)
-            work = partial(prepare_drawing, self.session, actions, *wanted)
+            work = partial(prepare_drawing, self.session, actions, self.result, *wanted)
             self._worker = Task(work, self._arrive, self._fail)
             self._patience.start()
 
