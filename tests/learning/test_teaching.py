@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 import pytest
-from taught import f1, few_steps, marks, reliefs, taught
+from taught import QUICK_STEPS, f1, few_steps, marks, reliefs, taught
 
 import napari_drm
 from napari_drm.core.pipeline.settings import Settings
@@ -29,6 +29,15 @@ def test_the_random_state_decides_the_preset():
             napari_drm.learn(IMAGE, OBJECTS, BACKGROUND, random_state=seed) for seed in (1, 1, 2)
         )
     assert first == again != other
+
+
+def test_the_number_of_threads_does_not_change_the_preset(monkeypatch):
+    presets = []
+    for threads in ("1", "2", "8"):
+        monkeypatch.setenv("NAPARI_DRM_THREADS", threads)
+        with few_steps(6):
+            presets.append(napari_drm.learn(IMAGE, OBJECTS, BACKGROUND))
+    assert presets[0] == presets[1] == presets[2]
 
 
 def test_a_further_round_goes_on_from_the_last():
@@ -61,9 +70,12 @@ def test_one_marked_slice_teaches_a_volume():
     objects, background = np.zeros_like(truth), np.zeros(truth.shape, bool)
     objects[4], background[4] = OBJECTS, BACKGROUND
     background[0, :40] = True
-    with few_steps(150):
+    with few_steps(QUICK_STEPS):
         preset = napari_drm.learn(volume, objects, background, spacing=(3, 1, 1))
-    assert f1(napari_drm.segment(volume, preset=preset, spacing=(3, 1, 1)).labels, truth) > 0.8
+    labels = napari_drm.segment(volume, preset=preset, spacing=(3, 1, 1)).labels
+    assert f1(labels, truth) > 0.8
+    areas = np.count_nonzero(labels, axis=(1, 2)) / np.count_nonzero(TRUTH)
+    assert areas == pytest.approx(profile.ravel(), abs=0.3)
 
 
 @pytest.mark.parametrize(

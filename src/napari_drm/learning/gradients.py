@@ -14,6 +14,8 @@ _FEW_PIXELS = 100.0  # a batch with hardly any marks must not count like a full 
 
 
 def _convolve(images: Any, matrix: Any) -> Any:
+    if len(matrix) == images.shape[-1]:
+        return images @ matrix
     window = matrix.reshape(3, 3, images.shape[-1], -1)
     return jax.lax.conv_general_dilated(
         images, window, (1, 1), "SAME", dimension_numbers=("NHWC", "HWIO", "NHWC")

@@ -56,7 +56,10 @@ def orthogonalised(matrix: np.ndarray) -> np.ndarray:
     """A matrix with the same singular vectors, and singular values near 1."""
     a, b, c = _NEWTON_SCHULZ
     matrix = matrix / (float(np.linalg.norm(matrix)) + 1e-12)
+    # Newton-Schulz steps on the small Gram matrix, whose factors are applied once at the end.
+    gram = matrix.T @ matrix
+    total = identity = np.eye(len(gram), dtype=np.float32)
     for _ in range(_ITERATIONS):
-        gram = matrix.T @ matrix
-        matrix = a * matrix + matrix @ (b * gram + c * gram @ gram)
-    return matrix
+        factor = a * identity + gram @ (b * identity + c * gram)
+        total, gram = total @ factor, factor @ gram @ factor
+    return matrix @ total

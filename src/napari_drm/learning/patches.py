@@ -9,13 +9,13 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
+from ..core.arrays.filters import gaussian
 from ..core.presets.learned.lesson import Lesson
-from .sheets import BACKGROUND, DEPTH, MARKS, RIM, SIZE, Sheet
+from .sheets import BACKGROUND, DEPTH, FAR, MARKS, RIM, SIZE, Sheet
 from .warping import RING, SEAM, cut_patch, paste_object
 
-SIDE, BATCH = 64, 4  # for the same time, many small batches teach more than a few large ones
+SIDE, BATCH = 64, 4  # a patch holds a few objects; more of either cost time by the pixel
 ON_BACKGROUND = 0.35  # the share of patches that are centred on background, and not on an object
 MOST_PASTED, PASTE_TRIES = 5, 4
 # Wider ranges carry over to more images, and take more steps to learn. Factors are given as logs.
@@ -23,10 +23,14 @@ ZOOM, PASTED_ZOOM, STRETCH = 0.6, 0.3, 0.25
 GAIN, PASTED_GAIN, GAMMA, SKEW = 0.6, 0.3, 0.18, 0.3
 CHANNEL_GAIN, HUE_GAIN = 0.35, 0.1  # stains vary on their own, while red, green and blue do not
 OFFSET, CHANNEL_OFFSET, PASTED_OFFSET, SHADING, NOISE = 0.25, 0.075, 0.1, 0.4, 0.25
-BLURRED, BLUR = 0.25, (0.4, 1.2)  # the share of patches, and the range of sigmas
+BLURRED, BLURS = 0.25, (0.45, 0.6, 0.8, 1.0, 1.15)  # the share of patches, and the sigmas
+# If no example in a volume was painted through to its ends, this share of the patches is made to
+# look like an end, by fading slices. Some of those lie beyond it, with at most this much left.
+ENDING, BEYOND, LEFT_BEYOND = 0.3, 0.35, 0.3
 PASTED_SURROUNDINGS = (1.5, 4.5)  # pixels
 RING_WEIGHT = 0.6  # the ring may lie on a neighbour, so it is weak evidence of background
 BACKGROUND_WEIGHT, OUTLINE_WEIGHT = 2.0, 2.0
+_NOISE_PATCHES = 32  # noise is drawn once for this many patches, and taken from any place in it
 
 
 class Batch(NamedTuple):
@@ -45,6 +49,7 @@ class Patches:
     ) -> None:
         self._lesson, self._rng = lesson, rng
         self._channel_gain = HUE_GAIN if colour else CHANNEL_GAIN
+        self._ending = ENDING * (lesson.context and not any(sheet.has_ends for sheet in sheets))
         self._objects = [(sheet, shape) for sheet in sheets for shape in sheet.shapes]
         self._whole = [pair for pair in self._objects if pair[1].whole]
         self._empty = [sheet for sheet in sheets if len(sheet.background)]
@@ -55,7 +60,8 @@ class Patches:
             )
         shares = np.sqrt([len(sheet.background) for sheet in self._empty])
         self._empty_shares = shares / shares.sum()
-        self._ramps = np.moveaxis(np.indices((SIDE, SIDE), np.float32) / SIDE - 0.5, 0, -1)
+        self._ramps = (np.indices((SIDE, SIDE), np.float32) / SIDE - 0.5).reshape(2, -1)
+        self._noise = rng.standard_normal(_NOISE_PATCHES * SIDE**2 * lesson.inputs, np.float32)
 
     def batch(self) -> Batch:
         images = np.empty((BATCH, SIDE, SIDE, self._lesson.inputs), np.float32)
@@ -65,7 +71,9 @@ class Patches:
             self._cut(image, image_marks, zoom)
             for _ in range(self._rng.integers(MOST_PASTED + 1) if self._whole else 0):
                 self._paste(image, image_marks, zoom * self._factor(PASTED_ZOOM))
-            image[:] = self._relit(image)
+            if self._rng.random() < self._ending:
+                self._end(image, image_marks)
+            image[:] = self._relit(image.reshape(SIDE**2, -1).T.copy()).T.reshape(image.shape)
         return Batch(images, *_targets(marks))
 
     def _factor(self, most: float) -> float:
@@ -74,7 +82,7 @@ class Patches:
     def _to_sheet(self, zoom: float) -> np.ndarray:
         before, after = (
             np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
-            for angle in self._rng.uniform(0, 2 * math.pi, 2)
+            for angle in self._rng.uniform(0, 2 * math.pi, 2).tolist()
         )
         stretch, mirror = self._factor(STRETCH), 1 if self._rng.random() < 0.5 else -1
         return (before * [stretch, mirror / stretch]) @ after / zoom
@@ -101,33 +109,49 @@ class Patches:
             if paste_object(*source, place, extent, look, image, marks):
                 return
 
-    def _relit(self, image: np.ndarray) -> np.ndarray:
+    def _end(self, image: np.ndarray, marks: np.ndarray) -> None:
+        """Make the patch the last slice of its objects, or the first one beyond them."""
+        rng, channels = self._rng, self._lesson.channels
+        if rng.random() > BEYOND:
+            image[..., :channels] *= rng.random() ** 2
+            return
+        image[..., : 2 * channels] *= rng.random() * LEFT_BEYOND
+        gone = marks[..., RIM] > -RING
+        marks[gone] = 0
+        marks[gone, RIM], marks[gone, BACKGROUND] = FAR, 1
+
+    def _relit(self, planes: np.ndarray) -> np.ndarray:
+        """Takes and gives (inputs, pixels)."""
         rng, channels = self._rng, self._lesson.channels
         if rng.random() < BLURRED:
-            image = ndimage.gaussian_filter(image, (*[rng.uniform(*BLUR)] * 2, 0))
-        slices = image.reshape(SIDE, SIDE, -1, channels)
-        slices = slices[:, :, ::-1] if rng.random() < 0.5 else slices
-        gains = np.exp(rng.uniform(-1, 1, channels) * self._channel_gain) * self._factor(GAIN)
-        image = (slices * gains.astype(np.float32)).reshape(image.shape)
+            planes = gaussian(
+                planes.reshape(-1, SIDE, SIDE), rng.choice(BLURS), (math.inf, 1.0, 1.0)
+            )
+        slices = planes.reshape(-1, channels, SIDE**2)[:: 1 if rng.random() < 0.5 else -1]
+        gains = np.exp(rng.uniform(-1, 1, (channels, 1)) * self._channel_gain) * self._factor(GAIN)
+        slices = slices * gains.astype(np.float32)
         skew = np.float32(self._factor(SKEW))
-        image = np.abs(image) ** self._factor(GAMMA) * np.where(image > 0, skew, -1 / skew)
-        slopes = rng.standard_normal((2, 2, 1), np.float32)
-        image *= np.exp(self._ramps @ slopes[0] * SHADING)
-        image += self._ramps @ slopes[1] * OFFSET + rng.normal(0, OFFSET)
-        image += np.resize(rng.normal(0, CHANNEL_OFFSET, channels), image.shape[-1])
-        return image + rng.standard_normal(image.shape, np.float32) * (rng.random() ** 2 * NOISE)
+        slices = np.abs(slices) ** self._factor(GAMMA) * np.where(slices > 0, skew, -1 / skew)
+        shading, slope = rng.standard_normal((2, 2), np.float32) @ self._ramps
+        slices *= np.exp(shading * SHADING)
+        slices += slope * OFFSET
+        slices += np.float32(rng.normal(0, OFFSET) + rng.normal(0, CHANNEL_OFFSET, (channels, 1)))
+        start = rng.integers(len(self._noise) - slices.size)
+        noise = self._noise[start : start + slices.size] * (rng.random() ** 2 * NOISE)
+        return (slices.ravel() + noise).reshape(-1, SIDE**2)
 
 
 def _targets(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    rim = marks[..., RIM]
+    rim = marks[..., RIM].copy()
     inside = rim > 0
     background = (marks[..., BACKGROUND] > 0.5) & ~inside
     ring = (rim > -RING) & ~inside & ~background
-    targets = marks[..., : SIZE + 1].copy()
-    targets[..., RIM] = np.clip(rim + 0.5, 0, 1)
+    targets = np.stack(
+        [np.clip(rim + 0.5, 0, 1), *(marks[..., k] for k in range(DEPTH, SIZE + 1))], -1
+    )
     weights = [
-        inside + BACKGROUND_WEIGHT * background + RING_WEIGHT * ring,
-        (inside | background | ring) * np.where(np.abs(rim) < RING, OUTLINE_WEIGHT, 1),
+        inside + np.float32(BACKGROUND_WEIGHT) * background + np.float32(RING_WEIGHT) * ring,
+        (inside | background | ring) + np.float32(OUTLINE_WEIGHT - 1) * (np.abs(rim) < RING),
         inside,
         inside,
         inside * marks[..., DEPTH],

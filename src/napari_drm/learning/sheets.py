@@ -19,6 +19,7 @@ RIM, DEPTH, FLOW_Y, FLOW_X, SIZE, BACKGROUND = range(6)
 MARKS = 6
 FAR = -99.0  # the RIM of pixels with no object nearby
 MOST_TEACHING_ZOOM = 2.0  # applying takes time by its square
+MOST_RADIUS = 9.5  # larger objects are shrunk to this; more shows detail, less shows context
 SURROUNDINGS = 96  # pixels kept around the marks, so that large images need little memory
 CORE = 0.6  # an object's centre lies at least at this share of its greatest depth
 TAPER = 0.7  # an object ends at a slice that has less than this share of its largest area
@@ -44,6 +45,7 @@ class Sheet(NamedTuple):
     labels: np.ndarray  # (y, x) int32
     shapes: list[Shape]
     background: np.ndarray  # (n, 2) pixels
+    has_ends: bool = False  # its volume shows where objects end, above or below
 
 
 def plan_lesson(examples: Sequence[Example]) -> Lesson:
@@ -63,8 +65,9 @@ def plan_lesson(examples: Sequence[Example]) -> Lesson:
             diameters.append(2 * np.sqrt(largest.sum() * steps.prod() / np.pi))
             areas.append(largest.sum())
     meant = np.array(areas) >= min(FEWEST_PIXELS, max(areas))
-    zoom = min(RADIUS / float(np.mean(radii, where=meant)), MOST_TEACHING_ZOOM)
-    return lesson._replace(zoom=zoom, diameter=zoom * float(np.mean(diameters, where=meant)))
+    radius, diameter = (float(np.mean(sizes, where=meant)) for sizes in (radii, diameters))
+    zoom = min(min(max(radius, RADIUS), MOST_RADIUS) / radius, MOST_TEACHING_ZOOM)
+    return lesson._replace(zoom=zoom, diameter=zoom * diameter, radius=zoom * radius)
 
 
 def make_sheets(examples: Sequence[Example], lesson: Lesson) -> list[Sheet]:
@@ -76,14 +79,17 @@ def make_sheets(examples: Sequence[Example], lesson: Lesson) -> list[Sheet]:
         grid = Grid(frame, zoom, channel_centres([frame]), lesson.context)
         within = grid.nearest(np.ones(example.objects.shape[1:], bool))
         inner = ndimage.find_objects(within.astype(np.int8))[0]
-        background = example.background | _beyond_ends(example.objects)
+        background = _beyond_ends(example.objects)
+        has_ends = bool(background.any())
+        background |= example.background
         for z in _marked_slices(example.objects, background, max(MOST_SLICES // len(examples), 1)):
             image = grid.plane(z)[inner]
             objects, empty = (
                 grid.nearest(marks[z])[inner] for marks in (example.objects, background)
             )
             for box in _groups((objects > 0) | empty):
-                sheets.append(make_sheet(image[box], objects[box], empty[box]))
+                sheet = make_sheet(image[box], objects[box], empty[box])
+                sheets.append(sheet._replace(has_ends=has_ends))
     return sheets
 
 

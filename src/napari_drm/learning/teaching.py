@@ -1,8 +1,6 @@
 """From examples to a preset: ``learn``, and the rounds of teaching behind it."""
 
 from collections.abc import Sequence
-from importlib import import_module
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,15 +11,16 @@ from ..core.presets.learned.lesson import Lesson, lesson_of
 from ..core.presets.learned.network import Parameters
 from ..core.presets.learned.scale import calibrated_zoom, channel_centres, seen_size
 from ..core.presets.registry import Preset
-from .examples import Example, check_examples, read_examples
-from .optimiser import Optimiser, random_parameters
+from .descent import LANES, descend, require_training
+from .examples import Example, check_examples, count_objects, read_examples
+from .optimiser import random_parameters
 from .patches import Patches
 from .sheets import make_sheets, plan_lesson
 
-STEPS, FURTHER_STEPS = 1600, 600  # of a first and a further round: accuracy against waiting
+STEPS, FURTHER_STEPS = 1200, 500  # of a first and a further round: accuracy against waiting
+# More examples have more to teach: between these counts, a first round grows by this factor.
+FEW_AND_MANY, LONGER = (10, 50), 4 / 3
 RATE, FURTHER_RATE = 4e-3, 2.5e-3
-WARM_UP = 20  # steps over which the rate rises
-COOL_DOWN = 0.6  # the share of the steps over which it falls to 0
 SAME_SCALE = 1.5  # if new examples change the zoom by more than this factor, teaching starts anew
 
 
@@ -103,40 +102,23 @@ def teach(
     report = progress or (lambda stage, fraction: None)
     check_examples(examples)
     report("Preparing the examples", 0.0)
-    training = require_training()
+    require_training()
     rng = np.random.default_rng(random_state)
     lesson = plan_lesson(examples)
     parameters: Parameters
     if start is not None and start.model is not None and _alike(lesson, lesson_of(start.model)):
         parameters, steps, rate = start.model.arrays, FURTHER_STEPS, FURTHER_RATE
     else:
-        parameters, steps, rate = random_parameters(lesson.inputs, rng), STEPS, RATE
-    patches = Patches(make_sheets(examples, lesson), lesson, examples[0].frame.colour, rng)
-    optimiser, batch = Optimiser(parameters), patches.batch()
-    with training.cores_for_jax():
-        for step in range(steps):
-            if step % 10 == 0:
-                report("Learning", 0.05 + 0.93 * step / steps)
-            pending = training.gradients(optimiser.parameters, batch)
-            batch = patches.batch()  # while JAX works on another thread
-            share = min((step + 1) / WARM_UP, 1, (steps - step) / (COOL_DOWN * steps))
-            optimiser.step(
-                {name: np.asarray(array) for name, array in pending.items()}, rate * share
-            )
-    lesson = lesson._replace(size=_typical_size(examples, lesson, optimiser.parameters))
+        steps = round(STEPS * np.interp(count_objects(examples), FEW_AND_MANY, (1, LONGER)))
+        parameters, rate = random_parameters(lesson.inputs, rng), RATE
+    sheets, colour = make_sheets(examples, lesson), examples[0].frame.colour
+    sources = [Patches(sheets, lesson, colour, own) for own in rng.spawn(LANES)]
+    parameters = descend(
+        parameters, sources, steps, rate, lambda done: report("Learning", 0.05 + 0.93 * done)
+    )
+    lesson = lesson._replace(size=_typical_size(examples, lesson, parameters))
     report("Learning", 1.0)
-    return Preset("learned", model=lesson.model(optimiser.parameters))
-
-
-def require_training() -> ModuleType:
-    """The module that needs JAX, or an error that says how to install it."""
-    try:
-        return import_module(".gradients", __package__)
-    except ImportError as error:
-        raise ImportError(
-            "Teaching needs the 'learn' extra of napari-drm. "
-            "Install it with: python -m pip install jax threadpoolctl"
-        ) from error
+    return Preset("learned", model=lesson.model(parameters))
 
 
 def _alike(new: Lesson, old: Lesson) -> bool:

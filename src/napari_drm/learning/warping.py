@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from ..core.arrays.compiled import helper, kernel
-from .sheets import BACKGROUND, DEPTH, FAR, FLOW_X, FLOW_Y, MARKS, RIM, SIZE
+from ..core.arrays.compiled import greater, helper, lean_kernel, lesser
+from .sheets import BACKGROUND, DEPTH, FAR, FLOW_X, FLOW_Y, RIM, SIZE
 
 RING = 2.0  # this many pixels around an object are surely not deep inside another
 SEAM = 2.5  # pixels over which a pasted piece fades into the patch
@@ -18,19 +18,19 @@ COVERED_DEPTH = 0.35  # a pasted object may hide another's rim up to this depth
 @helper
 def _mirrored(position: float, size: int) -> float:
     last = size - 1
-    return max(min(last - abs(last - abs(position)), last - 1e-3), 0.0)
+    return greater(lesser(last - abs(last - abs(position)), last - 1e-3), 0.0)
 
 
 @helper
 def _between(planes: np.ndarray, y: float, x: float, plane: int) -> float:
     """Bilinear interpolation."""
-    i, j = int(y), int(x)
-    below, right = min(i + 1, planes.shape[0] - 1), min(j + 1, planes.shape[1] - 1)
-    top = planes[i, j, plane] + (x - j) * (planes[i, right, plane] - planes[i, j, plane])
-    low = planes[below, j, plane] + (x - j) * (
-        planes[below, right, plane] - planes[below, j, plane]
-    )
-    return top + (y - i) * (low - top)
+    i, j, k = np.uint32(y), np.uint32(x), np.uint64(plane)
+    below = np.uint64(lesser(i + 1, planes.shape[0] - 1))
+    right = np.uint64(lesser(j + 1, planes.shape[1] - 1))
+    down, along = np.float32(y - i), np.float32(x - j)
+    top = planes[i, j, k] + along * (planes[i, right, k] - planes[i, j, k])
+    low = planes[below, j, k] + along * (planes[below, right, k] - planes[below, j, k])
+    return top + down * (low - top)
 
 
 @helper
@@ -38,10 +38,11 @@ def _copy_marks(
     marks: np.ndarray, y: float, x: float, to_sheet: np.ndarray, zoom: float, out: np.ndarray
 ) -> None:
     """The marks at a place of the sheet, with lengths and directions as the patch shows them."""
-    for plane in range(MARKS):
-        out[plane] = _between(marks, y, x, plane)
-    out[RIM] *= zoom
-    if out[RIM] > 0:
+    rim = _between(marks, y, x, RIM)
+    for plane in range(DEPTH, BACKGROUND):  # these are 0 away from the objects
+        out[plane] = _between(marks, y, x, plane) if rim > -RING else 0
+    out[RIM], out[BACKGROUND] = rim * zoom, _between(marks, y, x, BACKGROUND)
+    if rim > 0:
         a, b, c, d = to_sheet[0, 0], to_sheet[0, 1], to_sheet[1, 0], to_sheet[1, 1]
         down, along = d * out[FLOW_Y] - b * out[FLOW_X], a * out[FLOW_X] - c * out[FLOW_Y]
         length = math.copysign(math.sqrt(down * down + along * along) + 1e-3, a * d - b * c)
@@ -49,7 +50,7 @@ def _copy_marks(
         out[SIZE] += math.log(zoom)
 
 
-@kernel
+@lean_kernel
 def cut_patch(
     image: np.ndarray,
     marks: np.ndarray,
@@ -76,7 +77,7 @@ def cut_patch(
                 out[RIM], out[DEPTH], out[BACKGROUND] = FAR, 0, 0
 
 
-@kernel
+@lean_kernel
 def paste_object(
     image: np.ndarray,
     marks: np.ndarray,
@@ -97,8 +98,10 @@ def paste_object(
     height, width, inputs = image.shape
     own = labels[int(centre[0]), int(centre[1])]
     for writing in range(2):
-        for row in range(max(place[0] - extent, 0), min(place[0] + extent + 1, len(patch))):
-            for column in range(max(place[1] - extent, 0), min(place[1] + extent + 1, len(patch))):
+        for row in range(greater(place[0] - extent, 0), lesser(place[0] + extent + 1, len(patch))):
+            for column in range(
+                greater(place[1] - extent, 0), lesser(place[1] + extent + 1, len(patch))
+            ):
                 down, along = row - place[0], column - place[1]
                 y = centre[0] + to_sheet[0, 0] * down + to_sheet[0, 1] * along
                 x = centre[1] + to_sheet[1, 0] * down + to_sheet[1, 1] * along
@@ -113,8 +116,8 @@ def paste_object(
                     share = 1.0
                     _copy_marks(marks, y, x, to_sheet, zoom, out)
                 else:
-                    rim = min(_between(marks, y, x, RIM) * zoom, 0.0)
-                    share = min((look[2] + rim) / SEAM, 1.0)
+                    rim = lesser(_between(marks, y, x, RIM) * zoom, 0.0)
+                    share = lesser((look[2] + rim) / SEAM, 1.0)
                     if found or (share <= 0 and rim < -RING):
                         continue
                     if out[RIM] > 0:
@@ -123,7 +126,7 @@ def paste_object(
                         out[RIM] = rim
                 for plane in range(inputs):
                     value = _between(image, y, x, plane) * look[0] + look[1]
-                    patch[row, column, plane] += max(share, 0.0) * (
+                    patch[row, column, plane] += greater(share, 0.0) * (
                         value - patch[row, column, plane]
                     )
     return True

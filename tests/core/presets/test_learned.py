@@ -33,6 +33,17 @@ def test_numpy_gives_what_was_trained():
     assert np.allclose(ours, jax.jit(outputs)(PARAMETERS, images), atol=1e-4)
 
 
+@pytest.mark.parametrize("views", [1, 2, 3, 4])
+def test_bands_and_mirrored_views_give_the_mean_of_whole_passes(views):
+    plane, passes = RNG.random((336, 32, 1), np.float32), []
+    for down, along in ((1, 1), (-1, -1), (1, -1), (-1, 1))[:views]:
+        seen = network.forward(PARAMETERS, plane[None, ::down, ::along], np, network.convolve)
+        passes.append(seen[0, ::down, ::along] * [1, 1, down, along, 1])
+    expected = np.mean(passes, axis=0)
+    expected[..., :2] = 1 / (1 + np.exp(-expected[..., :2]))
+    assert np.allclose(network.predict(PARAMETERS, plane, views), expected, atol=1e-5)
+
+
 def test_tiles_leave_no_seams(monkeypatch):
     preset = napari_drm.Preset("learned", model=Lesson(1, False, 0.9, None, 14.0).model(PARAMETERS))
     view = napari_drm.segment(RNG.random((20, 400)), preset=preset)._hierarchy.view(0)

@@ -71,7 +71,7 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
         for index in range(len(maps)):
             maps[index] = gaussian(maps[index], SLICE_SIGMA / zoom, across_slices)
     presence, bulk, flood, edges = maps
-    radius = network.RADIUS / zoom
+    radius = lesson_of(preset.model).radius / zoom
     bulk *= np.prod(frame.spacing) / (np.pi / 3 * radius**ndim)  # a disc's or a ball's summed depth
     flood = median(flood, preset.median_size, frame.spacing)
     return Cues([bulk, edges], edges, flood, presence > LEAST_PRESENCE[ndim], lines=True)

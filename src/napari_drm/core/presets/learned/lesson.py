@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model import Model
-from .network import Parameters, parameter_shapes
+from .network import RADIUS, Parameters, parameter_shapes
 
 FORMAT = 1  # goes up whenever stored parameters would mean something else
 SLICES_SEEN = 3  # by a network that was taught on volumes
@@ -20,6 +20,7 @@ class Lesson(NamedTuple):
     zoom: float  # the network's pixels to one pixel of the examples
     pixel: float | None  # the examples' pixel size, if they were calibrated
     diameter: float  # of a typical example, in the network's pixels
+    radius: float = RADIUS  # likewise, its greatest distance to the rim
     size: float = 0.0  # the network's typical SIZE on the images that taught it
 
     @property

@@ -11,15 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...arrays.compiled import in_parallel
+
 # The outputs for a pixel: whether it is inside an object; its distance to the rim, over the
 # object's largest; the direction to the object's centre; and log(the object's radius / RADIUS).
 INSIDE, DEPTH, FLOW_Y, FLOW_X, SIZE = range(5)
 OUTPUTS = 5
-RADIUS = 7.0  # images are rescaled to this inner radius of objects; more shows detail, less context
-WIDTHS = (24, 32, 48, 48)  # features at 1/2 to 1/16 of the size; wider layers train more slowly
+RADIUS = 7.0  # the least inner radius of objects; images of smaller ones are enlarged
+WIDTHS = (32, 48, 64, 96)  # features at 1/2 to 1/16 of the size; wider layers train more slowly
 STRIDE = 2 ** len(WIDTHS)  # inputs start at multiples of this, and their sides are multiples too
 REACH = 64  # no output depends on a pixel that is further away
 _STRIP_PIXELS = 1024  # as many 3 x 3 windows as stay in the cache
+_SMALL_PRODUCT = 1 << 18  # multiplications, up to which BLAS leaves the threads to us
 _QUIET = 0.05  # features with less than this mean square are not amplified to full strength
 _FLIPS = ((1, 1), (-1, -1), (1, -1), (-1, 1))
 
@@ -43,8 +46,7 @@ def forward(parameters: Parameters, images: Any, xp: Any, convolve: Callable[...
     """From (n, y, x, inputs) to (n, y, x, OUTPUTS), with INSIDE and DEPTH as logits."""
 
     def layer(name: str, x: Any) -> Any:
-        matrix = parameters[name]
-        y = x @ matrix if len(matrix) == x.shape[-1] else convolve(x, matrix)
+        y = convolve(x, parameters[name])
         y += parameters[f"{name}_bias"]
         return y
 
@@ -53,7 +55,8 @@ def forward(parameters: Parameters, images: Any, xp: Any, convolve: Callable[...
 
     def levelled(x: Any) -> Any:
         """Each pixel's features at one strength, so that the contrast matters little."""
-        return relu(x * ((x * x).mean(axis=-1, keepdims=True) + _QUIET) ** -0.5)
+        strength = xp.einsum("...k,...k", x, x) / x.shape[-1] + _QUIET
+        return relu(x) * (1 / xp.sqrt(strength))[..., None]
 
     x = levelled(layer("stem", _fold(xp.arcsinh(2 * images))))
     skipped = [relu(layer("encode0", x))]
@@ -87,25 +90,45 @@ def _add_coarse(fine: Any, coarse: Any) -> Any:
 
 
 def convolve(images: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-    """A 3 x 3 convolution with zeros beyond the edge, as matrix products over strips of rows."""
-    count, height, width, _ = images.shape
-    padded = np.pad(images, ((0, 0), (1, 1), (1, 1), (0, 0)))
-    windows = sliding_window_view(padded, (3, 3), axis=(1, 2)).transpose(0, 1, 2, 4, 5, 3)
+    """A 1 x 1 convolution, or a 3 x 3 one with zeros beyond the edge, by strips of rows."""
+    count, height, width, features = images.shape
+    windows = images
+    if len(matrix) > features:
+        padded = np.pad(images, ((0, 0), (1, 1), (1, 1), (0, 0)))
+        windows = sliding_window_view(padded, (3, 3), axis=(1, 2)).transpose(0, 1, 2, 4, 5, 3)
     out = np.empty((count, height, width, matrix.shape[1]), np.float32)
-    rows = max(1, _STRIP_PIXELS // width)
+    rows, group = max(1, _STRIP_PIXELS // width), max(1, _SMALL_PRODUCT // matrix.size)
     for image, top in product(range(count), range(0, height, rows)):
         strip = np.s_[image, top : top + rows]
-        flat = windows[strip].reshape(-1, len(matrix))
-        np.matmul(flat, matrix, out=out[strip].reshape(len(flat), -1))
+        source, target = (
+            windows[strip].reshape(-1, len(matrix)),
+            out[strip].reshape(-1, out.shape[3]),
+        )
+        whole = len(source) // group * group
+        groups, results = (a[:whole].reshape(-1, group, a.shape[1]) for a in (source, target))
+        np.matmul(groups, matrix, out=results)
+        np.matmul(source[whole:], matrix, out=target[whole:])
     return out
 
 
 def predict(parameters: Parameters, plane: np.ndarray, views: int = 1) -> np.ndarray:
     """The (y, x, OUTPUTS) of a (y, x, inputs) plane, as the mean of up to four mirrored views."""
-    out = np.zeros((*plane.shape[:2], OUTPUTS), np.float32)
-    for down, along in _FLIPS[:views]:
-        seen = forward(parameters, plane[None, ::down, ::along], np, convolve)
-        out += seen[0, ::down, ::along] * np.array([1, 1, down, along, 1], np.float32)
-    out /= views
-    out[..., :FLOW_Y] = 0.5 + 0.5 * np.tanh(out[..., :FLOW_Y] / 2)
-    return out
+    height = len(plane)
+    middle = height // (2 * STRIDE) * STRIDE
+    bands = [(0, middle), (middle, height)] if views % 2 and middle > 2 * REACH else [(0, height)]
+
+    def look(task: tuple[tuple[int, int], tuple[int, int]]) -> np.ndarray:
+        (down, along), (top, bottom) = task
+        first = max(top - REACH, 0)
+        band = plane[first : bottom + REACH][None, ::down, ::along]
+        seen = forward(parameters, band, np, convolve)[0, ::down, ::along]
+        seen = np.moveaxis(seen[top - first : bottom - first], -1, 0)
+        signs = np.array([1, 1, down, along, 1], np.float32)[:, None, None]
+        return np.multiply(seen, signs / views, order="C")
+
+    tasks = list(product(_FLIPS[:views], bands))
+    out = np.zeros((OUTPUTS, *plane.shape[:2]), np.float32)
+    for (_, (top, bottom)), seen in zip(tasks, in_parallel(look, tasks), strict=True):
+        out[:, top:bottom] += seen
+    out[:FLOW_Y] = 0.5 + 0.5 * np.tanh(out[:FLOW_Y] / 2)
+    return np.moveaxis(out, 0, -1)

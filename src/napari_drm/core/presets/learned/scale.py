@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from ...arrays.compiled import in_parallel
 from ..recipe import Frame
 from ..tiles import sample_tiles
 from .grid import Grid
@@ -18,6 +19,7 @@ ADAPTATIONS = (1.4, 1.0)  # the network understates a change of size: overshoot,
 SAME_SIZE = 0.07  # a smaller change of log size is left alone, as it may be chance
 SAMPLE_PIXELS = 1 << 17  # of the network's; more give a steadier size, and take longer
 FEWEST_OBJECTS = 5  # with fewer in the sample, their size counts for less than half
+_SIZES = (-0.7, 2.0)  # the range in which the network tells sizes apart
 _SAMPLE_SIDE = 160  # of the network's pixels
 
 
@@ -73,14 +75,17 @@ def seen_size(
     frames: list[Frame], zoom: float, centres: list[float], lesson: Lesson, parameters: Parameters
 ) -> tuple[float, float]:
     """The network's mean SIZE in a sample of the frames, and about how many objects that holds."""
-    total = weight = 0.0
-    for frame in _samples(frames, zoom):
+
+    def look(frame: Frame) -> tuple[float, float]:
         grid, z = Grid(frame, zoom, centres, lesson.context), len(frame.channels[0]) // 2
         valid = np.ones(frame.channels[0][z].shape, bool) if frame.valid is None else frame.valid[z]
         seen = predict(parameters, grid.plane(z))
-        seen = seen[(seen[..., INSIDE] > 0.5) & grid.nearest(valid)]
-        cores = seen[:, DEPTH].astype(np.float64) ** 2
-        total, weight = total + cores @ seen[:, SIZE], weight + cores.sum()
+        cores = seen[..., DEPTH] ** 2 * ((seen[..., INSIDE] > 0.5) & grid.nearest(valid))
+        # Objects count by their width; by their area, a few large ones would outvote the rest.
+        cores *= np.exp(-seen[..., SIZE].clip(*_SIZES))
+        return (cores * seen[..., SIZE]).sum(dtype=float), cores.sum(dtype=float)
+
+    total, weight = np.sum(in_parallel(look, _samples(frames, zoom)), axis=0)
     per_object = math.pi * RADIUS**2 / 6  # the sum of the squared depths of a disc
     return (float(total / weight) if weight else 0.0), float(weight / per_object)
 
