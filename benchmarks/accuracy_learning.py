@@ -159,13 +159,20 @@ def rows(bench: Bench, name: str) -> Iterator[Row]:
     """A row for each set and number of objects, and the means of the sets. Quick is one draw."""
     names, counts = ((VOLUMES,), COUNTS[:1]) if name == "learning_3d" else (SETS, COUNTS)
     draws, table = range(1 if bench.quick else DRAWS), {count: [] for count in counts}
+    # A pool starts on all of these at once, and teaches while the peers are scored here.
+    learned = {
+        (set_name, count): (bench.pool.map if bench.pool else map)(
+            partial(learned_scores, *split(bench, set_name), count), draws
+        )
+        for set_name in names
+        for count in counts
+    }
     for set_name in names:
         teaching, scored = split(bench, set_name)
         features = {} if bench.quick else {case.name: _features(case) for case in teaching + scored}
         built_in = np.nan if bench.quick else best_preset_f1(scored)
         for count in counts:
-            score = partial(learned_scores, teaching, scored, count)
-            f1, *seconds = np.transpose(list((bench.pool.map if bench.pool else map)(score, draws)))
+            f1, *seconds = np.transpose(list(learned[set_name, count]))
             forest = [np.nan]
             if not bench.quick:
                 marks = [draw_marks(teaching, count, draw) for draw in draws]

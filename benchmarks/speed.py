@@ -155,6 +155,11 @@ class Speed:
             f"{many / few:.1f}x the time",
         )
 
+    def teaching(self) -> Iterator[Row]:
+        from speed_teaching import rows
+
+        return rows(self.data, self.repeats, self.shrink)
+
     def memory(self) -> Iterator[Row]:
         side = SIDES[1] // self.shrink
 
@@ -209,7 +214,7 @@ def _remerged(result: napari_drm.Result, change: dict) -> np.ndarray:
     return result.remerge(**change).labels
 
 
-TIMED = ("membranes", "nuclei", "cells", "folder", "startup", "growth")
+TIMED = ("membranes", "nuclei", "cells", "folder", "startup", "growth", "teaching")
 PARTS = (*TIMED, "memory", "live", "nng")
 
 
