@@ -30,6 +30,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 PIECE_PIXELS = 1 << 17  # per task: smaller stays in the cache, larger spends less time in Python
+_FEW_PIXELS = 600_000
 _MOST_ROW_PIECES = 16  # each piece of a filter reads its neighbours' rows again
 _THREAD_NAME = "napari-drm-kernels"
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
@@ -112,10 +113,13 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     return ThreadPoolExecutor(threads, thread_name_prefix=_THREAD_NAME)
 
 
-def in_parallel(function: Callable[[T], R], items: Iterable[T]) -> list[R]:
-    """``[function(item) for item in items]`` on the pool; a call within it runs serially."""
+def in_parallel(function: Callable[[T], R], items: Iterable[T], pixels: float = np.inf) -> list[R]:
+    """``[function(item) for item in items]`` on the pool; a call within it runs serially.
+
+    So does one for a single pass over few ``pixels``, which takes less than waking the threads.
+    """
     items = list(items)
-    threads = thread_count() if len(items) > 1 else 1
+    threads = thread_count() if len(items) > 1 and pixels > _FEW_PIXELS else 1
     if threads == 1 or threading.current_thread().name.startswith(_THREAD_NAME):
         return [function(item) for item in items]
     return list(_pool(threads, os.getpid()).map(function, items))
@@ -134,4 +138,4 @@ def over_rows(function: Callable[..., R], shape: tuple[int, ...], *arguments: An
     if 0 < depth * height * width <= pixels:
         return [function(*arguments, 0, depth * height)]
     pieces = spans(depth * height, width, pixels)
-    return in_parallel(lambda piece: function(*arguments, *piece), pieces)
+    return in_parallel(lambda piece: function(*arguments, *piece), pieces, depth * height * width)

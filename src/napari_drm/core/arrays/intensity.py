@@ -119,7 +119,7 @@ def _normalise_channel(
 
     depth, height, width = channel.shape
     planes, rows = spans(depth, height * width, _PIECE_PIXELS), spans(height, width, _PIECE_PIXELS)
-    in_parallel(scale, [(slice(*z), slice(*y)) for z in planes for y in rows])
+    in_parallel(scale, [(slice(*z), slice(*y)) for z in planes for y in rows], out.size)
     if valid is not None:
         _fill_from_nearest(out, np.where(valid, np.int32(0), np.int32(_UNREACHED)))
     _cool_hot_pixels(out)

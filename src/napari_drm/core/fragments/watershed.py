@@ -100,7 +100,7 @@ def watershed(
         labels[ends] = np.arange(count + 1, count + 1 + len(ends))
         count += len(ends)
     steps = neighbours["step"].copy()
-    in_parallel(lambda span: _descend(direction, steps, labels, *span), spans(flood.size))
+    in_parallel(lambda span: _descend(direction, steps, labels, *span), spans(flood.size), flood.size)
     return labels.reshape(flood.shape), count
 
 
@@ -190,9 +190,9 @@ def _resolve_level_ground(relief: _Relief, labels: np.ndarray) -> int:
     def flat_pixels(span: tuple[int, int]) -> np.ndarray:
         return np.flatnonzero(relief.direction[slice(*span)] == _FLAT).astype(np.int32) + span[0]
 
-    flat = np.concatenate(in_parallel(flat_pixels, spans(len(labels))))
+    flat = np.concatenate(in_parallel(flat_pixels, spans(len(labels)), len(labels)))
     exits = np.empty(len(flat), np.uint8)
-    in_parallel(lambda span: _find_exits(relief, flat, exits, *span), spans(len(flat), 8))
+    in_parallel(lambda span: _find_exits(relief, flat, exits, *span), spans(len(flat), 8), len(labels))
     relief.direction[flat] = exits
     leaving, queue = flat[exits != _FLAT], np.empty_like(flat)
     queue[: len(leaving)] = leaving

@@ -60,7 +60,7 @@ def build_graph(
     ]
     tasks: list[Any] = [partial(measure, k) for k in range(-1, len(pairs))]
     tasks += [partial(_edges_in, fragments, edges, areas, box) for box in boxes]
-    found = in_parallel(lambda task: task(), tasks)[1 + len(pairs) :]
+    found = in_parallel(lambda task: task(), tasks, labels.size)[1 + len(pairs) :]
     sums, products = moments[: len(cues), :, 0].T.copy(), moments[:, :, 1].T.copy()
     ends, boundary = (np.concatenate(arrays) for arrays in zip(*found, strict=True))
     del found
