@@ -78,6 +78,17 @@ def test_a_plateau_is_shared_between_its_exits():
     assert watershed(flood, None, CUBIC)[0].ravel().tolist() == [1] * 4 + [2] * 4
 
 
+@pytest.mark.parametrize("shape", [(1, 700, 1000), (70, 100, 100)])
+def test_long_paths_cross_the_pieces_that_threads_take(shape):
+    z, y, x = np.indices(shape)
+    towards_last, towards_first = -(z + y + x), z + y - x
+    left = x < shape[2] // 2
+    flood = np.where(left, towards_last, towards_first).astype(np.float32)
+    labels, count = watershed(flood, x != shape[2] // 2, (1.0, 1.0, 1.0))
+    assert count == 2
+    assert np.array_equal(labels, np.where(left, 2, x > shape[2] // 2))
+
+
 def test_the_smallest_drop_leads_down():
     flood = np.zeros((1, 2, 4), np.float32)
     flood[0, 1] = np.finfo(np.float32).smallest_subnormal

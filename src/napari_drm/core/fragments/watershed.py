@@ -17,6 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays.compiled import (
+    PIECE_PIXELS,
     greater,
     helper,
     in_parallel,
@@ -42,6 +43,8 @@ _UP, _LEFT, _BEFORE = np.int32(0), np.int32(2), np.int32(8)
 _IN_PLANE = 8
 _FLAT, _OUTSIDE, _MINIMUM = 26, 27, 28
 _UNSURE_LAYERS = 2  # on the rim of a block, whose directions may depend on what lies beyond
+_DOUBLINGS = 3  # shortcuts reach 2^n steps or more; most paths are shorter
+_SLAB_PLANES, _MOST_SLAB_PIXELS = 8, 1 << 21  # of a volume's pieces, as shortcuts stay within one
 _NEIGHBOUR = np.dtype(
     [
         ("step", "i8"),  # in the flattened array
@@ -98,9 +101,16 @@ def watershed(
         rim = _rim(place)
         ends = rim[(labels[rim] == 0) & (direction[rim] != _OUTSIDE)]
         labels[ends] = np.arange(count + 1, count + 1 + len(ends))
+        direction[ends] = _MINIMUM
         count += len(ends)
-    steps = neighbours["step"].copy()
-    in_parallel(lambda span: _descend(direction, steps, labels, *span), spans(flood.size), flood.size)
+    steps = np.zeros(_MINIMUM + 1, np.int64)
+    steps[: len(neighbours)] = neighbours["step"]
+
+    def descend(span: tuple[int, int]) -> None:
+        _descend(direction, steps, labels, span[0], np.empty(span[1] - span[0], np.int32))
+
+    slab = min(_SLAB_PLANES * flood[0].size, _MOST_SLAB_PIXELS) if len(flood) > 1 else 0
+    in_parallel(descend, spans(flood.size, pixels=max(slab, PIECE_PIXELS)), flood.size)
     return labels.reshape(flood.shape), count
 
 
@@ -192,7 +202,9 @@ def _resolve_level_ground(relief: _Relief, labels: np.ndarray) -> int:
 
     flat = np.concatenate(in_parallel(flat_pixels, spans(len(labels)), len(labels)))
     exits = np.empty(len(flat), np.uint8)
-    in_parallel(lambda span: _find_exits(relief, flat, exits, *span), spans(len(flat), 8), len(labels))
+    in_parallel(
+        lambda span: _find_exits(relief, flat, exits, *span), spans(len(flat), 8), len(labels)
+    )
     relief.direction[flat] = exits
     leaving, queue = flat[exits != _FLAT], np.empty_like(flat)
     queue[: len(leaving)] = leaving
@@ -275,19 +287,26 @@ def _spread(
 
 @lean_kernel
 def _descend(
-    direction: np.ndarray, steps: np.ndarray, labels: np.ndarray, start: int, stop: int
+    direction: np.ndarray, steps: np.ndarray, labels: np.ndarray, start: int, ahead: np.ndarray
 ) -> None:
-    """Follow each path to a label, and write that along it.
+    """Give the ``len(ahead)`` pixels from ``start`` on the label at the end of their paths.
 
-    Threads may write the same pixel of a path, but always with the same label.
+    Walking makes the processor guess where each path ends. So each pixel first gets a shortcut,
+    by taking over that of the pixel ahead. What is left is walked, and labelled on the way:
+    threads may write the same pixel there, but always with the same label.
     """
-    for pixel in range(start, stop):
-        if labels[np.uint64(pixel)] != 0 or direction[np.uint64(pixel)] == _OUTSIDE:
-            continue
-        end = pixel
-        while labels[np.uint64(end)] == 0:
+    count = np.uint64(len(ahead))
+    for k in range(len(ahead)):
+        ahead[k] = start + k + steps[direction[np.uint64(start + k)]]
+    for _ in range(_DOUBLINGS):
+        for k in range(len(ahead)):
+            there = np.uint64(ahead[k] - start)
+            ahead[k] = ahead[there if there < count else np.uint64(k)]
+    for k in range(len(ahead)):
+        end = walker = np.int64(ahead[k])
+        while labels[np.uint64(end)] == 0 and direction[np.uint64(end)] != _OUTSIDE:
             end += steps[direction[np.uint64(end)]]
-        label, walker = labels[np.uint64(end)], pixel
+        label = labels[np.uint64(start + k)] = labels[np.uint64(end)]
         while walker != end:
             labels[np.uint64(walker)] = label
             walker += steps[direction[np.uint64(walker)]]
