@@ -27,8 +27,12 @@ def run_demo(output: Path | None = None) -> int:
         _write_demo(output)
         return 0
     import napari
+    from qtpy.QtWidgets import QApplication
 
-    open_demo(napari.Viewer())
+    viewer = napari.Viewer()
+    open_demo(viewer)
+    QApplication.processEvents()  # the dock takes its room from the canvas only now
+    viewer.reset_view()
     napari.run()
     return 0
 
