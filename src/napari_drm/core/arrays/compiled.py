@@ -30,7 +30,7 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 PIECE_PIXELS = 1 << 17  # per task: smaller stays in the cache, larger spends less time in Python
-_FEW_PIXELS = 600_000
+_FEW_PIXELS = 600_000  # up to so many, one pass takes less time than waking the threads
 _MOST_ROW_PIECES = 16  # each piece of a filter reads its neighbours' rows again
 _THREAD_NAME = "napari-drm-kernels"
 _njit: Any = partial(numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True)
@@ -99,6 +99,15 @@ def row_part(part: int, width: int) -> tuple[np.uint64, np.uint64, np.uint64, np
     return np.uint64(begin), np.uint64(end), np.uint64(part > 0), np.uint64(end < width)
 
 
+@helper
+def root_of(parent: np.ndarray, node: int) -> int:
+    """The root of a node in a union-find forest. The path to it is halved on the way."""
+    while parent[np.uint64(node)] != node:
+        parent[np.uint64(node)] = parent[np.uint64(parent[np.uint64(node)])]
+        node = parent[np.uint64(node)]
+    return node
+
+
 def thread_count() -> int:
     """``NAPARI_DRM_THREADS`` if set, otherwise numba's count of the usable cores."""
     setting = os.environ.get("NAPARI_DRM_THREADS", "").strip()
@@ -116,7 +125,7 @@ def _pool(threads: int, process: int) -> ThreadPoolExecutor:
 def in_parallel(function: Callable[[T], R], items: Iterable[T], pixels: float = np.inf) -> list[R]:
     """``[function(item) for item in items]`` on the pool; a call within it runs serially.
 
-    So does one for a single pass over few ``pixels``, which takes less than waking the threads.
+    So does one for a single pass over few ``pixels``.
     """
     items = list(items)
     threads = thread_count() if len(items) > 1 and pixels > _FEW_PIXELS else 1
@@ -135,7 +144,5 @@ def over_rows(function: Callable[..., R], shape: tuple[int, ...], *arguments: An
     """Call ``function(*arguments, start, stop)`` on spans of the rows ``z * height + y``."""
     depth, height, width = shape
     pixels = max(2 * PIECE_PIXELS, depth * height * width // _MOST_ROW_PIECES)
-    if 0 < depth * height * width <= pixels:
-        return [function(*arguments, 0, depth * height)]
     pieces = spans(depth * height, width, pixels)
     return in_parallel(lambda piece: function(*arguments, *piece), pieces, depth * height * width)

@@ -74,7 +74,7 @@ def _choose(
     stride = math.prod(values.shape[axis + 1 :])
     length = stride * values.shape[axis]
     arguments = (heights.ravel(), values.ravel(), out.ravel(), length, stride * gap, sign)
-    if values.size <= 4 * PIECE_PIXELS:
+    if values.size <= 4 * PIECE_PIXELS:  # a small image takes a hundred of these passes
         _choose_in_span(*arguments, 0, values.size)
     else:
         pieces = spans(values.size, pixels=4 * PIECE_PIXELS)

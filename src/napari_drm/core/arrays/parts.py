@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .boxes import look_up
-from .compiled import greater, helper, kernel, lean_kernel, lesser
+from .compiled import greater, kernel, lean_kernel, lesser, root_of
 from .filters import Spacing
 
 
@@ -38,21 +38,13 @@ def small_parts(mask: np.ndarray, pixels: float) -> Runs:
     return Runs(start, length[small], part[small])
 
 
-@helper
-def _root(parent: np.ndarray, run: int) -> int:
-    while parent[run] != run:
-        parent[run] = parent[parent[run]]
-        run = parent[run]
-    return run
-
-
 @lean_kernel
 def _join_runs(start: np.ndarray, stop: np.ndarray, stride: int, parent: np.ndarray) -> None:
     """Join the runs that overlap when shifted by ``stride``; each then names its part's first."""
     earlier = later = np.int64(0)
     while later < len(start):
         if (start[earlier] + stride < stop[later]) & (start[later] < stop[earlier] + stride):
-            a, b = _root(parent, earlier), _root(parent, later)
+            a, b = root_of(parent, earlier), root_of(parent, later)
             parent[greater(a, b)] = lesser(a, b)
         ends_first = stop[earlier] + stride < stop[later]
         earlier, later = earlier + ends_first, later + (not ends_first)

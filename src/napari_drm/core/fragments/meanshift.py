@@ -7,7 +7,7 @@ fragments that are too small join the neighbour most like them.
 
 import numpy as np
 
-from ..arrays.compiled import helper, kernel, over_rows
+from ..arrays.compiled import helper, kernel, over_rows, root_of
 from ..arrays.filters import Spacing
 from ..merging.graph import build_graph
 from ..presets.recipe import Cues
@@ -136,14 +136,6 @@ def _climb(
             point[k] *= steps[k]
 
 
-@helper
-def _first_pixel(parent: np.ndarray, pixel: int) -> int:
-    while parent[pixel] != pixel:
-        parent[pixel] = parent[parent[pixel]]
-        pixel = parent[pixel]
-    return pixel
-
-
 @kernel
 def _link(modes: np.ndarray, shape: tuple[int, int, int], limit: float, labels: np.ndarray) -> int:
     """Label the components of neighbours with close modes. ``labels`` first holds the parents."""
@@ -161,7 +153,7 @@ def _link(modes: np.ndarray, shape: tuple[int, int, int], limit: float, labels: 
                 else:
                     in_range += difference * difference
             if in_space < limit and in_range < limit:
-                a, b = _first_pixel(labels, pixel), _first_pixel(labels, pixel - step)
+                a, b = root_of(labels, pixel), root_of(labels, pixel - step)
                 labels[max(a, b)] = min(a, b)
     count = 0
     for pixel in range(len(labels)):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays.compiled import greater, helper, lean_kernel, lesser
+from ..arrays.compiled import greater, lean_kernel, lesser, root_of
 
 
 def cut_by_owners(
@@ -17,14 +17,6 @@ def cut_by_owners(
     kinds = basins.reshape(-1).view(np.uint32)
     flat = (np.ravel(array) for array in (owners, outer, nuclei, pieces))
     return pieces, _label(kinds, *flat, basins.shape[1], basins.shape[2])
-
-
-@helper
-def _root(parent: np.ndarray, pixel: int) -> int:
-    while parent[np.uint64(pixel)] != pixel:
-        parent[np.uint64(pixel)] = parent[np.uint64(parent[np.uint64(pixel)])]
-        pixel = parent[np.uint64(pixel)]
-    return pixel
 
 
 @lean_kernel
@@ -55,7 +47,7 @@ def _label(
             for axis in range(x == 0, 3):
                 other = np.uint64(pixel - steps[axis])
                 if steps[axis] and kinds[other] == kind and owners[other] == owner:
-                    found = _root(parent, np.int64(other))
+                    found = root_of(parent, np.int64(other))
                     parent[np.uint64(greater(root, found))] = root = lesser(root, found)
     count = 0
     for i in range(len(kinds)):

@@ -21,7 +21,7 @@ from . import cycles
 _PATIENCE_SECONDS = 30  # several times what the compiling takes
 _PROGRAM = """
 import gc, os, sys
-gc.disable()  # collecting, and tidying up at the end, would take a sixth of the time
+gc.disable()  # collecting, and tidying up at the end, would only delay the first result
 sys.path[:] = sys.argv[1:]
 from napari_drm.core.merging.levels import compile_merging
 compile_merging()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.compiled import greater, helper, lean_kernel
+from ..arrays.compiled import greater, lean_kernel, root_of
 
 NEVER = np.iinfo(np.int32).max
 _FEW_RUNS = 16  # with fewer sorted runs than this, merging them is the quickest way to sort
@@ -47,14 +47,6 @@ def stable_order(level: np.ndarray) -> np.ndarray:
     return np.sort(rank << 32 | order) & (1 << 32) - 1
 
 
-@helper
-def _root(parent: np.ndarray, node: int) -> int:
-    while parent[node] != node:
-        parent[node] = parent[parent[node]]
-        node = parent[node]
-    return node
-
-
 @lean_kernel
 def _connect(
     pairs: np.ndarray,
@@ -64,7 +56,7 @@ def _connect(
     smaller: np.ndarray,
 ) -> None:
     for merge in range(len(pairs)):
-        a, b = _root(parent, pairs[merge, 0]), _root(parent, pairs[merge, 1])
+        a, b = root_of(parent, pairs[merge, 0]), root_of(parent, pairs[merge, 1])
         if a != b:
             if size[a] < size[b] or (size[a] == size[b] and a > b):
                 a, b = b, a
