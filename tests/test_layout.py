@@ -21,6 +21,7 @@ ORDER = [
     "core.api",
     "learning",
     "io",
+    "compat",
     "blockwise",
     "cli",
     "plugin.layers",

@@ -5,15 +5,15 @@ import warnings
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from ..compat.ledgers import ImageJob, released_digests
 from ..core.pipeline.hierarchy import Progress
 from ..core.pipeline.settings import Settings
 from ..io.atomic import check_target, long_path
 from ..io.errors import library_message
 from . import ledger
 from .console import warnings_to
-from .first_ledger import first_digest
 from .one_image import segment_and_write
 from .opening import open_job
 from .plan import FileJob
@@ -43,9 +43,11 @@ class JobRunner:
 
     def __init__(self, settings: Settings, for_nuclei: Settings | None, options: Namespace) -> None:
         self.settings, self.for_nuclei, self.options = settings, for_nuclei, options
-        chosen = [getattr(options, name) for name in _RECORDED_OPTIONS]
+        # Defaults are left out, so that a setting or option that is added later changes no digest.
+        chosen = {name: getattr(options, name) for name in _RECORDED_OPTIONS}
+        self._given = {k: v for k, v in chosen.items() if v not in (None, False, "auto")}
         self._digest = ledger.fingerprint(
-            [settings.to_dict(), for_nuclei and for_nuclei.to_dict(), *chosen], []
+            [_changed(settings), for_nuclei and _changed(for_nuclei), self._given], []
         )
 
     def __call__(
@@ -74,16 +76,12 @@ class JobRunner:
         digest = ledger.fingerprint([self._digest, job.series, list(job.companions)], files)
         if options.resume and all(_is_done(path, digest) for path in outputs):
             return Outcome()
-        known = [digest]
-        if any(map(ledger.is_output, outputs)) and (
-            first := first_digest(self.settings, options, job)
-        ):
-            known.append(first)
-            if options.resume and all(_is_done(path, first) for path in outputs):
-                warnings.warn(_EARLIER_VERSION, stacklevel=1)
-                return Outcome()
+        released = self._released_digests(job) if any(map(ledger.is_output, outputs)) else []
+        if options.resume and any(all(_is_done(path, one) for path in outputs) for one in released):
+            warnings.warn(_EARLIER_VERSION, stacklevel=1)
+            return Outcome()
         for path in outputs:
-            self._check_replaceable(path, known)
+            self._check_replaceable(path, [digest, *released])
         recorded = outputs if writes_folder(options) else []
 
         def mark(state: ledger.State) -> None:
@@ -98,6 +96,11 @@ class JobRunner:
         mark("done")
         return Outcome(f"{summary} -> {outputs[0]}", unit=opened.image.geometry.unit or "pixel")
 
+    def _released_digests(self, job: FileJob) -> list[str]:
+        shared, image = (self.settings, self.for_nuclei, self._given), job.image
+        described = ImageJob(*shared, job.series, image.path, image.files, job.companions)
+        return released_digests(described, ledger.is_output)
+
     def _check_replaceable(self, path: Path, digests: list[str]) -> None:
         overwrite, resume = self.options.overwrite, self.options.resume
         if long_path(path).exists() and not overwrite:
@@ -110,6 +113,11 @@ class JobRunner:
             if not resume and state == "done":
                 raise FileExistsError(f"{path} already exists. Add --resume or --overwrite.")
         check_target(path, overwrite or resume)
+
+
+def _changed(settings: Settings) -> dict[str, Any]:
+    defaults = Settings().to_dict()
+    return {name: value for name, value in settings.to_dict().items() if value != defaults[name]}
 
 
 def _is_done(path: Path, digest: str) -> bool:

@@ -33,7 +33,8 @@ def fingerprint(settings: object, files: Iterable[Path]) -> str:
                 # A folder's own time also changes when Finder merely shows it.
                 stamp = _newest_in(file) if file.is_dir() else (stat.st_size, stat.st_mtime_ns)
                 stamps.append((file.name, stamp))
-    return hashlib.sha256(json.dumps([settings, stamps], default=str).encode()).hexdigest()
+    text = json.dumps([settings, stamps], default=str, sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
 
 
 def _newest_in(folder: Path) -> int:

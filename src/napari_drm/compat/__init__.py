@@ -1,0 +1,1 @@
+"""Frozen code for what released versions have stored."""
