@@ -63,8 +63,8 @@ def _stopwatch(image: np.ndarray, **settings: Any) -> Iterator[tuple[Any, Callab
     from qtpy.QtWidgets import QApplication
 
     from napari_drm import segment_layer
-    from napari_drm.plugin.dock.widget import DRMWidget
-    from napari_drm.plugin.work import warmup
+    from napari_drm.plugin.base import warmup
+    from napari_drm.plugin.widget import DRMWidget
 
     app = QApplication.instance() or QApplication([])
     viewer = ViewerModel()

@@ -8,4 +8,4 @@ from .core.presets.registry import Preset as Preset
 from .io.project import load as load
 from .io.project import save as save
 from .learning.teaching import learn as learn
-from .plugin.work.segment_layer import segment_layer as segment_layer
+from .plugin.run.segment_layer import segment_layer as segment_layer

@@ -5,7 +5,7 @@ contributions:
   commands:
     - id: napari-drm.widget
       title: Dynamic Region Merging
-      python_name: napari_drm.plugin.dock.widget:DRMWidget
+      python_name: napari_drm.plugin.widget:DRMWidget
     - id: napari-drm.sample_nuclei
       title: Nuclei sample
       python_name: napari_drm.plugin.samples:nuclei

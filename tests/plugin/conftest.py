@@ -5,7 +5,7 @@ import pytest
 from napari.components import ViewerModel
 from patchwork import tiles
 
-from napari_drm.plugin.dock.widget import DRMWidget
+from napari_drm.plugin.widget import DRMWidget
 
 COMPILING_MS = 600_000
 

@@ -6,7 +6,7 @@ from generated_files import two_halves
 from napari.components import ViewerModel
 
 import napari_drm
-from napari_drm.plugin.work.layer_run import resume
+from napari_drm.plugin.state.layer_run import resume
 
 pytestmark = pytest.mark.usefixtures("model")
 

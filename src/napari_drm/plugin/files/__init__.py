@@ -1,1 +1,1 @@
-"""The reader and the writers behind napari's File menu."""
+"""Opening and saving: napari's File menu, projects, recovery copies and settings files."""

@@ -1,0 +1,1 @@
+"""Threads, timers, keys and controls, which know nothing of a segmentation."""

@@ -1,0 +1,1 @@
+"""Whole cells that grow from nuclei."""

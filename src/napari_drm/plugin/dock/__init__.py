@@ -1,1 +1,0 @@
-"""The dock widget and its panels."""

@@ -1,0 +1,1 @@
+"""Seeds, and the tools that correct a result."""

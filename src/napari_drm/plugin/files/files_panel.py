@@ -1,0 +1,59 @@
+"""The buttons that read and write settings files, or copy a script."""
+
+from pathlib import Path
+
+from qtpy.QtWidgets import QApplication
+
+from ...io.settings import read_settings, write_settings
+from ..base.controls import button, column, row
+from ..state.controller import Controller
+from ..state.dialogs import ask_open, ask_save
+from ..state.panel import Panel, reporting
+from .script import script_for
+
+
+class FilesPanel(Panel):
+    """Each method asks for a file unless it is given a path."""
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        self.copy = button(
+            "Copy as Python", "Copy a script that gives exactly these labels.", self.copy_script
+        )
+        export = button(
+            "Export settings…",
+            "Write a file for `napari-drm segment --settings`.",
+            self.export_settings,
+        )
+        load = button("Load settings…", "Read a file that was exported here.", self.load_settings)
+        self.native = column(row(export, load), self.copy)
+
+    def refresh(self) -> None:
+        """Offer the script once there is a result."""
+        self.copy.visible = self.controller.live is not None
+
+    @reporting
+    def copy_script(self) -> None:
+        """Put a script that gives the labels on screen on the clipboard."""
+        if live := self.controller.live:
+            live.when_settled(self._copy_script)
+
+    @reporting
+    def export_settings(self, path: str | Path | None = None) -> None:
+        """Write the settings for the command line."""
+        settings = self.controller.full_settings()
+        if path := path or ask_save(self, "Export settings", "settings", {"Settings": [".json"]}):
+            write_settings(path, settings, overwrite=True)
+            self.controller.tell(f"Wrote {path}. Use it with: napari-drm segment --settings")
+
+    @reporting
+    def load_settings(self, path: str | Path | None = None) -> None:
+        """Take over the settings of a file."""
+        if path := path or ask_open(self, "Load settings", "Settings (*.json);;All files (*)"):
+            self.controller.load(read_settings(path))
+
+    def _copy_script(self) -> None:
+        live, clipboard = self.controller.live, QApplication.clipboard()
+        if live and clipboard:
+            clipboard.setText(script_for(self.viewer, live.outputs.selection, live.result))
+            self.controller.tell("Copied the script. Paste it into napari's console or a file.")

@@ -1,0 +1,1 @@
+"""Running the widget's settings on a folder."""

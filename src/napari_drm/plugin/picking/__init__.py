@@ -1,0 +1,1 @@
+"""Picking an organ or a lesion with clicks."""

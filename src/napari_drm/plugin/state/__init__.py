@@ -1,0 +1,1 @@
+"""What the widget knows and does: the controller that every panel talks to."""

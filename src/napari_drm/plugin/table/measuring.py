@@ -1,0 +1,154 @@
+"""What the table of an image measures."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...core.api.measure import measure_result, result_layout
+from ...core.api.result import Result
+from ...core.measuring.columns import FAMILIES, IDENTITY, parts_of, with_channel_names
+from ...core.measuring.numbering import Export
+from ...core.measuring.regrid import carried
+from ...io.formats import write_labels
+from ..base.threads import Progress
+from ..cells.nuclei import nuclear_image, nuclei_layer
+from ..layers.channels import (
+    Channel,
+    file_grid,
+    measurable_channels,
+    short_names,
+    to_labels,
+)
+from ..layers.record import state_of
+from ..state.live import Live
+
+SHOWN_AT_FIRST = ("size", "centroid", "mean", "std")
+# Quick, and always in the layer's features. The box is how a row finds its region.
+_ALWAYS = ("size", "n_pixels", "n_fragments", "centroid", "bbox", "mean", "std")
+
+
+class _Outdated(Exception):
+    """The slider has moved on, so nobody waits for this table."""
+
+
+def chosen_families(live: Live) -> list[str]:
+    """The kinds of column that the table shows."""
+    stored = live.stored.get("columns")
+    return [f for f in FAMILIES if f in (stored if isinstance(stored, list) else SHOWN_AT_FIRST)]
+
+
+def channels_on_offer(live: Live) -> list[Channel]:
+    """All channels in the viewer that can be measured."""
+    return measurable_channels(live.outputs.viewer.layers, live.outputs.selection)
+
+
+def chosen_channels(live: Live) -> list[Channel]:
+    """The channels that are measured: those ticked and still there, or else those of the run."""
+    keys, offered, viewer = (
+        live.stored.get("measured"),
+        channels_on_offer(live),
+        live.outputs.viewer,
+    )
+    if isinstance(keys, list) and (ticked := [c for c in offered if c.key in keys]):
+        return ticked
+    used = [*live.outputs.selection.layers, nuclear_image(viewer, nuclei_layer(viewer, live))]
+    return [channel for channel in offered if channel.layer in used]
+
+
+def channel_names(live: Live, channels: Sequence[Channel]) -> list[str]:
+    """Short names that tell these channels from all others on offer."""
+    offered = channels_on_offer(live)
+    names = {tuple(c.key): name for c, name in zip(offered, short_names(offered), strict=True)}
+    return [names[tuple(channel.key)] for channel in channels]
+
+
+def region_names(live: Live) -> dict[str, str]:
+    """The names that the user has given to regions."""
+    return dict(live.stored.get("names") or live.result.metadata.get("names") or {})
+
+
+def choose(live: Live, key: str, value: Any) -> None:
+    """Change the "columns" or the "measured" channels, and make the table anew."""
+    # A project holds no layer names, as they may name a patient.
+    state_of(live.outputs.merged).session_only.add("measured")
+    live.store(key, value)
+    live.remeasure()
+
+
+def measurer(live: Live) -> Callable[[Result, Progress], pd.DataFrame]:
+    """The controller's `Measurer`: takes the layers' arrays now, and returns the slow part."""
+    selection, layout, channels = (
+        live.outputs.selection,
+        result_layout(live.result),
+        chosen_channels(live),
+    )
+    scans = [channel.scan(selection, layout) for channel in channels]
+    columns, names = [*_ALWAYS, *chosen_families(live)], channel_names(live, channels)
+    regions = region_names(live)
+
+    def measure(result: Result, progress: Progress) -> pd.DataFrame:
+        def check() -> None:
+            progress("measuring", 0)
+            if live.result is not result:
+                raise _Outdated
+
+        try:
+            table = measure_result(result, scans, columns, names=regions, check=check)
+        except _Outdated:
+            return pd.DataFrame()  # it is never shown
+        table.attrs["channels"] = names
+        return table
+
+    return measure
+
+
+def shown_columns(live: Live, table: pd.DataFrame) -> list[str]:
+    """The columns of `table` that the user has chosen."""
+    families = {*IDENTITY, *chosen_families(live)}
+    return [column for column in table if parts_of(column).family in families]
+
+
+def table_for_export(live: Live) -> pd.DataFrame:
+    """The table as it is shown, with the channels' names, and numbered 1..N if so chosen."""
+    table = live.table
+    if table is None:
+        table = live.outputs.show_table(measurer(live)(live.result, lambda *_: None))
+    table = with_channel_names(table[shown_columns(live, table)], table.attrs["channels"])
+    return _numbered(live, Export(live.result.labels, table=table)).table
+
+
+def labels_writer(live: Live, channel: Channel, path: Path) -> Callable[[Progress], None]:
+    """The slow part of saving the labels on the grid of another scan."""
+    selection, other = live.outputs.selection, channel.pixels
+    export = _numbered(live, Export(live.result.labels, names=region_names(live)))
+    matrix, (grid, order) = to_labels(other, selection), file_grid(other)
+    volume = (1, *selection.labels_shape[-len(selection.space) :])[-3:]
+    space = other.labels_shape[-len(other.space) :]
+
+    def write(progress: Progress) -> None:
+        progress(f"Saving on the grid of {channel.name}", 0)
+        frames = export.labels.reshape(-1, *volume)
+        moved = [
+            carried(f, matrix, (1, *space)[-3:]).reshape(space).transpose(order) for f in frames
+        ]
+        if frames.any() and not np.any(moved):
+            raise ValueError(
+                f"No labelled pixel lies in {channel.name!r}. Are the scans registered?"
+            )
+        labels, geometry = moved[0], grid.geometry
+        if len(moved) > 1:
+            labels, geometry = np.stack(moved), replace(geometry, axes=f"t{geometry.axes}")
+        progress("Writing", 0.5)
+        write_labels(path, labels, geometry, overwrite=True, names=export.names)
+
+    return write
+
+
+def _numbered(live: Live, export: Export) -> Any:
+    return export.renumbered() if live.stored.get("renumber") else export

@@ -1,0 +1,119 @@
+"""The button that opens the measurements, and what keeps them current."""
+
+from pathlib import Path
+from typing import Any
+
+from ...io.registry import LABEL_EXTENSIONS
+from ...io.tables import write_table
+from ..base.controls import JobBar, button, column
+from ..base.scope import Scope
+from ..files.writers import refuse_input_image
+from ..layers.channels import Channel
+from ..state.controller import Controller
+from ..state.dialogs import ask_save
+from ..state.panel import Panel, reporting
+from . import measuring
+from .dock import TableDock
+
+_EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine")  # they change a measurement
+
+
+class TablePanel(Panel):
+    """The measurements of the chosen image, which get a dock of their own."""
+
+    def __init__(self, controller: Controller) -> None:
+        super().__init__(controller)
+        controller.measurer = measuring.measurer
+        self.dock: TableDock | None = None
+        self.job = controller.new_job()
+        self.open_button = button(
+            "Measure…",
+            "A table and a histogram of each region's size, shape and intensity.",
+            self.open,
+        )
+        self.native = column(self.open_button, JobBar(self.job))
+        self._measured: tuple[Any, list[Channel], Any] = (None, [], None)
+        self._names: dict[str, str] = {}
+        self._watching = Scope()
+        self.scope.on_close(self._close)
+
+    def refresh(self) -> None:
+        """Appear once there is a result."""
+        live = self.controller.live
+        self.native.setVisible(live is not None)
+        names = measuring.region_names(live) if live else {}
+        if live is not self._measured[0]:
+            self.follow_inputs()
+        elif names != self._names:
+            self._remeasure()
+        self._names = names
+
+    def follow_inputs(self) -> None:
+        """Measure anew if a measured layer has come, gone, moved or been renamed."""
+        live, (before, old, old_keys) = self.controller.live, self._measured
+        if live and live is before and "measured" in live.stored:
+            renamed = {tuple(key): channel.key for channel, key in zip(old, old_keys, strict=True)}
+            keys = [renamed.get(tuple(key), key) for key in live.stored["measured"]]
+            if keys != live.stored["measured"]:
+                live.store("measured", keys)
+        channels = measuring.chosen_channels(live) if live else []
+        self._measured = live, channels, [channel.key for channel in channels]
+        if live is before and self._measured[2] != old_keys:
+            self._remeasure()
+        elif live and live is not before and "measured" in live.stored:
+            self._remeasure()  # its layers were not watched while another image was chosen
+        self._watching.close()
+        self._watching = Scope()
+        for layer in {channel.layer for channel in channels}:
+            for name in _EVENTS:
+                self._watching.connect(layer.events[name], self._remeasure)
+        if self.dock is not None:
+            self.dock.show_choices()
+
+    def open(self) -> None:
+        """Show the dock."""
+        if self.dock is None:
+            self.dock = TableDock(self.controller, self.export, self.save_on_grid, self._on_closed)
+            self.dock.channels.changed.connect(self.follow_inputs)
+        self.dock.bring_up()
+
+    @reporting
+    def export(self, path: str | Path | None = None) -> None:
+        """Write the table as it is shown. Asks for a file unless it is given one."""
+        live, kinds = self.controller.live, {"Table": [".csv", ".tsv"]}
+        if live and (path := path or ask_save(self, "Export table", "table", kinds)):
+            live.when_settled(lambda: self._export(live, path))
+
+    @reporting
+    def save_on_grid(self, channel: Channel, path: str | Path | None = None) -> None:
+        """Write the labels on the grid of another scan. Asks for a file unless it is given one."""
+        usual = [".nii.gz", ".nrrd"]
+        kinds = {"Labels": usual + [end for end in LABEL_EXTENSIONS if end not in usual]}
+        title, name = (
+            f"Save the labels on the grid of {channel.layer.name}",
+            f"on {channel.layer.name}",
+        )
+        live = self.controller.live
+        if live and (path := path or ask_save(self, title, name, kinds)):
+            refuse_input_image(Path(path))
+            done = f"Wrote {path}, on the grid of {channel.layer.name!r}."
+            write = measuring.labels_writer(live, channel, Path(path))
+            self.job.start(write, lambda _: self.controller.tell(done))
+
+    @reporting
+    def _export(self, live: Any, path: str | Path) -> None:
+        table = measuring.table_for_export(live)
+        write_table(path, table, overwrite=True)
+        self.controller.tell(f"Wrote {len(table):,} rows to {path}.")
+
+    def _remeasure(self) -> None:
+        if self.controller.live:
+            self.controller.live.remeasure()
+
+    def _on_closed(self) -> None:
+        self.dock = None
+
+    def _close(self) -> None:
+        self._watching.close()
+        if self.dock is not None:
+            self.dock.close()

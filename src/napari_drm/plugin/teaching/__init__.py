@@ -1,0 +1,1 @@
+"""Teaching a preset from examples."""

@@ -1,1 +1,0 @@
-"""Running segmentations for a viewer, and keeping its layers up to date."""

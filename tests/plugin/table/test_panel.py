@@ -1,0 +1,158 @@
+import nibabel
+import numpy as np
+import pandas as pd
+import pytest
+from patchwork import middle, tiles
+from qtpy.QtCore import Qt
+
+from napari_drm import load
+from napari_drm.plugin.layers.colouring import Scale, coloured
+from napari_drm.plugin.layers.inspect import camera_of
+from napari_drm.plugin.table.view import Table
+
+
+@pytest.fixture
+def dock(ran, settle):
+    ran.panels.measurements.open()
+    settle(ran, measured=True)
+    return ran.panels.measurements.dock
+
+
+def headings(dock):
+    return dock.table.model().headings
+
+
+def tick(choices, *texts):
+    for text in texts:
+        (box,) = [box for box in choices.boxes if box.text().startswith(text)]
+        box.click()
+
+
+def test_a_row_finds_its_region(ran, dock, model):
+    dock.table.sortByColumn(headings(dock).index("mean tiles"), Qt.SortOrder.DescendingOrder)
+    dock.table.clicked.emit(dock.table.model().index(0, 0))
+    means = ran.live.table.set_index("label")["mean_0"]
+    assert means.max() == means[ran.live.outputs.merged.selected_label]
+    assert np.abs(np.subtract(camera_of(model).center[-2:], middle(1, 2))).max() <= 8
+
+
+def test_the_table_sorts_100000_rows(qtbot):
+    view = Table(print)
+    qtbot.addWidget(view)
+    table = pd.DataFrame({"label": np.arange(100_000), "size": np.arange(100_000) % 70_001 / 2})
+    view.load(table, {"label": "label", "size": "size"})
+    view.sortByColumn(1, Qt.SortOrder.DescendingOrder)
+    assert view.model().data(view.model().index(0, 0)) == "70000"
+
+
+def test_chosen_columns_and_layers_are_shown_and_exported(ran, dock, model, settle, tmp_path):
+    labels, image = ran.live.result.labels, ran.controller.image
+    other = model.add_image(tiles() * 0 + 7, name="=GFP")
+    ran.controller.choose(image)
+    assert "solidity" not in ran.live.table
+    tick(dock.columns, "centroid", "std", "solidity")
+    tick(dock.channels, "=GFP")
+    dock.renumber.click()
+    settle(ran, measured=True)
+    assert headings(dock) == ["label", "size (px²)", "mean tiles", "mean =GFP", "solidity"]
+    np.testing.assert_array_equal(ran.live.result.labels, labels)
+
+    other.name, other.data = "GFP", other.data + 1
+    settle(ran, measured=True)
+    ran.panels.measurements.export(tmp_path / "t.csv")
+    table = pd.read_csv(tmp_path / "t.csv")
+    assert table["label"].tolist() == list(range(1, ran.live.result.n_regions + 1))
+    assert table[["mean_1", "channel_1"]].drop_duplicates().to_numpy().tolist() == [[8, "GFP"]]
+
+    ran.panels.save.save_project(tmp_path / "a.drm")
+    settle(ran, measured=True)
+    stored = load(tmp_path / "a.drm").metadata["stored"]
+    assert "solidity" in stored["columns"] and "GFP" not in str(stored)
+
+    model.layers.remove(other)
+    settle(ran, measured=True)
+    assert "mean GFP" not in headings(dock)
+
+
+def test_names_and_units_reach_the_table(widget, model, settle):
+    model.add_image(np.stack([tiles()] * 3, -1), rgb=True, scale=(2, 2), units="um", name="a")
+    widget.run()
+    settle(widget)
+    widget.panels.measurements.open()
+    label = widget.live.result.labels[0, 0]
+    widget.live.store("names", {str(label): "liver"})
+    settle(widget, measured=True)
+    assert {"name", "size (µm²)", "mean blue"} <= set(headings(widget.panels.measurements.dock))
+    assert widget.live.table.set_index("label")["name"][label] == "liver"
+
+
+def test_a_column_colours_the_regions_until_the_dock_closes(ran, dock, model, settle, qtbot):
+    dock.column.setCurrentText("mean tiles")
+    dock.colour.click()
+    qtbot.waitUntil(lambda: "tiles by mean tiles" in model.layers)
+    layer = model.layers["tiles by mean tiles"]
+    centres = tuple(np.array([middle(r, c) for r in range(3) for c in range(3)]).T)
+    assert np.corrcoef(layer.data[centres], tiles()[centres])[0, 1] > 0.99
+    assert model.layers[-1] is layer
+    assert dock.histogram.bars.counts.sum() == ran.live.result.n_regions
+
+    ran.controller.set(strength=1.0)
+    qtbot.waitUntil(lambda: layer.visible and len(np.unique(layer.data)) == 1)
+    dock.close()
+    assert layer not in model.layers and ran.panels.measurements.dock is None
+
+
+def test_colours_follow_frames_and_ignore_outliers():
+    labels = np.array([[[4, 0, 9]], [[4, 4, 9]]])
+    columns = np.array([4, 9, 4, 9]), np.array([0, 0, 1, 1]), np.array([1, np.nan, 3, 2])
+    assert coloured(labels, *columns).tolist() == [[[1, 0, 0]], [[100, 100, 51]]]
+    assert Scale.of(np.append(np.arange(199.0), 1e9)) == (2, 197)
+
+
+def test_a_mask_from_pet_measures_the_ct_and_is_saved_on_its_grid(widget, model, settle, tmp_path):
+    pet = np.zeros((12, 12, 8), np.float32)
+    pet[3:6, 4:8, 2:5] = 9  # x from 10 to 22 mm, y from 14 to 30, z from 6 to 18
+    ct_to_world = np.array([[0, -1, 0, 40.5], [1, 0, 0, 0.5], [0, 0, 2, 1], [0, 0, 0, 1]])
+    x, y, z, _ = np.tensordot(ct_to_world, [*np.indices((44, 40, 14)), np.ones((44, 40, 14))], 1)
+    nibabel.save(nibabel.Nifti1Image(x.astype("f4"), ct_to_world), tmp_path / "ct.nii")
+    nibabel.save(nibabel.Nifti1Image(pet, np.diag([4.0, 4, 4, 1])), tmp_path / "pet.nii")
+    model.open(tmp_path / "ct.nii", plugin="napari-drm")
+    (image,) = model.open(tmp_path / "pet.nii", plugin="napari-drm")
+    mask = model.add_labels((image.data > 0).astype(int), scale=image.scale, affine=image.affine)
+    widget.controller.set_inputs(mask=mask)
+    widget.controller.set(strength=1.0)
+    widget.run()
+    settle(widget)
+    panel = widget.panels.measurements
+    panel.open()
+    assert not panel.dock.on_grid.visible
+    tick(panel.dock.channels, "ct")
+    settle(widget, measured=True)
+    assert widget.live.table[["mean_0", "mean_1"]].to_numpy().tolist() == [[9, 16]]
+
+    ct = panel.dock._on_other_grid()
+    panel.save_on_grid(ct, tmp_path / "ct.nii")
+    assert "input" in str(widget.controller.error)
+    panel.save_on_grid(ct, tmp_path / "on_ct.nii.gz")
+    settle(widget)
+    saved = nibabel.load(tmp_path / "on_ct.nii.gz")
+    np.testing.assert_allclose(saved.affine, ct_to_world, atol=1e-5)
+    inside = (abs(x - 16) < 6) & (abs(y - 22) < 8) & (abs(z - 12) < 6)
+    np.testing.assert_array_equal(saved.get_fdata() > 0, inside)
+
+
+@pytest.mark.parametrize("stack", ["volume", "current"])
+def test_a_layer_of_another_resolution_is_measured_where_it_is_shown(widget, model, settle, stack):
+    z, _, x = np.indices((6, 2 * len(tiles()), 2 * tiles().shape[1])) / 2 - 0.25
+    model.add_image(100 * z + x, name="fine", scale=(0.5,) * 3, translate=(-0.25,) * 3)
+    model.add_image(np.stack([tiles()] * 3), name="coarse", rgb=False)
+    model.dims.set_point(0, 2)
+    widget.controller.set_inputs(stack=stack)
+    widget.run()
+    settle(widget)
+    widget.panels.measurements.open()
+    tick(widget.panels.measurements.dock.channels, "fine")
+    settle(widget, measured=True)
+    table = widget.live.table
+    expected = 100 * table.get("centroid_z", 2) + table["centroid_x"]
+    np.testing.assert_allclose(table["mean_1"], expected)
