@@ -30,7 +30,7 @@ from scoring import rand_error
 from napari_drm import segment, segment_blockwise
 from napari_drm.blockwise import run, tasks
 from napari_drm.core.arrays.checks import MAX_LABEL
-from napari_drm.plugin.samples import simulate_cells
+from napari_drm.samples import simulate_cells
 
 PARTS = ("agreement", "volume", "objects", "workers")
 IN_MEMORY_VOXELS = 1 << 26

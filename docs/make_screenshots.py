@@ -35,7 +35,7 @@ def save(widget, name: str) -> None:
 
 def correct_nuclei(widget) -> None:
     """Seed each nucleus of the tightest clump, and switch the Join tool on."""
-    from napari_drm.plugin.samples import simulate_nuclei
+    from napari_drm.samples import simulate_nuclei
 
     viewer, truth = widget.viewer, simulate_nuclei()[1]
     centres = np.array(ndimage.center_of_mass(truth > 0, truth, np.unique(truth)[1:]))

@@ -19,6 +19,7 @@ ORDER = [
     "core.guidance",
     "core.measuring",
     "core.api",
+    "samples",
     "learning",
     "io",
     "compat",

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage.segmentation import find_boundaries
 
 import napari_drm
-from napari_drm.plugin.samples import simulate_nuclei
+from napari_drm.samples import simulate_nuclei
 
 PICTURE = Path(__file__).parents[1] / "images" / "count-nuclei.jpg"
 

@@ -17,7 +17,7 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QApplication
 
 from napari_drm.plugin.files import recovery
-from napari_drm.plugin.samples import simulate_cells
+from napari_drm.samples import simulate_cells
 
 WINDOW = (1366, 768)
 

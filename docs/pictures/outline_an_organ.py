@@ -10,7 +10,7 @@ from unittest import mock
 
 from measure_a_folder import WINDOW, click, save, settle
 
-from napari_drm.plugin.samples import PET_TUMOUR
+from napari_drm.samples import PET_TUMOUR
 
 PICTURE = Path(__file__).parents[1] / "images" / "outline-an-organ.png"
 OBJECTS = {"tumour": PET_TUMOUR, "blood pool": (27, 28, 58)}

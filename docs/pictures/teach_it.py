@@ -12,7 +12,7 @@ import numpy as np
 from measure_a_folder import WINDOW, click, save, settle
 from scipy import ndimage
 
-from napari_drm.plugin.samples import simulate_nuclei
+from napari_drm.samples import simulate_nuclei
 
 OBJECTS, DABS = 10, 20
 

@@ -1,3 +1,4 @@
+from . import samples as samples
 from .blockwise.run import segment_blockwise as segment_blockwise
 from .core.api.result import Result as Result
 from .core.api.segment import segment as segment

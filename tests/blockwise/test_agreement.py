@@ -9,7 +9,7 @@ from skimage.metrics import adapted_rand_error
 
 from napari_drm import segment
 from napari_drm.blockwise import grid, run
-from napari_drm.plugin.samples import simulate_nuclei
+from napari_drm.samples import simulate_nuclei
 
 
 @pytest.fixture

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 import tifffile
 
+from napari_drm import samples
+from napari_drm.plugin import samples as plugin_samples
 from napari_drm.plugin.demo import open_demo, run_demo
 
 
@@ -36,3 +38,8 @@ def test_the_cells_sample_opens_with_both_channels_chosen(model, widget):
     assert widget.controller.image is cytoplasm
     assert widget.controller.settings.preset.name == "cells"
     assert widget.panels.nuclei.nuclei.value is dna
+
+
+def test_the_simulations_keep_their_names_in_the_plugin():
+    for name in samples.__all__:
+        assert getattr(plugin_samples, name) is getattr(samples, name)

@@ -6,7 +6,7 @@ import pytest
 
 import napari_drm
 from napari_drm import Session, segment, segment_blockwise
-from napari_drm.plugin.samples import simulate_cells
+from napari_drm.samples import simulate_cells
 
 IMAGE, _, NUCLEI = simulate_cells((160, 180))
 

@@ -10,7 +10,7 @@ from skimage.measure import label
 import napari_drm
 from napari_drm.core.presets import cells
 from napari_drm.core.presets.recipe import Frame
-from napari_drm.plugin.samples import simulate_cells
+from napari_drm.samples import simulate_cells
 
 BOTH_STAINS = pytest.mark.parametrize("membrane", [False, True], ids=["cytoplasm", "membrane"])
 

@@ -10,7 +10,7 @@ from scoring import object_f1
 
 from napari_drm.core.pipeline.frames import FrameView, open_reader
 from napari_drm.core.pipeline.settings import Settings
-from napari_drm.plugin.samples import simulate_nuclei
+from napari_drm.samples import simulate_nuclei
 
 
 @pytest.fixture(scope="module")

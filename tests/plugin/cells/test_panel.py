@@ -5,7 +5,7 @@ import pytest
 
 import napari_drm
 from napari_drm.plugin.cells.nuclei import with_nuclear_channel
-from napari_drm.plugin.samples import simulate_cells
+from napari_drm.samples import simulate_cells
 
 
 @cache

@@ -13,8 +13,8 @@ from patchwork import middle, tiles
 import napari_drm
 from napari_drm.plugin.files import recovery
 from napari_drm.plugin.files.writers import write_project_layers
-from napari_drm.plugin.samples import simulate_cells
 from napari_drm.plugin.widget import DRMWidget
+from napari_drm.samples import simulate_cells
 
 A, B, C = middle(0, 0), middle(0, 1), middle(2, 2)
 

@@ -8,8 +8,8 @@ from patchwork import tiles
 
 from napari_drm import segment
 from napari_drm.cli import job
-from napari_drm.plugin.samples import simulate_cells
 from napari_drm.plugin.table import measuring
+from napari_drm.samples import simulate_cells
 
 
 def write(path, **channels):
