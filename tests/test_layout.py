@@ -24,7 +24,7 @@ ORDER = [
     "io",
     "compat",
     "blockwise",
-    "cli",
+    "batch",
     "plugin.layers",
     "plugin.base",
     "plugin.state",
@@ -39,6 +39,7 @@ ORDER = [
     "plugin.large",
     "plugin.folder",
     "plugin",
+    "cli",
 ]
 BACKWARDS = {("cli.__init__", "plugin.demo")}  # `napari-drm demo`, imported only when it runs
 GUI = {"napari", "qtpy", "magicgui", "psygnal", "vispy"}

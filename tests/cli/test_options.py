@@ -9,8 +9,8 @@ import tifffile
 from generated_files import two_halves
 
 import napari_drm
+from napari_drm.batch.checks import settings_from
 from napari_drm.cli.arguments import parse
-from napari_drm.cli.settings import settings_from
 from napari_drm.core.pipeline.settings import Settings
 from napari_drm.core.presets.described import described
 from napari_drm.io.settings import write_settings

@@ -35,7 +35,7 @@ def _run(options: Namespace) -> int:
         from .measure import run_measure
 
         return run_measure(options)
-    from .workers import Workers
+    from ..batch.workers import Workers
 
     with Workers() as workers:
         if not options.blockwise:

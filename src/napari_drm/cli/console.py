@@ -1,13 +1,13 @@
 """What the commands print: lines, warnings and a progress bar."""
 
 import sys
-import threading
-import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from tqdm import tqdm
+
+from ..batch.warned import warnings_to
 
 if TYPE_CHECKING:
     from ..core.pipeline.hierarchy import Progress
@@ -40,23 +40,6 @@ def progress_bar(quiet: bool) -> Iterator["Progress"]:
                 bar.refresh()
 
         yield progress
-
-
-@contextmanager
-def warnings_to(warn: Callable[[str], None]) -> Iterator[None]:
-    """Hand the text of this thread's warnings to `warn`. In napari, the others are not ours."""
-    thread, show_elsewhere = threading.current_thread(), warnings.showwarning
-
-    def show(message: Any, *details: Any, **named: Any) -> None:
-        if threading.current_thread() is thread or thread is threading.main_thread():
-            warn(str(message))
-        else:
-            show_elsewhere(message, *details, **named)
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", UserWarning)
-        warnings.showwarning = show
-        yield
 
 
 @contextmanager

@@ -35,16 +35,16 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(options: Namespace) -> int:
     """Run the command. Everything is checked before the teaching starts."""
+    from ..batch.companions import protect
+    from ..batch.describe import counted
+    from ..batch.opening import open_job
+    from ..batch.plan import FileJob
     from ..core.pipeline.settings import Settings
     from ..io.atomic import check_target
     from ..io.settings import read_settings, write_settings
     from ..learning.examples import count_objects, read_examples
     from ..learning.teaching import teach
-    from .companions import protect
     from .console import reporting, say
-    from .describe import counted
-    from .opening import open_job
-    from .plan import FileJob
 
     if options.output.suffix.lower() != ".json":
         raise ValueError(f"The output is a settings file, so {options.output} must end in .json.")
@@ -112,9 +112,9 @@ def _marked_images(options: Namespace) -> list[tuple["Entry", dict[str, Path]]]:
 
 
 def _files_for(images: list["Entry"], option: str, paths: list[Path]) -> list[Path | None]:
+    from ..batch.companions import same_file
     from ..io.atomic import is_zarr
     from ..io.formats import format_of, stem
-    from .companions import same_file
 
     if len(paths) > 1 or not paths[0].is_dir() or is_zarr(paths[0]):
         if len(paths) != len(images):

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from ..batch.companions import protect
+from ..batch.describe import channel_key, channel_names, counted, warn_of_regions_outside
 from ..core.measuring.columns import with_channel_names
 from ..core.measuring.numbering import Export
 from ..core.measuring.table import measure_scans
@@ -16,9 +18,7 @@ from ..io.formats import label_extension, read_image, write_labels
 from ..io.image import ImageFile
 from ..io.registry import LABEL_EXTENSIONS
 from ..io.tables import table_separator, write_table
-from .companions import protect
 from .console import reporting, say
-from .describe import channel_key, channel_names, counted, warn_of_regions_outside
 
 
 def run_measure(options: Namespace) -> int:

@@ -3,9 +3,9 @@
 from argparse import Namespace
 from functools import partial
 
-from .batch import Batch
+from ..batch.run import Batch
+from ..batch.workers import Workers
 from .console import progress_bar, say
-from .workers import Workers
 
 
 def run_segment(options: Namespace, workers: Workers) -> int:

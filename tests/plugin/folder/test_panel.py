@@ -7,7 +7,7 @@ import tifffile
 from patchwork import tiles
 
 from napari_drm import segment
-from napari_drm.cli import job
+from napari_drm.batch import job
 from napari_drm.plugin.table import measuring
 from napari_drm.samples import simulate_cells
 

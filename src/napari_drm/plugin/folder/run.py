@@ -62,9 +62,9 @@ class FolderRun:
 
     def __call__(self, progress: Progress) -> Report:
         """Run the batch. What is finished when it is cancelled is kept, and skipped next time."""
+        from ...batch.run import Batch
+        from ...batch.workers import Workers
         from ...cli.arguments import parse
-        from ...cli.batch import Batch
-        from ...cli.workers import Workers
 
         def advance(stage: str, fraction: float) -> None:
             try:

@@ -159,7 +159,7 @@ class TeachPanel(Panel):
 def _teach(
     images: list[Marked], start: Preset | None, random_state: int, progress: Progress
 ) -> tuple[Preset, str]:
-    from ...cli.describe import counted
+    from ...batch.describe import counted
     from ...learning.examples import count_objects
     from ...learning.teaching import teach
 

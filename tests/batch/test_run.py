@@ -9,7 +9,7 @@ import tifffile
 from generated_files import two_halves, write_dicom_series
 from PIL import Image
 
-from napari_drm.cli import one_image
+from napari_drm.batch import one_image
 from napari_drm.io.formats import read_image, write_labels
 
 

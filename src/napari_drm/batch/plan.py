@@ -13,9 +13,9 @@ from ..io.listing import Entry, find_images
 from ..io.ome_zarr_writer import parent_image
 from ..io.registry import LABEL_EXTENSIONS, labels_extension_for
 from ..io.tables import table_separator
+from .checks import writes_folder
 from .companions import Companions, identity, protect
 from .ledger import is_output
-from .settings import writes_folder
 
 
 @dataclass(frozen=True)

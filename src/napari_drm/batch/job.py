@@ -13,11 +13,11 @@ from ..core.pipeline.settings import Settings
 from ..io.atomic import check_target, long_path
 from ..io.errors import library_message
 from . import ledger
-from .console import warnings_to
+from .checks import writes_folder
 from .one_image import segment_and_write
 from .opening import open_job
 from .plan import FileJob
-from .settings import writes_folder
+from .warned import warnings_to
 
 # The options, besides the settings, that change what an image's outputs hold.
 _RECORDED_OPTIONS = (

@@ -1,5 +1,6 @@
 """The settings of a command, and the options that cannot go together."""
 
+import enum
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -10,12 +11,25 @@ from ..core.presets.described import described
 from ..core.presets.registry import PRESETS, Preset, applies
 from ..io.formats import label_extension
 from ..io.settings import read_settings
-from .setting_options import given
 
 METHODS = tuple(method for method in OVERSEGMENTATIONS if method != LABELS)
 _NOT_BLOCKWISE = (
     "table", "measure", "columns", "project", "fragments", "rois", "geojson", "renumber"
 )  # fmt: skip
+
+
+class Unset(enum.Enum):
+    """The value of an option given as "none", since None means that it was not given."""
+
+    NONE = "none"
+
+
+def given(options: Namespace, kind: Any) -> dict[str, Any]:
+    """The values that the command gave to the plain fields of `Settings` or `Preset`."""
+    names = [name for name, about in described(kind).items() if about.kind != "special"]
+    names += ["window"] * (kind is Settings)
+    values = {name: getattr(options, name) for name in names}
+    return {n: None if v is Unset.NONE else v for n, v in values.items() if v is not None}
 
 
 def settings_from(options: Namespace, settings: Settings | None = None) -> Settings:

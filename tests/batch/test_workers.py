@@ -6,9 +6,9 @@ import pytest
 import tifffile
 from reference import blobs
 
-from napari_drm.cli import workers
+from napari_drm.batch import workers
+from napari_drm.batch.run import Batch
 from napari_drm.cli.arguments import parse
-from napari_drm.cli.batch import Batch
 
 
 @pytest.fixture(autouse=True)

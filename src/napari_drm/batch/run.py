@@ -10,9 +10,9 @@ from ..core.pipeline.settings import Settings
 from ..io.atomic import check_target
 from ..io.tables import join_tables
 from . import ledger
+from .checks import check_blockwise_options, nuclei_settings_from, settings_from, writes_folder
 from .job import JobRunner, Outcome
 from .plan import FileJob, plan_jobs
-from .settings import check_blockwise_options, nuclei_settings_from, settings_from, writes_folder
 from .workers import Workers
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..io.atomic import is_zarr
 from ..io.formats import format_of, stem
 from ..io.listing import Entry
-from .settings import METHODS
+from .checks import METHODS
 
 _TABLES = (".csv", ".tsv", ".txt")
 _NEVER_READ = (".drm", ".geojson", ".zip")  # outputs that share the name of their image

@@ -1,0 +1,1 @@
+"""Runs on files and folders, for the command line and for the widget alike."""
