@@ -7,8 +7,8 @@ import tifffile
 from reference import blobs
 
 from napari_drm.batch import workers
+from napari_drm.batch.options import BatchOptions
 from napari_drm.batch.run import Batch
-from napari_drm.cli.arguments import parse
 
 
 @pytest.fixture(autouse=True)
@@ -30,7 +30,7 @@ def run_shared(output, go_on, stop=False):
         if stop:
             raise KeyboardInterrupt
 
-    batch = Batch(parse(f"segment in -o {output} --table {output}/all.csv".split()))
+    batch = Batch(BatchOptions([Path("in")], Path(output), table=Path(output, "all.csv")))
     with workers.Workers() as pool:
         pool._grow(1)
         return list(batch.run(pool, progress, print))

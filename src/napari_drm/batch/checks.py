@@ -1,16 +1,15 @@
 """The settings of a command, and the options that cannot go together."""
 
-import enum
-from argparse import Namespace
 from dataclasses import replace
 from typing import Any
 
 from ..core.measuring.columns import FAMILIES, IDENTITY, parts_of
 from ..core.pipeline.settings import LABELS, OVERSEGMENTATIONS, Settings
 from ..core.presets.described import described
-from ..core.presets.registry import PRESETS, Preset, applies
+from ..core.presets.registry import PRESETS, applies
 from ..io.formats import label_extension
 from ..io.settings import read_settings
+from .options import BatchOptions
 
 METHODS = tuple(method for method in OVERSEGMENTATIONS if method != LABELS)
 _NOT_BLOCKWISE = (
@@ -18,27 +17,13 @@ _NOT_BLOCKWISE = (
 )  # fmt: skip
 
 
-class Unset(enum.Enum):
-    """The value of an option given as "none", since None means that it was not given."""
-
-    NONE = "none"
-
-
-def given(options: Namespace, kind: Any) -> dict[str, Any]:
-    """The values that the command gave to the plain fields of `Settings` or `Preset`."""
-    names = [name for name, about in described(kind).items() if about.kind != "special"]
-    names += ["window"] * (kind is Settings)
-    values = {name: getattr(options, name) for name in names}
-    return {n: None if v is Unset.NONE else v for n, v in values.items() if v is not None}
-
-
-def settings_from(options: Namespace, settings: Settings | None = None) -> Settings:
+def settings_from(options: BatchOptions, settings: Settings | None = None) -> Settings:
     """`settings`, the settings file or the defaults, changed by the options that were given.
 
     Where `--nuclei` is given, `nuclei` is LABELS until an image tells which channel is meant.
     """
     settings = settings or (read_settings(options.settings) if options.settings else Settings())
-    changes, preset = given(options, Settings), settings.preset
+    changes, preset = dict(options.changes), settings.preset
     if options.preset is not None:
         if options.preset not in PRESETS:
             raise ValueError(
@@ -48,18 +33,20 @@ def settings_from(options: Namespace, settings: Settings | None = None) -> Setti
     for name, about in described(Settings).items():
         if about.unset is not None and not applies(name, preset):
             changes.setdefault(name, None)  # the file's value was for another preset
-    if options.strength is not None:
+    if "strength" in changes:
         changes.setdefault("lambda1", None)  # the file's would outrank the strength
     if options.oversegmentation in METHODS:
         changes["oversegmentation"] = options.oversegmentation
     if options.nuclei is not None:
         changes["nuclei"] = None if options.nuclei.lower() == "none" else LABELS
-    settings = replace(settings, preset=replace(preset, **given(options, Preset)), **changes)
+    settings = replace(settings, preset=replace(preset, **options.preset_changes), **changes)
     _check_inputs(options, settings)
     return settings
 
 
-def nuclei_settings_from(options: Namespace, settings: Settings | None = None) -> Settings | None:
+def nuclei_settings_from(
+    options: BatchOptions, settings: Settings | None = None
+) -> Settings | None:
     """`settings`, or those of `--nuclei-settings`; None leaves the nuclei to `segment`."""
     if settings is None and options.nuclei_settings is not None:
         settings = read_settings(options.nuclei_settings)
@@ -72,7 +59,7 @@ def nuclei_settings_from(options: Namespace, settings: Settings | None = None) -
     return replace(settings, fill=False)
 
 
-def _check_inputs(options: Namespace, settings: Settings) -> None:
+def _check_inputs(options: BatchOptions, settings: Settings) -> None:
     made = f"{options.settings} was" if options.settings else "The settings were"
     if options.oversegmentation is None and settings.oversegmentation == LABELS:
         raise ValueError(
@@ -84,12 +71,12 @@ def _check_inputs(options: Namespace, settings: Settings) -> None:
             f"{made} made with your own labels of the nuclei. "
             "Give them, or the nuclear channel, with --nuclei."
         )
-    if options.seeds is None and options.fill:
+    if options.seeds is None and options.changes.get("fill"):
         raise ValueError("--fill needs --seeds.")
     if options.seeds is None and settings.pick:
         raise ValueError("--pick needs --seeds. --no-pick turns it off in a settings file.")
     for option in ("measure", "columns"):
-        if getattr(options, option) and not (options.table or writes_folder(options)):
+        if getattr(options, option) and not (options.table or options.writes_folder):
             raise ValueError(f"--{option} needs --table, or a folder as OUTPUT.")
     for column in options.columns or ():
         if parts_of(column).family not in ("all", *IDENTITY, *FAMILIES):
@@ -98,13 +85,7 @@ def _check_inputs(options: Namespace, settings: Settings) -> None:
         raise ValueError(f"--spacing needs positive numbers, not {options.spacing}.")
 
 
-def writes_folder(options: Namespace) -> bool:
-    """Whether OUTPUT is a folder for several images, and not one image's labels or project."""
-    output = options.output
-    return label_extension(output) is None and output.suffix.lower() != ".drm"
-
-
-def check_blockwise_options(options: Namespace) -> None:
+def check_blockwise_options(options: BatchOptions) -> None:
     """Raise ValueError for options that need `--blockwise`, or cannot go with it."""
     if not options.blockwise:
         for option in ("chunks", "scheduler"):
@@ -115,7 +96,7 @@ def check_blockwise_options(options: Namespace) -> None:
         if getattr(options, option):
             raise ValueError(f"--{option} cannot be used with --blockwise.")
     extension: Any = label_extension(options.output) or options.output.suffix
-    if writes_folder(options):
+    if options.writes_folder:
         extension = f".{options.format or 'zarr'}"
     if not extension.endswith(".zarr"):
         raise ValueError("--blockwise writes OME-Zarr. End OUTPUT in .ome.zarr, or give a folder.")

@@ -1,7 +1,6 @@
 """The files that go with each image: seeds, mask, fragments, nuclei and scans to measure."""
 
 import os
-from argparse import Namespace
 from collections import defaultdict
 from pathlib import Path
 
@@ -9,6 +8,7 @@ from ..io.atomic import is_zarr
 from ..io.formats import format_of, stem
 from ..io.listing import Entry
 from .checks import METHODS
+from .options import BatchOptions
 
 _TABLES = (".csv", ".tsv", ".txt")
 _NEVER_READ = (".drm", ".geojson", ".zip")  # outputs that share the name of their image
@@ -34,7 +34,7 @@ def measure_key(position: int) -> str:
 class Companions:
     """What the options name, and which of it belongs to an image."""
 
-    def __init__(self, options: Namespace) -> None:
+    def __init__(self, options: BatchOptions) -> None:
         given = {"seeds": options.seeds, "mask": options.mask}
         if options.oversegmentation not in (None, *METHODS):
             given["oversegmentation"] = Path(options.oversegmentation)

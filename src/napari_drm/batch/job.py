@@ -2,7 +2,6 @@
 
 import math
 import warnings
-from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,17 +12,12 @@ from ..core.pipeline.settings import Settings
 from ..io.atomic import check_target, long_path
 from ..io.errors import library_message
 from . import ledger
-from .checks import writes_folder
 from .one_image import segment_and_write
 from .opening import open_job
+from .options import BatchOptions
 from .plan import FileJob
 from .warned import warnings_to
 
-# The options, besides the settings, that change what an image's outputs hold.
-_RECORDED_OPTIONS = (
-    "axes", "spacing", "channels", "per_slice", "series", "seed_units", "blockwise",
-    "nuclei", "measure", "columns", "renumber",
-)  # fmt: skip
 _EARLIER_VERSION = (
     "It was segmented by an earlier version, whose presets differ. "
     "To treat all images alike, use --overwrite in place of --resume."
@@ -41,11 +35,12 @@ class Outcome(NamedTuple):
 class JobRunner:
     """What all jobs of a command share. It is sent to the worker processes."""
 
-    def __init__(self, settings: Settings, for_nuclei: Settings | None, options: Namespace) -> None:
+    def __init__(
+        self, settings: Settings, for_nuclei: Settings | None, options: BatchOptions
+    ) -> None:
         self.settings, self.for_nuclei, self.options = settings, for_nuclei, options
         # Defaults are left out, so that a setting or option that is added later changes no digest.
-        chosen = {name: getattr(options, name) for name in _RECORDED_OPTIONS}
-        self._given = {k: v for k, v in chosen.items() if v not in (None, False, "auto")}
+        self._given = options.recorded()
         self._digest = ledger.fingerprint(
             [_changed(settings), for_nuclei and _changed(for_nuclei), self._given], []
         )
@@ -82,7 +77,7 @@ class JobRunner:
             return Outcome()
         for path in outputs:
             self._check_replaceable(path, [digest, *released])
-        recorded = outputs if writes_folder(options) else []
+        recorded = outputs if options.writes_folder else []
 
         def mark(state: ledger.State) -> None:
             for path in recorded:

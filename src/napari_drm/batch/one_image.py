@@ -1,7 +1,6 @@
 """One opened image, from its pixels to its outputs."""
 
 import warnings
-from argparse import Namespace
 from collections.abc import Callable
 from typing import Any
 
@@ -18,13 +17,14 @@ from ..io.image import ImageFile
 from ..io.tables import write_table
 from .describe import channel_key, channel_names, describe, warn_of_regions_outside
 from .opening import Opened, images_to_measure
+from .options import BatchOptions
 from .plan import FileJob
 
 
 def segment_and_write(
     job: FileJob,
     opened: Opened,
-    options: Namespace,
+    options: BatchOptions,
     progress: Progress,
     before_writing: Callable[[], None],
 ) -> str:
@@ -51,7 +51,7 @@ def segment_and_write(
     return describe(opened, result) + (channel_key(measured) if options.measure else "")
 
 
-def _measure(result: Result, opened: Opened, images: list[ImageFile], options: Namespace) -> Any:
+def _measure(result: Result, opened: Opened, images: list[ImageFile], options: BatchOptions) -> Any:
     scans = [scan_of(image, Grid.of(opened.file), result_layout(result)) for image in images]
     table = measure_result(result, scans, options.columns)
     warn_of_regions_outside(table, scans, images)
@@ -59,7 +59,7 @@ def _measure(result: Result, opened: Opened, images: list[ImageFile], options: N
 
 
 def _write(
-    job: FileJob, opened: Opened, options: Namespace, result: Result, export: Export
+    job: FileJob, opened: Opened, options: BatchOptions, result: Result, export: Export
 ) -> None:
     replace = options.overwrite or options.resume  # each output was checked before the run
     image = opened.image
@@ -87,7 +87,7 @@ def _write_overlay(job: FileJob, opened: Opened, labels: Any, replace: bool) -> 
     write_overlay(path, opened.image.data, labels, window=window, overwrite=replace)
 
 
-def _run_blockwise(job: FileJob, opened: Opened, options: Namespace, progress: Progress) -> Any:
+def _run_blockwise(job: FileJob, opened: Opened, options: BatchOptions, progress: Progress) -> Any:
     from ..blockwise.run import segment_blockwise
 
     result = segment_blockwise(

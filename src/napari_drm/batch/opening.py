@@ -1,7 +1,6 @@
 """A job's files as the arguments of `segment`, and the images to measure."""
 
 import warnings
-from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -15,6 +14,7 @@ from ..io.formats import read_image
 from ..io.image import ImageFile
 from ..io.points import read_points
 from .companions import is_table, measure_key
+from .options import BatchOptions
 from .plan import FileJob
 
 # In labels, few pixels differ from the next; in a camera's image nearly all do.
@@ -32,7 +32,7 @@ class Opened(NamedTuple):
 
 
 def open_job(
-    job: FileJob, settings: Settings, for_nuclei: Settings | None, options: Namespace
+    job: FileJob, settings: Settings, for_nuclei: Settings | None, options: BatchOptions
 ) -> Opened:
     """Read an image with the axes, channels and spacing that were asked for, and its companions.
 
@@ -81,7 +81,7 @@ def open_job(
     return Opened(file, image, pixels, arguments, nuclei_run)
 
 
-def images_to_measure(job: FileJob, opened: Opened, options: Namespace) -> list[ImageFile]:
+def images_to_measure(job: FileJob, opened: Opened, options: BatchOptions) -> list[ImageFile]:
     """What each `--measure` names, in turn; without any, the channels that are segmented."""
     images = []
     for position, text in enumerate(options.measure or ()):

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-from argparse import Namespace
 from collections import Counter
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,9 +12,9 @@ from ..io.listing import Entry, find_images
 from ..io.ome_zarr_writer import parent_image
 from ..io.registry import LABEL_EXTENSIONS, labels_extension_for
 from ..io.tables import table_separator
-from .checks import writes_folder
 from .companions import Companions, identity, protect
 from .ledger import is_output
+from .options import BatchOptions
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class FileJob:
         return f"{self.image.path} ({scene})" if several else str(self.image.path)
 
 
-def plan_jobs(options: Namespace, settings: Settings) -> tuple[list[FileJob], list[str]]:
+def plan_jobs(options: BatchOptions, settings: Settings) -> tuple[list[FileJob], list[str]]:
     """One job per image, and a sentence on each file that is skipped.
 
     Raises ValueError for a command that could lose data.
@@ -51,12 +50,12 @@ def plan_jobs(options: Namespace, settings: Settings) -> tuple[list[FileJob], li
     used = {identity(path) for found, _ in matches.values() for path in found.values()}
     used -= {None, *map(identity, options.inputs)}
     images = [image for image in images if identity(image.path) not in used] or images
-    if writes_folder(options):
+    if options.writes_folder:
         _check_folder(options.output)
     else:
         _check_file(options, images)
 
-    jobs, takes_all = [], writes_folder(options) and options.series is None
+    jobs, takes_all = [], options.writes_folder and options.series is None
     for image, name in zip(images, _unique_names(images), strict=True):
         series = image.series if takes_all or image.n_series == 1 else None
         outputs = _outputs(options, settings, image.path, name)
@@ -65,10 +64,10 @@ def plan_jobs(options: Namespace, settings: Settings) -> tuple[list[FileJob], li
     return jobs, skipped
 
 
-def _find_images(options: Namespace, companions: Companions) -> tuple[list[Entry], list[str]]:
+def _find_images(options: BatchOptions, companions: Companions) -> tuple[list[Entry], list[str]]:
     named = [*companions.given.values(), options.output, options.settings, options.table]
     others = {identity(path) for path in named if path is not None} - {None}
-    one_per_file = options.series is not None or not writes_folder(options)
+    one_per_file = options.series is not None or not options.writes_folder
     found: dict[tuple[str, int], Entry] = {}
     skipped = []
     for given in options.inputs:
@@ -132,9 +131,9 @@ def _unique_names(images: list[Entry]) -> list[str]:
             del names[0]
 
 
-def _outputs(options: Namespace, settings: Settings, source: Path, name: str) -> dict[str, Path]:
+def _outputs(options: BatchOptions, settings: Settings, source: Path, name: str) -> dict[str, Path]:
     output, outputs = options.output, {}
-    if writes_folder(options):
+    if options.writes_folder:
         usual = ".ome.zarr" if options.blockwise else labels_extension_for(source)
         folder, extension = output, f".{options.format}" if options.format else usual
         outputs["labels"] = folder / f"{name}_labels{extension}"
@@ -174,7 +173,7 @@ def _check_folder(output: Path) -> None:
         )
 
 
-def _check_file(options: Namespace, images: list[Entry]) -> None:
+def _check_file(options: BatchOptions, images: list[Entry]) -> None:
     if len(images) > 1:
         raise ValueError(
             f"There are {len(images)} images, so OUTPUT must be a folder. If they are the slices "
@@ -185,11 +184,11 @@ def _check_file(options: Namespace, images: list[Entry]) -> None:
             raise ValueError(f"--{option} needs a folder as OUTPUT, not {options.output}.")
 
 
-def _protect_inputs(options: Namespace, companions: Companions, jobs: list[FileJob]) -> None:
+def _protect_inputs(options: BatchOptions, companions: Companions, jobs: list[FileJob]) -> None:
     inputs = {path for job in jobs for path in (job.image.path, *job.image.files)}
     inputs |= {*companions.files(), *filter(None, [options.settings, options.nuclei_settings])}
     outputs = [path for job in jobs for path in job.outputs.values()]
-    if options.table and writes_folder(options):
+    if options.table and options.writes_folder:
         if os.path.abspath(options.table) in map(os.path.abspath, outputs):
             raise ValueError(f"{options.table} is one image's table. Give --table another name.")
         outputs.append(options.table)

@@ -1,7 +1,6 @@
 """A batch of images, for `napari-drm segment` and for the widget's "Run on a folder"."""
 
 import time
-from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -10,8 +9,9 @@ from ..core.pipeline.settings import Settings
 from ..io.atomic import check_target
 from ..io.tables import join_tables
 from . import ledger
-from .checks import check_blockwise_options, nuclei_settings_from, settings_from, writes_folder
+from .checks import check_blockwise_options, nuclei_settings_from, settings_from
 from .job import JobRunner, Outcome
+from .options import BatchOptions
 from .plan import FileJob, plan_jobs
 from .workers import Workers
 
@@ -24,7 +24,7 @@ class Batch:
 
     def __init__(
         self,
-        options: Namespace,
+        options: BatchOptions,
         settings: Settings | None = None,
         for_nuclei: Settings | None = None,
     ) -> None:
@@ -32,7 +32,7 @@ class Batch:
         self._for_nuclei = nuclei_settings_from(options, for_nuclei)
         check_blockwise_options(options)
         self.jobs, self.skipped = plan_jobs(options, self.settings)
-        self._joint_table = options.table if writes_folder(options) else None
+        self._joint_table = options.table if options.writes_folder else None
         if self._joint_table:
             resumed = options.resume and ledger.is_output(options.table)
             check_target(options.table, options.overwrite or resumed)

@@ -38,6 +38,7 @@ def run(options: Namespace) -> int:
     from ..batch.companions import protect
     from ..batch.describe import counted
     from ..batch.opening import open_job
+    from ..batch.options import BatchOptions
     from ..batch.plan import FileJob
     from ..core.pipeline.settings import Settings
     from ..io.atomic import check_target
@@ -56,7 +57,8 @@ def run(options: Namespace) -> int:
     read = [path for image, marks in marked for path in (image.path, *marks.values())]
     protect(read, [options.output])
     check_target(options.output, options.overwrite)
-    reading = Namespace(**vars(options), blockwise=False, nuclei=None)
+    how = {name: getattr(options, name) for name in ("axes", "spacing", "channels", "per_slice")}
+    reading = BatchOptions(options.inputs, options.output, **how)
     examples = []
     for image, marks in marked:
         with reporting(str(image.path), quiet=True):

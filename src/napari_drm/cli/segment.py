@@ -6,11 +6,12 @@ from functools import partial
 from ..batch.run import Batch
 from ..batch.workers import Workers
 from .console import progress_bar, say
+from .setting_options import batch_options
 
 
 def run_segment(options: Namespace, workers: Workers) -> int:
     """Run the command; 1 if an image failed, otherwise 0."""
-    batch, failures, n_skipped = Batch(options), [], 0
+    batch, failures, n_skipped = Batch(batch_options(options)), [], 0
     with progress_bar(options.quiet) as progress:
         for number, outcome in batch.run(workers, progress, partial(say, error=True)):
             if outcome.error is not None:

@@ -18,11 +18,11 @@ from .run import JOINT_TABLE, FolderRun, Report
 _RESULTS = "results"  # the folder that is suggested, inside that of the images
 _MOST_LISTED = 3  # failures, and warnings; the tooltip has more
 _MOST_IN_TOOLTIP = 30
-_FLAGS = {
-    "--overlay": ("Overlays", "A picture of each image with its regions, to check them by eye."),
-    "--rois": ("ImageJ ROIs", "The outlines as a ROI set."),
-    "--geojson": ("QuPath", "The outlines as GeoJSON."),
-    "--overwrite": ("Replace results made with other settings", "Otherwise they are kept."),
+_FLAGS = {  # by field of BatchOptions
+    "overlay": ("Overlays", "A picture of each image with its regions, to check them by eye."),
+    "rois": ("ImageJ ROIs", "The outlines as a ROI set."),
+    "geojson": ("QuPath", "The outlines as GeoJSON."),
+    "overwrite": ("Replace results made with other settings", "Otherwise they are kept."),
 }
 
 
@@ -39,7 +39,7 @@ class FolderPanel(Panel):
         )
         self.images, self.results = QLineEdit(), QLineEdit()
         self.flags = {flag: _tick(*texts) for flag, texts in _FLAGS.items()}
-        self.flags["--overlay"].setChecked(True)
+        self.flags["overlay"].setChecked(True)
         self.start_button = button("Start", "Images that are already done are skipped.", self.start)
         *extras, replace = self.flags.values()
         self.form = column(
@@ -99,8 +99,8 @@ class FolderPanel(Panel):
             )
         if not self.results.text().strip():
             raise ValueError("Choose a folder for the results.")
-        flags = [flag for flag, tick in self.flags.items() if tick.isChecked()]
-        run = FolderRun.of(self.controller, images, images / results, flags)
+        ticks = {option: tick.isChecked() for option, tick in self.flags.items()}
+        run = FolderRun.of(self.controller, images, images / results, ticks)
         live = self.controller.live
         own = live and (
             live.result.corrections or live.result.seeds is not None or live.result.mask is not None
@@ -118,7 +118,7 @@ class FolderPanel(Panel):
         text = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) + "."
         if report.segmented or report.already_done:
             text += f" All their regions are in {Path(results.name, JOINT_TABLE)}."
-        advice = f'Tick "{_FLAGS["--overwrite"][0]}".'
+        advice = f'Tick "{_FLAGS["overwrite"][0]}".'
         failures = [
             line.replace("Add --overwrite to replace it.", advice) for line in report.failures
         ]

@@ -1,4 +1,4 @@
-"""The widget's settings and channels, applied to a folder by the command line's batch."""
+"""The widget's settings and channels, applied to a folder by the batch."""
 
 from __future__ import annotations
 
@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from ...batch.options import BatchOptions
 from ...core.pipeline.settings import LABELS, Settings
 from ..base.threads import Cancelled, Progress
 from ..cells.nuclei import nuclear_image, nuclei_layer
@@ -34,10 +35,12 @@ class FolderRun:
 
     settings: Settings
     for_nuclei: Settings | None  # those with which the nuclei on screen were found
-    arguments: list[str]  # of `napari-drm segment`
+    options: BatchOptions
 
     @classmethod
-    def of(cls, controller: Controller, images: Path, results: Path, flags: list[str]) -> FolderRun:
+    def of(
+        cls, controller: Controller, images: Path, results: Path, ticks: dict[str, Any]
+    ) -> FolderRun:
         """From the widget's choices. Raises ValueError for one that fits only the open image."""
         live = controller.live
         if live is None or controller.outdated:
@@ -48,23 +51,28 @@ class FolderRun:
             raise ValueError("Picking needs clicks in each image, so it cannot run on a folder.")
         if settings.oversegmentation == LABELS:
             raise ValueError("Your fragments fit only this image. For a folder, choose a method.")
-        arguments = [str(images.absolute()), f"--output={results}", "--resume", *flags]
-        arguments += [f"--table={results / JOINT_TABLE}", *_axes(controller.viewer, selection)]
+        options = BatchOptions(
+            [images.absolute()],
+            results,
+            resume=True,
+            table=results / JOINT_TABLE,
+            axes=_axes(controller.viewer, selection),
+            **ticks | _table_options(live, selection),
+        )
         if len(selection.layers) > 1 or "drm_channel" in selection.layer.metadata:
             channels = [_in_file(channel, selection) for channel in segmented_channels(selection)]
-            arguments.append(f"--channels={','.join(channels)}")
+            options = replace(options, channels=channels)
         for_nuclei, nuclei = None, live.result.settings.nuclei
         if nuclei == LABELS:
             stain, for_nuclei = _nuclear_stain(controller, live)
-            arguments.append(f"--nuclei={_in_file(stain, selection)}")
+            options = replace(options, nuclei=_in_file(stain, selection))
         settings = replace(settings, nuclei=nuclei)
-        return cls(settings, for_nuclei, arguments + _table_options(live, selection))
+        return cls(settings, for_nuclei, options)
 
     def __call__(self, progress: Progress) -> Report:
         """Run the batch. What is finished when it is cancelled is kept, and skipped next time."""
         from ...batch.run import Batch
         from ...batch.workers import Workers
-        from ...cli.arguments import parse
 
         def advance(stage: str, fraction: float) -> None:
             try:
@@ -73,7 +81,7 @@ class FolderRun:
                 raise KeyboardInterrupt from None
 
         progress("Looking for images", 0)
-        batch = Batch(parse(["segment", *self.arguments]), self.settings, self.for_nuclei)
+        batch = Batch(self.options, self.settings, self.for_nuclei)
         total, outcomes, warnings = len(batch.jobs), [], list[str]()
         try:
             with Workers() as workers:
@@ -102,14 +110,15 @@ def _nuclear_stain(controller: Controller, live: Live) -> tuple[Channel, Setting
     return segmented_channels(found.outputs.selection)[0], found.result.settings
 
 
-def _table_options(live: Live, selection: LayerSelection) -> list[str]:
-    measured = chosen_channels(live)
-    options = [f"--measure={_in_file(channel, selection)}" for channel in measured]
+def _table_options(live: Live, selection: LayerSelection) -> dict[str, Any]:
+    measured = [_in_file(channel, selection) for channel in chosen_channels(live)]
     if selection.n_channels == len(measured) == 1 and "drm_channel" not in selection.layer.metadata:
-        options = []  # a grey image, whose only channel has no name
-    if "columns" in live.stored:
-        options.append(f"--columns={','.join(['label', *chosen_families(live)])}")
-    return options + ["--renumber"] * bool(live.stored.get("renumber"))
+        measured = []  # a grey image, whose only channel has no name
+    return {
+        "measure": measured or None,
+        "columns": ["label", *chosen_families(live)] if "columns" in live.stored else None,
+        "renumber": bool(live.stored.get("renumber")),
+    }
 
 
 def _in_file(channel: Channel, selection: LayerSelection) -> str:
@@ -127,7 +136,7 @@ def _in_file(channel: Channel, selection: LayerSelection) -> str:
     return str(metadata["drm_channel"]) if "," in name else name
 
 
-def _axes(viewer: Any, selection: LayerSelection) -> list[str]:
+def _axes(viewer: Any, selection: LayerSelection) -> str | None:
     """Where the user has named a channel axis, the files may not."""
     layer, channel_axis = selection.layer, selection.channel_axis
     split_from = layer.metadata.get("drm_split_from")
@@ -135,9 +144,9 @@ def _axes(viewer: Any, selection: LayerSelection) -> list[str]:
     if whole is not None and not getattr(whole, "rgb", False):
         layer, channel_axis = whole, named_channel_axis(layer) or 0
     if channel_axis is None:
-        return []
+        return None
     letters = {channel_axis: "c", named_time_axis(layer): "t"}
     kept = [axis for axis, length in enumerate(shape_of(layer)) if length > 1]
     free = [letter for letter in "tzyx" if letter != "t" or named_time_axis(layer) is None]
     named = [letters.get(axis) or (free.pop() if free else "?") for axis in reversed(kept)]
-    return [f"--axes={''.join(reversed(named))}"]
+    return "".join(reversed(named))
