@@ -1,7 +1,9 @@
-"""Imports point one way, and the public names are documented."""
+"""Imports point one way and form no circle, and the public names are documented."""
 
 import ast
 import inspect
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -41,7 +43,7 @@ ORDER = [
     "plugin",
     "cli",
 ]
-BACKWARDS = {("cli.__init__", "plugin.demo")}  # `napari-drm demo`, imported only when it runs
+BACKWARDS = set()
 GUI = {"napari", "qtpy", "magicgui", "psygnal", "vispy"}
 FILES = {"tifffile", "zarr", "nibabel", "SimpleITK", "imageio", "pydicom"}
 
@@ -70,6 +72,25 @@ def test_imports_point_one_way():
         (module, name.rpartition(".")[0]) for module, name in ours if rank(name) > rank(module)
     }
     assert len(ours) > 100 and wrong == BACKWARDS
+
+
+def test_no_modules_import_each_other():
+    modules = {
+        ".".join(p.relative_to(PACKAGE).with_suffix("").parts) for p in PACKAGE.rglob("*.py")
+    }
+    needs = defaultdict(set)
+    for module, name, own in imports():
+        owner = name.rpartition(".")[0]
+        found = [m for m in (name, f"{name}.__init__", owner, f"{owner}.__init__") if m in modules]
+        if own and (module, owner) not in BACKWARDS:
+            needs[module].add(found[0])
+    assert len(list(TopologicalSorter(needs).static_order())) > 100  # a circle raises, and is named
+
+
+def test_only_the_demo_command_imports_the_plugin():
+    outside = [(m, name) for m, name, own in imports() if own and not m.startswith("plugin")]
+    found = [pair for pair in outside if pair[1].startswith("plugin")]
+    assert found == [("cli.__init__", "plugin.demo.run_demo")]
 
 
 def test_only_the_plugin_needs_napari_and_the_core_reads_no_files():

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..core.pipeline.settings import Settings
-from ..io.formats import label_extension, stem
+from ..io.formats import label_extension, labels_extension_for, stem
 from ..io.listing import Entry, find_images
 from ..io.ome_zarr_writer import parent_image
-from ..io.registry import LABEL_EXTENSIONS, labels_extension_for
+from ..io.registry import LABEL_EXTENSIONS
 from ..io.tables import table_separator
 from .companions import Companions, identity, protect
 from .ledger import is_output

@@ -50,6 +50,15 @@ def format_of(path: Path) -> Format | None:
     return row
 
 
+def labels_extension_for(source: Path) -> str:
+    """The ending of the labels of `source`, if the user has picked none."""
+    try:
+        row = format_of(source)
+    except OSError:  # reading it will report the cause
+        row = format_by_name(source)
+    return (row or SLICES).labels_as
+
+
 def label_extension(path: PathLike) -> str | None:
     """The extension that picks the format of a label file; None if it picks none."""
     return ".zarr" if parent_image(Path(path)) else ending_of(Path(path), LABEL_EXTENSIONS)

@@ -170,17 +170,6 @@ def format_by_name(path: Path) -> Format | None:
     return next((row for row in FORMATS if ending in row.reads), None)
 
 
-def labels_extension_for(source: Path) -> str:
-    """The ending of the labels of `source`, if the user has picked none."""
-    from .formats import format_of
-
-    try:
-        row = format_of(source)
-    except OSError:  # reading it will report the cause
-        row = format_by_name(source)
-    return (row or SLICES).labels_as
-
-
 def load(reference: str) -> Callable[..., Any]:
     """The function that a row's `reader` or `writer` names."""
     module, function = reference.split(":")

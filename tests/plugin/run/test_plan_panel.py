@@ -10,7 +10,7 @@ from patchwork import middle, quarters, tiles
 from skimage.data import coins
 
 from napari_drm import segment
-from napari_drm.plugin.state.wording import why_empty
+from napari_drm.plugin.state.empty import why_empty
 
 X = "\N{MULTIPLICATION SIGN}"
 

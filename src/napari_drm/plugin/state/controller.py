@@ -63,7 +63,8 @@ class Controller(Choices):
         self._actions: dict[str, Callable[[], Any]] = {}
         # A file's layers arrive one by one, so wait for the last.
         self._after_layers = self.scope.timer(0, self._resume)
-        self.job, self.seeds, self.tools = self.new_job(), Seeding(self), Tools(viewer)
+        self.job = self.new_job()
+        self.seeds, self.tools = Seeding(self), Tools(viewer)
         self._connect()
 
     @property

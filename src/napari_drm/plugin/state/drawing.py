@@ -8,7 +8,7 @@ import numpy as np
 
 from ...core.api.result import Result
 from ...core.api.session import Session
-from .wording import why_empty
+from .empty import why_empty
 
 Action = Callable[[Session], Any]
 

@@ -5,24 +5,43 @@ from __future__ import annotations
 from collections import deque
 from contextlib import nullcontext, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from napari.layers import Labels, Layer, Points
 from psygnal import Signal
 
 from ...io.points import read_points
+from ..base.job import Job
+from ..base.scope import Scope
 from ..layers.choices import is_input, seed_choices
 from ..layers.outputs import find_output, geometry_of
 from ..layers.seeds import PointsCopy, SeedLink, ids_of, new_seeds_layer, seeds_from_layer
+from ..layers.selection import LayerSelection
 from .live import Live
-
-if TYPE_CHECKING:
-    from .controller import Controller
-
 
 _COPY_OPACITY = 0.2  # whole regions as seeds would hide the image
 _MOST_STEPS = 30  # of edits made while busy; each costs a new merge, so older ones count as one
+
+
+class _Controller(Protocol):
+    """What the seeds need of the `Controller`, which owns them."""
+
+    viewer: Any
+    scope: Scope
+    job: Job
+    message: str
+
+    @property
+    def image(self) -> Layer | None: ...
+    @property
+    def live(self) -> Live | None: ...
+    @property
+    def lives(self) -> list[Live]: ...
+    def selection(self) -> LayerSelection: ...
+    def report(self, error: Exception | None = None) -> None: ...
+    def clear_error(self) -> None: ...
+    def tell(self, text: str) -> None: ...
 
 
 class Seeding:
@@ -40,7 +59,7 @@ class Seeding:
     changed = Signal()
     dropping = Signal(Live)  # its seeds are about to go, as their layer was removed
 
-    def __init__(self, controller: Controller) -> None:
+    def __init__(self, controller: _Controller) -> None:
         self._controller, self._viewer = controller, controller.viewer
         self.chosen_for: dict[Layer, Layer | None] = {}  # by image
         self.link: SeedLink | None = None
