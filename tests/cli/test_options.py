@@ -11,13 +11,14 @@ from generated_files import two_halves
 import napari_drm
 from napari_drm.batch.checks import settings_from
 from napari_drm.cli.arguments import parse
+from napari_drm.cli.segment import batch_options
 from napari_drm.core.pipeline.settings import Settings
 from napari_drm.core.presets.described import described
 from napari_drm.io.settings import write_settings
 
 
 def settings_of(options):
-    return settings_from(parse(f"segment a.tif -o out {options}".split()))
+    return settings_from(batch_options(parse(f"segment a.tif -o out {options}".split())))
 
 
 def test_help_names_every_setting_and_preset_without_the_heavy_libraries():

@@ -36,7 +36,7 @@ class Companions:
 
     def __init__(self, options: BatchOptions) -> None:
         given = {"seeds": options.seeds, "mask": options.mask}
-        if options.oversegmentation not in (None, *METHODS):
+        if options.oversegmentation is not None and options.oversegmentation not in METHODS:
             given["oversegmentation"] = Path(options.oversegmentation)
         texts = {measure_key(k): text for k, text in enumerate(options.measure or ())}
         for key, text in ({"nuclei": options.nuclei} | texts).items():

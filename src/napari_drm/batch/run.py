@@ -34,8 +34,8 @@ class Batch:
         self.jobs, self.skipped = plan_jobs(options, self.settings)
         self._joint_table = options.table if options.writes_folder else None
         if self._joint_table:
-            resumed = options.resume and ledger.is_output(options.table)
-            check_target(options.table, options.overwrite or resumed)
+            resumed = options.resume and ledger.is_output(self._joint_table)
+            check_target(self._joint_table, options.overwrite or resumed)
 
     def title(self, number: int) -> str:
         """How messages name a job, counted from 0."""

@@ -1,12 +1,17 @@
 """`napari-drm segment`: runs a batch, prints a line for each image, and sums up."""
 
 from argparse import Namespace
+from dataclasses import fields
 from functools import partial
+from typing import Any
 
+from ..batch.options import BatchOptions
 from ..batch.run import Batch
 from ..batch.workers import Workers
+from ..core.pipeline.settings import Settings
+from ..core.presets.registry import Preset
 from .console import progress_bar, say
-from .setting_options import batch_options
+from .setting_options import given
 
 
 def run_segment(options: Namespace, workers: Workers) -> int:
@@ -29,3 +34,13 @@ def run_segment(options: Namespace, workers: Workers) -> int:
         lines = [f"{counts}{len(failures)} failed{':' if failures else '.'}", *failures]
         say("\n  ".join(lines), error=bool(failures))
     return 1 if failures else 0
+
+
+def batch_options(options: Namespace) -> BatchOptions:
+    """What the parsed options of `napari-drm segment` ask for."""
+    changes: dict[str, Any] = {
+        "changes": given(options, Settings),
+        "preset_changes": given(options, Preset),
+    }
+    plain = [option.name for option in fields(BatchOptions) if option.name not in changes]
+    return BatchOptions(**{name: getattr(options, name) for name in plain}, **changes)

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-from ..batch.options import BatchOptions
 from ..core.pipeline.settings import CT_WINDOWS, Settings
 from ..core.presets.described import About, described
 from ..core.presets.registry import PRESETS, RECIPES, Preset
@@ -16,14 +15,6 @@ class Unset(enum.Enum):
     """The value of an option given as "none", since None means that it was not given."""
 
     NONE = "none"
-
-
-def batch_options(options: argparse.Namespace) -> BatchOptions:
-    """What the parsed options of `napari-drm segment` ask for."""
-    changes = {"changes": _given(options, Settings), "preset_changes": _given(options, Preset)}
-    plain = [option.name for option in fields(BatchOptions) if option.name not in changes]
-    values: dict[str, Any] = {name: getattr(options, name) for name in plain}
-    return BatchOptions(**values | changes)
 
 
 def add_settings(add: Callable[..., Any]) -> None:
@@ -56,7 +47,7 @@ def add_preset_fields(add: Callable[..., Any]) -> None:
     _add_described(add, Preset, show_defaults=False)
 
 
-def _given(options: argparse.Namespace, kind: Any) -> dict[str, Any]:
+def given(options: argparse.Namespace, kind: Any) -> dict[str, Any]:
     """The values that the command gave to the plain fields of `Settings` or `Preset`."""
     names = [name for name, about in described(kind).items() if about.kind != "special"]
     names += ["window"] * (kind is Settings)
