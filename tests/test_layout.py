@@ -116,3 +116,8 @@ def test_public_members_describe_every_parameter(name, member):
         parameters = set(inspect.signature(member).parameters) - {"self"}
         assert not parameters or "Parameters\n---" in text
         assert [parameter for parameter in parameters if parameter not in text] == []
+
+
+def test_the_changelog_starts_with_this_version():
+    changelog = (Path(__file__).parents[1] / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert changelog.split("\n## ")[1].split()[0] == napari_drm.__version__

@@ -10,3 +10,5 @@ from .io.project import load as load
 from .io.project import save as save
 from .learning.teaching import learn as learn
 from .plugin.run.segment_layer import segment_layer as segment_layer
+
+__version__: str
