@@ -2,6 +2,8 @@
 
 These are plain subprocesses of `worker_process`. multiprocessing is not used: on Windows and
 macOS it runs the caller's script again in every child, and a script may well open napari.
+Nor is loky: when one of its workers dies all waiting jobs fail, and its workers go on writing
+after the command was killed.
 """
 
 import contextlib
