@@ -5,6 +5,7 @@ Those of the next step start before this one is done, from parameters that are o
 costs no accuracy. Gradients are applied in a fixed order, so the threads do not change the result.
 """
 
+import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -59,6 +60,8 @@ def descend(
 
 def require_training() -> ModuleType:
     """The module that needs JAX, or an error that says how to install it."""
+    # JAX sizes its own thread pools by the cores, unless it finds this when it first computes.
+    os.environ.setdefault("PJRT_NPROC", str(thread_count()))
     try:
         return import_module(".gradients", __package__)
     except ImportError as error:
