@@ -5,7 +5,9 @@ from napari.layers import Layer
 
 from .inspect import levels
 
-AIR = -800  # in Hounsfield units; an image with lower values is taken for a CT
+# In Hounsfield units; an image with lower values is taken for a CT. It is a float, since NumPy
+# before 2.2.2 crashes on comparing unsigned pixels with a negative integer.
+AIR = -800.0
 CLIPPED_SHARE = 0.05  # limits that cut off more of the values than this were set on purpose
 _SAMPLE_SIDE = 24
 
