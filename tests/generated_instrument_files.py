@@ -97,7 +97,7 @@ def write_lsm(path, pixels, names):
     path.write_bytes(content.replace(tag + depths, tag + end, 1) + colours + listed + depths)
 
 
-def write_czi(path, blocks, names=(), compression=0):
+def write_czi(path, blocks, names=(), compression=0, shown=()):
     """`blocks` holds (pixels, starts by axis, reduction). Pixels are planes: uint16, or RGB."""
 
     def segment(name, body):
@@ -110,7 +110,7 @@ def write_czi(path, blocks, names=(), compression=0):
         kind, place = 3 if pixels.ndim == 3 else 1, header_length + len(body)
         entry = struct.pack("<2siqiiB5xi", b"DV", kind, place, 0, compression, 0, len(axes))
         for axis in axes:
-            size = stored[axis] * reduction if axis in stored else 1
+            size = round(stored[axis] * reduction) if axis in stored else 1
             numbers = (starts.get(axis, 0), size, 0, stored.get(axis, 1))
             entry += struct.pack("<4siifi", axis.encode(), *numbers)
         data = (pixels[..., ::-1] if kind == 3 else pixels).tobytes()
@@ -126,7 +126,9 @@ def write_czi(path, blocks, names=(), compression=0):
         + "</Items></Scaling><Information><Image><Dimensions><Channels>"
         + "".join(f'<Channel Name="{name}"/>' for name in names)
         + '</Channels><S><Scenes><Scene Index="1" Name="B2"/></Scenes></S>'
-        + "</Dimensions></Image></Information></Metadata></ImageDocument>"
+        + "</Dimensions></Image></Information><DisplaySetting><Channels>"
+        + "".join(f'<Channel Name="{name}"/>' for name in shown)
+        + "</Channels></DisplaySetting></Metadata></ImageDocument>"
     ).encode()
     notes = segment(b"ZISRAWMETADATA", struct.pack("<ii248x", len(xml), 0) + xml)
     directory = segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
@@ -198,10 +200,10 @@ def write_nd2(path, pixels, names, calibrated=True, n_frames=None):
         for kind in ("Excitation", "Emission")
         for point in [{"eType": 4, "dWavelength": 500.0, "dTValue": 1.0}]
     }
-    plane = {"uiColor": 255, "pFluorescentProbe": spectra}
+    plane = {"uiColor": 255, "pFluorescentProbe": spectra, "uiCompCount": n_c // len(names)}
     planes = {f"a{c}": {"sDescription": name, **plane} for c, name in enumerate(names)}
     picture = {"bCalibrated": calibrated, "dCalibration": 0.5}
-    picture["sPicturePlanes"] = {"uiCount": n_c, "sPlaneNew": planes}
+    picture["sPicturePlanes"] = {"uiCount": len(names), "uiCompCount": n_c, "sPlaneNew": planes}
     experiment = {"eType": 1, "uLoopPars": timing, "ppNextLevelEx": [stage]}
     chunks = {
         "ImageAttributesLV!": _nd2_value("SLxImageAttributes", sizes),
@@ -275,7 +277,7 @@ def write_oib(path, pixels, names):
 
 
 def write_deltavision(path, pixels, wavelengths):
-    """Big-endian, with the channel changing fastest."""
+    """Big-endian, with the channel changing fastest and the bottom row first."""
     n_c, n_z, height, width = pixels.shape
     header = bytearray(1024)
     struct.pack_into(">4i", header, 0, width, height, n_c * n_z, 6)
@@ -283,4 +285,4 @@ def write_deltavision(path, pixels, wavelengths):
     struct.pack_into(">h", header, 96, -16224)
     struct.pack_into(">2h", header, 180, 1, 1)
     struct.pack_into(f">{n_c + 1}h", header, 196, n_c, *wavelengths)
-    path.write_bytes(header + pixels.swapaxes(0, 1).astype(">u2").tobytes())
+    path.write_bytes(header + pixels[..., ::-1, :].swapaxes(0, 1).astype(">u2").tobytes())

@@ -65,7 +65,8 @@ contributions:
          "*.stk", "*.svs", "*.ndpi", "*.scn", "*.qptiff", "*.nii", "*.nii.gz", "*.hdr", "*.img",
          "*.hdr.gz", "*.img.gz", "*.mgz", "*.mgh", "*.nrrd", "*.nhdr", "*.mha", "*.mhd", "*.dcm",
          "*.dicom", "*.ima", "*.zarr", "*.czi", "*.lif", "*.nd2", "*.oib", "*.oif", "*.dv", "*.r3d",
-         "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.h5", "*.hdf5", "*.hdf"]
+         "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.h5", "*.hdf5", "*.hdf", "*.ims",
+         "*.npz"]
   writers:
     - command: napari-drm.write_ome_tiff
       display_name: OME-TIFF

@@ -136,3 +136,38 @@ def test_missing_reader_gives_the_command(tmp_path, monkeypatch, module, name):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(MissingExtraError, match=f"pip install .*{module}"):
         read_image(tmp_path / name)
+
+
+@pytest.mark.parametrize("as_labels", [False, True])
+@pytest.mark.parametrize("name", ["a.gif", "a.webp", "a.jp2"])
+def test_grey_pictures_keep_their_values(tmp_path, name, as_labels):
+    pixels = noise((30, 40), np.uint8) // 10 * 20
+    Image.fromarray(pixels).save(tmp_path / name, lossless=True)
+    np.testing.assert_array_equal(read_image(tmp_path / name, as_labels=as_labels).data, pixels)
+
+
+@pytest.mark.parametrize("name", ["a.gif", "a.webp", "a.png"])
+def test_animation_is_a_movie(tmp_path, name):
+    first, *rest = map(Image.fromarray, pixels := noise((3, 30, 40), np.uint8))
+    first.save(tmp_path / name, save_all=True, append_images=rest, lossless=True)
+    image = read_image(tmp_path / name)
+    assert image.geometry.axes == "tyx"
+    np.testing.assert_array_equal(image.data, pixels)
+
+
+@pytest.mark.parametrize("shape", [(30, 40), (30, 40, 3)])
+def test_jpeg_2000_keeps_its_12_bits(tmp_path, shape):
+    pixels = noise(shape) * 30
+    encoded = imagecodecs.jpeg2k_encode(pixels, reversible=True, bitspersample=12)
+    (tmp_path / "a.jp2").write_bytes(encoded)
+    np.testing.assert_array_equal(read_image(tmp_path / "a.jp2").data, pixels)
+
+
+@pytest.mark.parametrize(
+    ("unit", "spelled"), [("nanometer", "nm"), ("millimeter", "mm"), ("angstrom", "\\u00C5")]
+)
+def test_imagej_units_are_spelled_as_others_read_them(tmp_path, unit, spelled):
+    write_labels(tmp_path / "a.tif", noise((4, 5)), Geometry("yx", (1, 1, 4, 4), unit=unit))
+    with Image.open(tmp_path / "a.tif") as tiff:
+        assert f"unit={spelled}" in tiff.tag_v2[270].split()
+    assert read_image(tmp_path / "a.tif").geometry.unit == unit

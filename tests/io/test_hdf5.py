@@ -1,6 +1,9 @@
 import json
+import subprocess
+import sys
 
 import h5py
+import hdf5plugin
 import numpy as np
 import pytest
 from generated_files import noise, truncate
@@ -53,3 +56,36 @@ def test_stated_axes(path, attributes):
     image = read_image(path)
     assert image.geometry.axes == "tyx"
     np.testing.assert_array_equal(image.data, PIXELS.swapaxes(1, 2))
+
+
+def test_filter_plugins_are_loaded_when_needed(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("raw", data=np.full((40, 40), 7), **hdf5plugin.Zstd())
+    code = "import sys; from napari_drm.io.formats import read_image as read;"
+    code += "sys.exit(int(read(sys.argv[1]).data[0, 0]))"
+    assert subprocess.run([sys.executable, "-c", code, path]).returncode == 7
+
+
+def test_unknown_filter_is_named_and_not_called_corrupt(path):
+    with h5py.File(path, "w") as file:
+        file.create_dataset("raw", (9, 9), "u2", compression=400, allow_unknown_filter=True)
+    with pytest.raises(FileError, match="filter 400") as refusal:
+        read_image(path)
+    assert "corrupt" not in str(refusal.value).replace(str(path), "")
+
+
+@pytest.mark.parametrize("kind", ["dataset", "group", "virtual"])
+def test_pixels_in_another_file_are_found_or_missed_aloud(path, kind):
+    with h5py.File(other := path.with_name("part.h5"), "w") as part, h5py.File(path, "w") as file:
+        part["inner/raw"] = PIXELS[0]
+        file["loop"] = file["/"]
+        if kind == "virtual":
+            layout = h5py.VirtualLayout(PIXELS[0].shape, PIXELS.dtype)
+            layout[:] = h5py.VirtualSource(other.name, "inner/raw", PIXELS[0].shape)
+            file.create_virtual_dataset("raw", layout)
+        else:
+            file["raw"] = h5py.ExternalLink(other.name, "inner" if kind == "group" else "inner/raw")
+    np.testing.assert_array_equal(read_image(path).data, PIXELS[0])
+    other.unlink()
+    with pytest.raises(FileError, match=r"link .* part\.h5, which is missing"):
+        read_image(path)

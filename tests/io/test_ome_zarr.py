@@ -1,3 +1,5 @@
+import json
+
 import dask.array as da
 import ngff_zarr
 import numpy as np
@@ -169,3 +171,15 @@ def test_absurd_number_of_chunks_is_refused(path):
     zarr.create_array(path, shape=(10**9, 10**9), chunks=(4, 4), dtype="u1")
     with pytest.raises(FileError, match="too large"):
         read_image(path)
+
+
+def test_nested_chunks_are_found_where_the_array_does_not_say_so(tmp_path):
+    store, pixels = tmp_path / "a.ome.zarr", noise((1, 1, 1, 20, 30))
+    group = zarr.create_group(store, zarr_format=2)
+    group.attrs["multiscales"] = [{"version": "0.2", "datasets": [{"path": "0"}]}]
+    nested = {"name": "v2", "separator": "/"}
+    group.create_array("0", shape=pixels.shape, dtype="u2", chunk_key_encoding=nested)[:] = pixels
+    described = json.loads((store / "0/.zarray").read_text())
+    del described["dimension_separator"]
+    (store / "0/.zarray").write_text(json.dumps(described))
+    np.testing.assert_array_equal(read_image(store).data, pixels[0, 0, 0])

@@ -81,7 +81,7 @@ def test_names_and_planes_reach_both_formats(tmp_path):
         "8_t2_z3.roi",
     ]
     ring, box = roifile.roiread(tmp_path / "a.zip")
-    assert (ring.name, ring.composite, box.composite) == ('../Läsion "1" ?', True, False)
+    assert (ring.name, ring.composite, box.composite) == (names[3], True, False)
     assert (box.position, box.z_position, box.t_position) == (6, 3, 2)
     assert box.properties == {"label": 8}
     assert read_roi_zip(tmp_path / "a.zip")["8_t2_z3"]["position"]["slice"] == 3
@@ -96,3 +96,9 @@ def test_rois_far_out_keep_their_place_or_are_refused(tmp_path):
     assert long.coordinates(multi=True)[0].max(axis=0).tolist() == [40000, 2]
     with pytest.raises(ValueError, match="geojson"):
         write_rois(tmp_path / "b.zip", np.zeros((1, 70000), np.uint8), Geometry(), {})
+
+
+def test_rois_of_a_movie_are_placed_by_position_alone(tmp_path):
+    write_rois(tmp_path / "a.zip", np.ones((3, 4, 4), np.uint8), Geometry("tyx"), {})
+    places = [(r.position, r.z_position, r.t_position) for r in roifile.roiread(tmp_path / "a.zip")]
+    assert places == [(1, 0, 0), (2, 0, 0), (3, 0, 0)]

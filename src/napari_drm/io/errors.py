@@ -19,6 +19,10 @@ class FileError(ValueError):
     """A file that cannot be used. The message names the file and the cause."""
 
 
+class NoImageError(FileError):
+    """A sound file of a kind that holds no image for us. A folder run passes over it."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is needed. The message has the install command."""
 
@@ -31,7 +35,8 @@ _EXTRAS = {
     "pydicom": ("medical", "DICOM files", _MEDICAL),
     "SimpleITK": ("medical", "MetaImage files", _MEDICAL),
     "czifile": ("microscopy", "CZI files", "czifile"),
-    "h5py": ("microscopy", "HDF5 files", "h5py"),
+    "h5py": ("microscopy", "HDF5 and Imaris files", "h5py"),
+    "hdf5plugin": ("microscopy", "HDF5 files with this compression", "hdf5plugin"),
     "liffile": ("microscopy", "LIF files", "liffile"),
     "mrc": ("microscopy", "DeltaVision files", "mrc"),
     "mrcfile": ("microscopy", "MRC files", "mrcfile"),
@@ -39,6 +44,10 @@ _EXTRAS = {
     "oiffile": ("microscopy", "OIB and OIF files", "oiffile"),
     "zarr": ("zarr", "OME-Zarr and large tiled TIFF files", '"zarr>=3.1.2"'),
 }
+# How libraries word that a file is sound, but that they lack the code to decode it.
+_LACKING = re.compile(
+    r"not (yet )?(supported|implemented)|unsupported|requires the|not a known COMPRESSION", re.I
+)
 
 
 def require(module: str) -> ModuleType:
@@ -75,6 +84,12 @@ def reading(path: Path, kind: str) -> Iterator[None]:
     except (FileError, MissingExtraError, FileNotFoundError, PermissionError, MemoryError):
         raise
     except Exception as error:
+        if isinstance(error, ImportError | NotImplementedError) or _LACKING.search(str(error)):
+            raise FileError(
+                f"Cannot read {path} as {kind}: it uses a feature or a compression for which "
+                f"there is no decoder here ({library_message(error)}). Export it uncompressed, "
+                "or as OME-TIFF. If its own program cannot open it either, copy it again."
+            ) from error
         raise FileError(
             f"Cannot read {path} as {kind}: it is truncated, corrupt or in another format "
             f"({library_message(error)})."

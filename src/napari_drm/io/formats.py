@@ -13,6 +13,7 @@ from .errors import FileError, check_fits, damaged
 from .geometry import AXES, Geometry
 from .image import ImageFile, Request, Scene
 from .ome_zarr_writer import is_label_store, parent_image, register_labels, write_ome_zarr
+from .recognising import true_format
 from .registry import (
     DICOM,
     FORMATS,
@@ -70,10 +71,7 @@ def scenes_of(path: Path) -> list[Scene]:
         raise FileNotFoundError(f"{path} does not exist.")
     if path.is_file() and path.stat().st_size == 0:
         raise damaged(path, "it is empty")
-    row = format_of(path) or (SLICES if path.is_dir() else None)
-    if row is None:
-        endings = ", ".join(known.reads[0] for known in FORMATS if known.reads)
-        raise FileError(f"{path} is not in a format that napari-drm reads: {endings}.")
+    row = (format_of(path) or SLICES) if path.is_dir() else true_format(path, format_of(path))
     if not (scenes := load(row.reader)(path)):
         raise FileError(f"{path} holds no image.")
     return scenes

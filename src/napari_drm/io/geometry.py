@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
@@ -12,8 +12,9 @@ from .units import LENGTHS, TIMES, factor, unit_name
 
 AXES = "tzyx"
 _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
-_ONLY_IF_SET = ("fiji_inverted_y", "anatomical", "nifti_codes", "to_qform")
-_ORIENTATION = ("direction", "anatomical", "in_volume")
+_MOST_JITTER = 0.1  # as a share of the step, of frames that count as evenly spaced
+_ONLY_IF_SET = ("fiji_inverted_y", "anatomical", "nifti_codes", "to_qform", "stored_bottom_up")
+_ORIENTATION = ("direction", "anatomical", "in_volume", "stored_bottom_up")
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Geometry:
     # From the coordinates of that file's sform to those of its qform, if they differ: 4 x 4, mm.
     to_qform: tuple[tuple[float, ...], ...] = ()
     unstated: str = field(default="", compare=False)  # the axes whose step the file leaves out
+    stored_bottom_up: bool = False  # the image's file has its rows in the opposite order
 
     def __post_init__(self) -> None:
         if self.axes not in ("yx", "zyx", "tyx", "tzyx"):
@@ -91,7 +93,8 @@ class Geometry:
 
     def orientation_note(self) -> str:
         """What label files without a direction keep, to lie on their scan when reopened here."""
-        if not self.anatomical and np.array_equal(self.direction, _IDENTITY):
+        is_plain = not self.anatomical and not self.stored_bottom_up
+        if is_plain and np.array_equal(self.direction, _IDENTITY):
             return ""
         return json.dumps({key: getattr(self, key) for key in _ORIENTATION})
 
@@ -100,7 +103,9 @@ class Geometry:
         if not note:
             return self
         content = json.loads(str(note))
-        return replace(self, **{key: _tuples(content[key]) for key in _ORIENTATION})
+        return replace(
+            self, **{key: _tuples(content[key]) for key in _ORIENTATION & content.keys()}
+        )
 
     def spacing_of(self, axes: str) -> tuple[float, ...]:
         """The step along each of `axes`."""
@@ -123,6 +128,11 @@ class Geometry:
     def is_calibrated(self) -> bool:
         """Whether there is a unit, or a spacing other than 1."""
         return self.unit is not None or set(self.spacing_of(self.space_axes)) != {1.0}
+
+    @property
+    def length_unit(self) -> str:
+        """The unit as tables state it: "pixel" without a spacing, "unknown" for a bare number."""
+        return self.unit or ("unknown" if self.is_calibrated else "pixel")
 
     @property
     def matrix(self) -> np.ndarray:
@@ -190,6 +200,15 @@ def header_number(value: Any) -> float:
         return float(value) if math.isfinite(float(value)) else 0.0
     except (TypeError, ValueError):
         return 0.0
+
+
+def even_step(times: Sequence[float]) -> float:
+    """The step between the times of frames; 0 if one step would misstate any of them."""
+    if len(times) < 2:
+        return 0.0
+    step = (times[-1] - times[0]) / (len(times) - 1)
+    misfit = np.abs(np.subtract(times, times[0]) - step * np.arange(len(times))).max()
+    return float(f"{step:.9g}") if misfit < _MOST_JITTER * step else 0.0
 
 
 def _tuples(value: Any) -> Any:

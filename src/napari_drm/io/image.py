@@ -1,8 +1,10 @@
 """An image as every reader returns it: axes in one order, with their calibration."""
 
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,6 +14,8 @@ from .errors import FileError
 from .geometry import Geometry
 
 LABELS_MARK = "napari-drm labels"  # written into label files, so that they reopen as Labels
+
+NAMED_AS_LABELS = re.compile(r"(\b|_)(labels?|masks?|seg|segmentation|gt|truth)(\b|_|\d)", re.I)
 
 # An unnamed axis of up to this length is as likely to hold channels as slices.
 _MOST_LIKELY_CHANNELS = 4
@@ -46,6 +50,7 @@ class ImageFile:
     labels: tuple["ImageFile", ...] = ()  # those stored with the image
     label_names: tuple[Mapping[int, str], ...] = ()  # for each channel of a label image
     shown_inverted: bool = False  # low values are meant to look bright
+    only_channel: str = ""  # the name of its channel, if known, where there is no channel axis
 
     @property
     def n_series(self) -> int:
@@ -87,6 +92,7 @@ class ImageFile:
             self,
             levels=[level[..., channels[0] if single else list(channels)] for level in self.levels],
             channel_names=() if single else tuple(self.channel_names[c] for c in channels),
+            only_channel=self.channel_names[channels[0]] if single else "",
             is_rgb=False,
             label_names=self.label_names and tuple(self.label_names[c] for c in channels),
         )
@@ -100,6 +106,22 @@ class Scene:
     read: Callable[[Request], ImageFile]
     files: tuple[Path, ...] = ()  # all that it draws on, if the file opened is one of a set
     aside: str = ""  # what it is, if it only goes with the other images: "a scout", "labels"
+
+
+def array_scenes(
+    arrays: Mapping[str, tuple[Sequence[int], np.dtype]],
+    read: Callable[[str, bool, Request], ImageFile],
+) -> list[Scene]:
+    """Of named arrays, given by shape and type, those that could be images; labels come last.
+
+    `read` takes the name, and whether it and the type mark the array as labels.
+    """
+    scenes = []
+    for name, (shape, dtype) in arrays.items():
+        if dtype.kind in "buif" and 2 <= sum(length > 1 for length in shape) <= 5:
+            is_labels = dtype.kind != "f" and bool(NAMED_AS_LABELS.search(name))
+            scenes.append(Scene(name, partial(read, name, is_labels), aside="labels" * is_labels))
+    return sorted(scenes, key=lambda scene: scene.aside)
 
 
 def arrange(
@@ -123,7 +145,7 @@ def arrange(
     if not all(kept):
         levels = [level[tuple(slice(None) if k else 0 for k in kept)] for level in levels]
     axes = "".join(axis for axis, k in zip(axes, kept, strict=True) if k)
-    axes = _named_axes(request, axes, levels[0].shape)
+    axes = _named_axes(request, axes, levels[0].shape, geometry)
 
     order = [axes.index(axis) for axis in "tzyxcs" if axis in axes]
     levels = [_in_usual_type(level).transpose(order) for level in levels]
@@ -133,11 +155,14 @@ def arrange(
     _warn_of_missing_steps(path, geometry)
     n_channels = levels[0].shape[-1] if levels[0].ndim > len(geometry.axes) else 0
     is_rgb = "c" not in axes and _is_colour(path, levels[-1], n_channels)
+    only = str(channel_names[0] or "").strip() if len(channel_names) == 1 > n_channels else ""
     if is_rgb:
         channel_names = ("red", "green", "blue", "alpha")[:n_channels]
     elif len(channel_names) != n_channels:
         channel_names = [None] * n_channels
-    return ImageFile(path.name, levels, geometry, _distinct(channel_names), is_rgb)
+    return ImageFile(
+        path.name, levels, geometry, _distinct(channel_names), is_rgb, only_channel=only
+    )
 
 
 def unnamed_axes(request: Request, shape: Sequence[int], dtype: Any) -> str:
@@ -162,7 +187,7 @@ def warn_of_guess(path: Path, shape: Sequence[int], guess: str) -> None:
     )
 
 
-def _named_axes(request: Request, axes: str, shape: tuple[int, ...]) -> str:
+def _named_axes(request: Request, axes: str, shape: tuple[int, ...], geometry: Geometry) -> str:
     if (given := request.axes) is not None:
         letters = set(given)
         if not (len(letters) == len(given) == len(axes) and {*"yx"} <= letters <= {*"tzyxc"}):
@@ -180,9 +205,17 @@ def _named_axes(request: Request, axes: str, shape: tuple[int, ...]) -> str:
         )
     guesses = dict(zip(reversed(unknown), free, strict=False))
     named = "".join(guesses.get(i, axis) for i, axis in enumerate(axes))
-    short = any(shape[i] <= _MOST_LIKELY_CHANNELS for i in unknown)
-    if len(unknown) > 1 or (short and not {"c", "s"} & set(axes) and not request.as_labels):
+    if len(unknown) > 1:
         warn_of_guess(request.path, shape, f"it is read as {named}")
+    elif unknown and not request.as_labels:
+        may_be_channels = shape[unknown[0]] <= _MOST_LIKELY_CHANNELS and not {"c", "s"} & set(axes)
+        # A stated distance between slices leaves no doubt that they are slices.
+        may_be_times = free[:2] == ["z", "t"] and geometry.spacing[1] == 1
+        if may_be_channels or may_be_times:
+            others = ["channels"] * may_be_channels + ["the frames of a movie"] * may_be_times
+            warn_of_guess(
+                request.path, shape, f"it is read as {named}, not as {' or '.join(others)}"
+            )
     return named
 
 
@@ -224,6 +257,11 @@ def _is_colour(path: Path, pixels: Any, n_samples: int) -> bool:
         stacklevel=2,
     )
     return False
+
+
+def is_stated(name: str) -> bool:
+    """Whether a channel's name comes from its file, and does not merely number it."""
+    return not re.fullmatch(r"(channel|ch|c)?[\s:_-]*[\d:]*", name, re.I)
 
 
 def _distinct(names: Sequence[object]) -> tuple[str, ...]:

@@ -28,15 +28,24 @@ def write_rois(path: Path, labels: Any, geometry: Geometry, names: Mapping[int, 
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for outline in outlines(labels, geometry.axes):
             roi, name = _shape(outline), names.get(outline.label)
-            # roifile counts a name's characters, but ImageJ its 16-bit units.
-            roi.name = re.sub("[^\0-\ud7ff\ue000-\uffff]", "?", name or str(outline.label))
             roi.props = f"label: {outline.label}\n"
             if outline.plane:  # ImageJ counts from 1, and takes 0 for "every"
                 z, t = outline.plane.get("z", -1), outline.plane.get("t", -1)
-                roi.z_position, roi.t_position = z + 1, t + 1
+                # A movie of one channel is no hyperstack. There ImageJ heeds only `position`,
+                # which it drops on reading if a frame is given too.
+                if z >= 0:
+                    roi.z_position, roi.t_position = z + 1, t + 1
                 roi.position = max(t, 0) * slices + max(z, 0) + 1
             entry = zipfile.ZipInfo(_entry_name(outline, name))  # undated: the same bytes each run
-            archive.writestr(entry, roi.tobytes(), zipfile.ZIP_DEFLATED)
+            archive.writestr(entry, _named(roi, name or str(outline.label)), zipfile.ZIP_DEFLATED)
+
+
+def _named(roi: ImagejRoi, name: str) -> bytes:
+    """The ROI's bytes. roifile counts a name's characters, but an emoji takes two of ImageJ's."""
+    encoded = name.encode(roi.utf16, "replace")
+    roi.name = "?" * (len(encoded) // 2)
+    before, _, after = roi.tobytes().rpartition(roi.name.encode(roi.utf16))
+    return before + encoded + after
 
 
 def _shape(outline: Outline) -> ImagejRoi:

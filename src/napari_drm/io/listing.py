@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from .errors import MissingExtraError
+from .errors import MissingExtraError, NoImageError
 from .formats import format_of, read_image, scenes_of, stem
 from .image import Scene
+from .recognising import advice_on
 from .registry import DICOM, PROJECT_EXTENSION, ZARR
 from .slices import slice_files
 
@@ -76,7 +77,7 @@ def _list_folder(folder: Path, children: list[Path]) -> Listing:
     listing, seen = Listing(), set[tuple[frozenset[Path], str]]()
     # A companion file stands for its whole set, so it goes first.
     for source in sorted(sources, key=lambda source: source.suffix.lower() != ".ome"):
-        found = _list_file(source)
+        found = _list_file(source, in_folder=True)
         listing.skipped += found.skipped
         earlier = set(seen)
         for entry in found.images:
@@ -88,17 +89,20 @@ def _list_folder(folder: Path, children: list[Path]) -> Listing:
     for child in unread:
         if child.resolve() in used or (child.is_file() and child.name.lower().endswith(_NO_IMAGES)):
             continue
-        reason = "subfolders are not searched" if child.is_dir() else "its format is not read"
+        unknown = advice_on(child) or "its format is not read"
+        reason = "subfolders are not searched" if child.is_dir() else unknown
         listing.skipped.append((child, reason))
     return listing
 
 
-def _list_file(path: Path) -> Listing:
+def _list_file(path: Path, in_folder: bool = False) -> Listing:
     try:
         with warnings.catch_warnings():  # reading gives them again
             warnings.simplefilter("ignore")
             scenes = scenes_of(path)
-    except _UNREADABLE:
+    except _UNREADABLE as error:
+        if in_folder and isinstance(error, NoImageError):
+            return Listing(skipped=[(path, str(error).replace(str(path), "it").rstrip("."))])
         return Listing([Entry(path, 0, 1, "", stem(path), (path,))])
     wanted = [i for i, scene in enumerate(scenes) if not scene.aside] or range(len(scenes))
     endings = _name_endings([scenes[i] for i in wanted])

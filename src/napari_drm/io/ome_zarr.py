@@ -1,5 +1,6 @@
 """Reading OME-Zarr up to 0.5: lazy, multiscale, with the labels stored in it."""
 
+import os
 import warnings
 from contextlib import nullcontext
 from dataclasses import replace
@@ -74,7 +75,9 @@ def _read(folder: Path, request: Request) -> ImageFile:
         axes = "".join(_AXIS_OF_NAME.get(str(name).lower(), "q") for name in names or ())
         if not {"y", "x"} <= set(axes):
             axes = unnamed_axes(request, node.shape, node.dtype)
-        return arrange(request, [_lazy(folder, node, axes)], axes, Geometry())
+        return arrange(
+            request, [_lazy(folder, _finding_chunks(node, folder), axes)], axes, Geometry()
+        )
 
 
 def read_multiscale_metadata(path: Path) -> tuple[str, list[Any], list[Geometry], list[object]]:
@@ -90,7 +93,7 @@ def read_multiscale_metadata(path: Path) -> tuple[str, list[Any], list[Geometry]
             f"{path} is OME-Zarr {version}, and napari-drm reads up to {_VERSIONS[-1]}. "
             "Upgrade napari-drm, or convert the image."
         )
-    arrays = [group[dataset["path"]] for dataset in multiscale["datasets"]]
+    arrays = [_finding_chunks(group[d["path"]], path / d["path"]) for d in multiscale["datasets"]]
     # Before 0.3 the axes were fixed, and 0.3 gives only their names.
     described = multiscale.get("axes") or "tczyx"[-arrays[0].ndim :]
     described = [{"name": axis} if isinstance(axis, str) else axis for axis in described]
@@ -104,6 +107,21 @@ def read_multiscale_metadata(path: Path) -> tuple[str, list[Any], list[Geometry]
         geometries.append(geometry.with_orientation(group.attrs.get(ORIENTATION_KEY)))
     names = [channel.get("label") for channel in attributes.get("omero", {}).get("channels", [])]
     return axes, arrays, geometries, names
+
+
+def _finding_chunks(array: Any, folder: Path) -> Any:
+    """The array, also if its chunks lie in nested folders and its description does not say so.
+
+    OME-Zarr 0.2 was written that way, and Zarr would take every chunk for an empty one.
+    """
+    if getattr(array.metadata, "dimension_separator", "/") == "/":
+        return array
+    with os.scandir(folder) as entries:
+        first = next((entry for entry in entries if entry.name[0].isdecimal()), None)
+    if first is None or not first.is_dir():
+        return array
+    described = array.metadata.to_dict() | {"dimension_separator": "/"}
+    return require("zarr").Array.from_dict(array.store_path, described)
 
 
 def _letters(axes: list[dict[str, Any]]) -> str:

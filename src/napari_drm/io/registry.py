@@ -29,6 +29,8 @@ class Format:
         The ending that the labels of such an image get, unless the user picks one.
     in_napari : bool
         False where napari does well by itself, and a second choice would be a nuisance.
+    often_aside : bool
+        Such files often lie beside a stack's slices, as previews or results, without being any.
     """
 
     name: str
@@ -40,10 +42,12 @@ class Format:
     writes_lazily: bool = False
     labels_as: str = ".ome.tif"
     in_napari: bool = True
+    often_aside: bool = False
 
 
 _TIFF = "tiff.reader:tiff_scenes"
 _NIBABEL = "medical.nifti:nifti_scenes"
+_NUMPY = "numpy_files:numpy_scenes"
 _NRRD = "medical.nrrd:nrrd_scenes"
 
 # NRRD can hold the sheared axes of a tilted gantry.
@@ -122,6 +126,9 @@ FORMATS = (
     Format("Olympus FluoView", (".oib", ".oif"), "microscopes.olympus:olympus_scenes"),
     Format("DeltaVision", (".dv", ".r3d"), "microscopes.mrc:deltavision_scenes"),
     Format("MRC", (".mrc", ".mrcs", ".map", ".rec", ".st"), "microscopes.mrc:mrc_scenes"),
+    Format("Imaris", (".ims",), "microscopes.imaris:imaris_scenes"),
+    Format("NumPy", (".npy",), _NUMPY, labels_as=".tif", in_napari=False, often_aside=True),
+    Format("NumPy archive", (".npz",), _NUMPY, labels_as=".tif", often_aside=True),
     Format("HDF5", (".h5", ".hdf5", ".hdf"), "hdf5:hdf5_scenes"),
     Format(
         "PNG",
@@ -131,6 +138,14 @@ FORMATS = (
         writer="pictures:write_png",
         labels_as=".tif",
         in_napari=False,
+    ),
+    Format(
+        "GIF, WebP and JPEG 2000",
+        reads=(".gif", ".webp", ".jp2", ".j2k", ".jpx"),
+        reader="pictures:picture_scenes",
+        labels_as=".tif",
+        in_napari=False,
+        often_aside=True,
     ),
     Format(
         "ImageJ ROI set",

@@ -22,12 +22,12 @@ _DIGITS = re.compile(r"(\d+)")
 
 def slice_files(folder: Path) -> list[Path]:
     """The image files of a folder in natural order, in which z9 comes before z10."""
-    files = [
-        path
+    rows = {
+        path: row
         for path in folder.iterdir()
-        if not path.name.startswith(".") and format_by_name(path) and path.is_file()
-    ]
-    return sorted(files, key=natural_order)
+        if not path.name.startswith(".") and (row := format_by_name(path)) and path.is_file()
+    }
+    return sorted([path for path in rows if not rows[path].often_aside] or rows, key=natural_order)
 
 
 def natural_order(path: Path) -> list[str | int]:
@@ -88,7 +88,8 @@ def _read(files: tuple[Path, ...], request: Request) -> ImageFile:
         if last == "s" and sorted(given[1:]) == sorted(axes[1:]) and given[0] in "tz":
             axes, given = given, None
         request = replace(request, axes=given)
-    image = arrange(request, [stored.load(request.lazy)], axes, geometry, first.channel_names)
+    names = first.channel_names or [first.only_channel]
+    image = arrange(request, [stored.load(request.lazy)], axes, geometry, names)
     return replace(image, is_labels=first.is_labels)
 
 

@@ -1,5 +1,7 @@
 """Radiographs, ultrasound, slides and compressed pixels."""
 
+from unittest import mock
+
 import imagecodecs
 import numpy as np
 import pydicom
@@ -117,7 +119,7 @@ def test_video_and_mosaics_are_refused_with_the_cause(path):
         read_image(write_dicom(path, noise((8, 9)), ImageType=["ORIGINAL", "PRIMARY", "MOSAIC"]))
 
 
-def write_slide(path, pixels, kept=None, kind="VOLUME"):
+def write_slide(path, pixels, kept=None, kind="VOLUME", depth=0, part=slice(None), **tags):
     """In tiles of 8 x 8; with `kept`, only those, each with its place."""
     padded = np.pad(pixels, [(0, -n % 8) for n in pixels.shape[:2]] + [(0, 0)])
     corners = [(y, x) for y in range(0, len(padded), 8) for x in range(0, padded.shape[1], 8)]
@@ -125,11 +127,12 @@ def write_slide(path, pixels, kept=None, kind="VOLUME"):
     if kept:
         corners = [corners[i] for i in kept]
         keys = ("RowPositionInTotalImagePixelMatrix", "ColumnPositionInTotalImagePixelMatrix")
-        places = [dict(zip(keys, (y + 1, x + 1), strict=True)) for y, x in corners]
+        keys += ("ZOffsetInSlideCoordinateSystem",)
+        places = [dict(zip(keys, (y + 1, x + 1, depth), strict=True)) for y, x in corners]
         frames = [{"PlanePositionSlideSequence": dicom_items(place)} for place in places]
         layout = {"PerFrameFunctionalGroupsSequence": dicom_items(*frames)}
     measures = {"PixelMeasuresSequence": dicom_items({"PixelSpacing": [0.008 / len(pixels)] * 2})}
-    tiles = np.stack([padded[y : y + 8, x : x + 8] for y, x in corners])
+    tiles = np.stack([padded[y : y + 8, x : x + 8] for y, x in corners[part]])
     write_dicom(
         path,
         tiles,
@@ -138,7 +141,7 @@ def write_slide(path, pixels, kept=None, kind="VOLUME"):
         TotalPixelMatrixRows=pixels.shape[0],
         TotalPixelMatrixColumns=pixels.shape[1],
         SharedFunctionalGroupsSequence=dicom_items(measures),
-        **layout,
+        **layout | tags,
     )
     return tiles
 
@@ -159,3 +162,38 @@ def test_sparse_slide(path):
     write_slide(path, pixels := noise((16, 16, 3), np.uint8), kept=[3, 0, 2])
     pixels[:8, 8:] = 255
     np.testing.assert_array_equal(read_image(path).data, pixels)
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_level_in_several_files_is_whole_or_refused(tmp_path, sparse):
+    pixels = noise((16, 16, 3), np.uint8)
+    for n in range(2):
+        own = {"kept": [2 * n, 2 * n + 1]} if sparse else {"part": slice(2 * n, 2 * n + 2)}
+        own |= {"ConcatenationUID": "1.2.3", "ConcatenationFrameOffsetNumber": 2 * n}
+        own |= {"InConcatenationNumber": n + 1, "InConcatenationTotalNumber": 2}
+        write_slide(tmp_path / f"{1 - n}.dcm", pixels, **own)
+    np.testing.assert_array_equal(read_image(tmp_path).data, pixels)
+    with pytest.raises(FileError, match="one of 2 files"):
+        read_image(tmp_path / "0.dcm")
+
+
+def test_focal_planes_in_several_files_are_a_stack(tmp_path):
+    pixels = noise((3, 16, 16, 3), np.uint8)
+    for z, name in enumerate("bca"):
+        write_slide(tmp_path / f"{name}.dcm", pixels[z], kept=[0, 1, 2, 3], depth=2 * z - 1)
+    image = read_image(tmp_path)
+    assert image.spacing[0] == pytest.approx(0.002)
+    np.testing.assert_array_equal(image.data, pixels)
+
+
+def test_tiles_without_an_offset_table_are_sought_once(path, monkeypatch):
+    tiles = write_slide(path, pixels := noise((16, 24, 3), np.uint8))
+    frames = list(map(imagecodecs.jpegls_encode, tiles))
+    compress(path, uid.JPEGLSLossless, frames)
+    data = pydicom.dcmread(path)
+    data.PixelData = pydicom.encaps.encapsulate(frames, has_bot=False)
+    data.save_as(path)
+    search = mock.Mock(wraps=pydicom.encaps.parse_fragments)
+    monkeypatch.setattr(pydicom.encaps, "parse_fragments", search)
+    np.testing.assert_array_equal(read_image(path).data, pixels)
+    assert search.call_count == 1

@@ -133,7 +133,7 @@ def test_mrc(tmp_path, size, order, spacing, unit):
         file.header.mapc, file.header.mapr, file.header.maps = order
     image = read_image(tmp_path / "a.mrc")
     assert (image.geometry.axes, image.spacing, image.geometry.unit) == ("zyx", spacing, unit)
-    np.testing.assert_array_equal(image.data, PIXELS[0])
+    np.testing.assert_array_equal(image.data, PIXELS[0, :, ::-1])  # as Fiji and IMOD show it
     truncate(tmp_path / "a.mrc", 0.9)
     with pytest.raises(FileError, match="truncated"):
         read_image(tmp_path / "a.mrc")
@@ -145,3 +145,41 @@ def test_imod_bytes_are_unsigned(tmp_path):
     assert read_image(path).data.max() == -56
     path.write_bytes(content[:152] + b"IMOD\0\0\0\0" + content[160:])
     assert read_image(path).data.max() == 200
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_colour_nd2_is_stored_blue_first(tmp_path, lazy):
+    stored = noise((2, 1, 3, 2, 6, 7))
+    write_nd2(tmp_path / "a.nd2", stored, ["Brightfield"])
+    image = read_image(tmp_path / "a.nd2", lazy=lazy)
+    assert image.is_rgb
+    np.testing.assert_array_equal(image.data, np.moveaxis(stored[:, 0, ::-1], 1, -1))
+
+
+@pytest.mark.parametrize(
+    ("first", "described", "shown"),
+    [
+        (0, ["", ""], NAMES),
+        (0, [*NAMES, "Cy5"], []),
+        (1, ["Cy5", *NAMES, "Cy7"], []),
+        (0, [NAMES[0]], ["blue", NAMES[1]]),
+    ],
+)
+def test_czi_names_follow_the_channels_that_it_holds(tmp_path, first, described, shown):
+    blocks = [(PIXELS[c, 0], {"C": first + c}, 1) for c in range(2)]
+    write_czi(tmp_path / "a.czi", blocks, described, shown=shown)
+    assert read_image(tmp_path / "a.czi").channel_names == NAMES
+
+
+def test_a_single_channel_keeps_its_name(tmp_path):
+    write_czi(tmp_path / "a.czi", [(PIXELS[0, 0], {"C": 1}, 1)], NAMES)
+    image = read_image(tmp_path / "a.czi")
+    assert (image.channel_names, image.only_channel) == ((), NAMES[1])
+
+
+def test_small_czi_tile_stays_in_its_level(tmp_path):
+    full = [(noise((16, 4096)), {}, 1), (noise((16, 200)), {"X": 4096}, 1)]
+    reduced = [(noise((1, 12)), {"X": 4096}, 200 / 12), (noise((1, 256)), {}, 16)]
+    write_czi(tmp_path / "a.czi", full + reduced)
+    _, small = read_image(tmp_path / "a.czi").levels
+    np.testing.assert_array_equal(small[0, 256:268], reduced[0][0][0])

@@ -169,6 +169,8 @@ def test_slide_is_a_lazy_pyramid_without_its_label(tmp_path, monkeypatch):
         {"resolution": (300, 300), "resolutionunit": "inch"},
         {"resolution": (118.11, 118.11), "resolutionunit": "centimeter"},
         {"resolution": (2, 2)},
+        {"resolution": (10, 10), "resolutionunit": "centimeter"},  # libvips
+        {"ome": True, "metadata": dict.fromkeys(["PhysicalSizeX", "PhysicalSizeY"], 352.7778)},
         {"resolution": (600, 600), "imagej": True, "metadata": {"unit": "inch"}},
     ],
 )
@@ -248,3 +250,26 @@ def test_ome_xml_that_does_not_fit_is_reported(path):
     tifffile.imwrite(path, noise((5, 6)), description=stale, metadata=None)
     with pytest.warns(UserWarning, match="does not describe its planes"):
         assert read_image(path).shape == (5, 6)
+
+
+def test_imagej_notes_by_bioformats_leave_the_unit_to_the_tags(plain):
+    notes = "ImageJ=\nhyperstack=true\nimages=5\nchannels=1\nslices=5\nframes=1"
+    resolution = {"resolution": (80_000, 80_000), "resolutionunit": "centimeter"}
+    tifffile.imwrite(plain, noise((5, 8, 9)), description=notes, metadata=None, **resolution)
+    with pytest.warns(UserWarning, match="no slice spacing"):
+        image = read_image(plain)
+    assert (image.spacing, image.geometry.unit) == ((1, 0.125, 0.125), "micrometer")
+
+
+@pytest.mark.parametrize(("times", "step"), [([5, 95.5, 185], 90), ([0, 10, 180], None)])
+def test_time_step_from_the_times_of_the_planes(plain, times, step):
+    metadata = {"axes": "TYX", "Plane": {"DeltaT": times}}
+    tifffile.imwrite(plain, noise((3, 8, 9)), ome=True, photometric="minisblack", metadata=metadata)
+    geometry = read_image(plain).geometry
+    assert (geometry.time_unit and geometry.spacing[0]) == step
+
+
+def test_stack_without_axes_may_be_a_movie(plain):
+    tifffile.imwrite(plain, noise((30, 8, 9)), metadata=None)
+    with pytest.warns(UserWarning, match="read as zyx, not as the frames of a movie"):
+        read_image(plain)

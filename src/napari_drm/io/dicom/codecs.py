@@ -20,10 +20,11 @@ _DECODERS = {
 _LOSSLESS_JPEG = ("57", "70")
 
 
-def decode(dataset: Any, source: Any = None, index: int | None = None) -> np.ndarray:
+def decode(dataset: Any, source: Any = None, index: int | None = None, **known: Any) -> np.ndarray:
     """The stored values of all frames of a dataset, or of one. Colour comes as RGB.
 
-    For a dataset that was read without its pixels, `source` is its file, open at their start.
+    For a dataset that was read without its pixels, `source` is its file, open at their start,
+    and `known` holds further options for pydicom.
     """
     syntax = dataset.file_meta.TransferSyntaxUID
     try:
@@ -37,7 +38,7 @@ def decode(dataset: Any, source: Any = None, index: int | None = None) -> np.nda
         return decoder.as_array(dataset, index=index)[0]
     options = require("pydicom").pixels.as_pixel_options(dataset)
     options |= {"transfer_syntax_uid": syntax, "pixel_keyword": "PixelData", "pixel_vr": "OW"}
-    return decoder.as_array(source, index=index, **options)[0]
+    return decoder.as_array(source, index=index, **options | known)[0]
 
 
 @cache

@@ -87,7 +87,8 @@ def _header(file: Path) -> Header:
 def _identity(header: Header) -> object:
     """The same for copies of a file. Some anonymisers give all files one UID, so that won't do."""
     place = [(frame.position, frame.times) for frame in header.frames[:1]]
-    return header.instance, header.series, header.number, *place
+    own = header.is_tiled and header.file  # the parts of a slide share all the rest
+    return header.instance, header.series, header.number, own, *place
 
 
 def _incomplete(file: Path) -> FileError:

@@ -32,7 +32,7 @@ class _Block:
     image: tuple[int, ...]  # its index along each of _SEPARATE
     start: tuple[int, ...]  # along _AXES, in pixels of the finest level
     shape: tuple[int, ...]  # as stored, with the samples of colour last
-    reduction: int
+    reduction: float  # inexact for a small tile, whose sides are whole numbers
     mosaic: int
     dtype: np.dtype
 
@@ -51,7 +51,7 @@ def czi_scenes(path: Path) -> list[Scene]:
             images[block.image].append(block)
     described = notes.find("Metadata/Information/Image/Dimensions")
     described = ElementTree.Element("none") if described is None else described
-    channels = [channel.get("Name") for channel in described.iterfind("Channels/Channel")]
+    channels = _channel_names(described, notes)
     titles = {s.get("Index"): s.get("Name") for s in described.iterfind("S/Scenes/Scene")}
     steps = {
         axis: notes.findtext(f"Metadata/Scaling/Items/Distance[@Id='{axis.upper()}']/Value")
@@ -65,8 +65,25 @@ def czi_scenes(path: Path) -> list[Scene]:
         parts = [f"{word} {i}" for word, i in zip(_SEPARATE.values(), index, strict=True)]
         parts[0] = titles.get(str(index[0])) or parts[0]
         name = " ".join(part for part, shown in zip(parts, varies, strict=True) if shown)
-        scenes += stored_scenes(_levels(path, blocks), geometry, channels, name)
+        held = [c for b in blocks for c in range(b.start[1], b.start[1] + b.shape[1])]
+        names = [channels.get(c) for c in range(min(held), max(held) + 1)]
+        scenes += stored_scenes(_levels(path, blocks), geometry, names, name)
     return scenes
+
+
+def _channel_names(described: Any, notes: Any) -> dict[int, str]:
+    """By index. The lists may name more channels than the file holds, and either may be silent."""
+    names: dict[int, str] = {}
+    lists = (
+        described.findall("Channels/Channel"),
+        notes.findall("Metadata/DisplaySetting/*/Channel"),
+    )
+    for channels in lists:
+        for index, channel in enumerate(channels):
+            texts = channel.get("Name"), channel.findtext("Fluor"), channel.findtext("DyeName")
+            if name := next(filter(None, texts), None):
+                names.setdefault(index, name)
+    return names
 
 
 def _describe(number: int, entry: Any) -> _Block:
@@ -83,14 +100,32 @@ def _describe(number: int, entry: Any) -> _Block:
         tuple(start.get(axis, 0) for axis in _SEPARATE),
         tuple(start.get(axis, 0) for axis in _AXES),
         (*(stored.get(axis, 1) for axis in _AXES), entry.shape[-1]),
-        round(max(size[axis] for axis in "YX") / max(stored[axis] for axis in "YX")),
+        max(size[axis] for axis in "YX") / max(stored[axis] for axis in "YX"),
         entry.mosaic_index or 0,
         np.dtype(entry.dtype).base,
     )
 
 
+def _by_reduction(blocks: list[_Block]) -> dict[int, list[_Block]]:
+    """The tiles of each level. The largest tiles tell the levels, and small ones join them."""
+    levels: dict[int, list[_Block]] = {}
+    for block in sorted(blocks, key=lambda block: -max(block.shape[3:5])):
+        side, level = max(block.shape[3:5]), round(block.reduction)
+        if block.reduction != 1:
+            # A tile belongs to a level if its side there would be within a pixel of its own.
+            misfit = {
+                known: abs(side * block.reduction / known - side) for known in levels if known > 1
+            }
+            level = min(
+                (k for k in misfit if misfit[k] <= 1), key=misfit.__getitem__, default=level
+            )
+        levels.setdefault(level, []).append(block)
+    return {level: sorted(own, key=lambda block: block.number) for level, own in levels.items()}
+
+
 def _levels(path: Path, blocks: list[_Block]) -> list[Stored]:
-    finest = [block for block in blocks if block.reduction == 1]
+    by_reduction = _by_reduction(blocks)
+    finest = by_reduction.get(1)
     if not finest or len({block.shape[-1] for block in finest}) > 1:
         raise FileError(
             f"{path} holds raw, resampled planes, or mixes grey and colour channels. "
@@ -100,11 +135,11 @@ def _levels(path: Path, blocks: list[_Block]) -> list[Stored]:
     corner = starts.min(axis=0)
     shape = (starts + [block.shape for block in finest]).max(axis=0) - corner
     dtype = np.result_type(*{block.dtype for block in finest})
-    reductions = {block.reduction for block in blocks} if max(shape[3:5]) > _SLIDE_SIDE else {1}
+    reductions = set(by_reduction) if max(shape[3:5]) > _SLIDE_SIDE else {1}
     levels = []
     for reduction in sorted(reductions - {0}):
         steps = np.array([1, 1, 1, reduction, reduction, 1])
-        own = sorted((b for b in blocks if b.reduction == reduction), key=lambda b: b.mosaic)
+        own = sorted(by_reduction[reduction], key=lambda block: block.mosaic)
         places = (np.array([(*block.start, 0) for block in own]) - corner) // steps
         opener = partial(_opened, path.absolute(), own, places, dtype)
         tile = dict(zip("yx", own[0].shape[3:5], strict=True))

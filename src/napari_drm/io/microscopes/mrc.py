@@ -1,8 +1,12 @@
-"""MRC through mrcfile, and DeltaVision, a variant with channels and times, through mrc."""
+"""MRC through mrcfile, and DeltaVision, a variant with channels and times, through mrc.
+
+Both store the bottom row first. The rows are turned over, as Fiji, QuPath and IMOD show them.
+"""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -28,17 +32,18 @@ def deltavision_scenes(path: Path) -> list[Scene]:
         axes, tile = file.axes.lower(), {"y": 1, "x": 1}
         stored = Stored(path, "DeltaVision", opener, file.shape, file.dtype, axes, tile)
     names = [f"{wave} nm" if wave > 0 else None for wave in waves]
-    return stored_scenes([stored], Geometry.from_steps("um", **steps), names)
+    geometry = replace(Geometry.from_steps("um", **steps), stored_bottom_up=True)
+    return stored_scenes([stored], geometry, names)
 
 
 @contextmanager
 def _deltavision(path: Path) -> Iterator[np.ndarray]:
     with require("mrc").DVFile(path) as file:
-        yield file.data
+        yield file.data[..., ::-1, :]
 
 
 def mrc_scenes(path: Path) -> list[Scene]:
-    """The one image of a file, with its rows and columns as they are stored."""
+    """The one image of a file, with its axes in the order in which they are stored."""
     with path.open("rb") as stream:
         start = stream.read(_IMOD_MARK_AT + 8)
     if start[_DELTAVISION_MARK_AT:].startswith(_DELTAVISION_MARKS):
@@ -58,7 +63,7 @@ def mrc_scenes(path: Path) -> list[Scene]:
         stored = Stored(path, "MRC", opener, pixels.shape, pixels.dtype, axes, {"y": 1, "x": 1})
     # Programs that know no voxel size write 0 or 1.
     geometry = Geometry() if set(size) == {1} else Geometry.from_steps("angstrom", **steps)
-    return stored_scenes([stored], geometry)
+    return stored_scenes([stored], replace(geometry, stored_bottom_up=True))
 
 
 @contextmanager
@@ -79,4 +84,4 @@ def _values(file: Any, is_unsigned: bool) -> np.ndarray:
 @contextmanager
 def _mrc(path: Path, is_unsigned: bool) -> Iterator[np.ndarray]:
     with _opened(path) as file:
-        yield _values(file, is_unsigned)
+        yield _values(file, is_unsigned)[..., ::-1, :]

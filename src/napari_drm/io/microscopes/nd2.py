@@ -59,9 +59,14 @@ def _opened(path: Path) -> Iterator[Planes]:
     with require("nd2").ND2File(path) as file:
         n_axes = len(_IN_A_FRAME.intersection(file.sizes))
         leading = file.shape[:-n_axes]
+        # Colour is stored blue first, except in the JPEG 2000 frames of the old format.
+        is_blue_first = file.sizes.get("S", 1) >= 3 and not file.is_legacy
 
         def read(index: tuple[int, ...]) -> np.ndarray:
             # A copy, as the file cannot close while a view of it exists.
-            return file.read_frame(np.ravel_multi_index(index, leading) if index else 0).copy()
+            frame = file.read_frame(np.ravel_multi_index(index, leading) if index else 0).copy()
+            if is_blue_first:
+                frame[..., [0, 2]] = frame[..., [2, 0]]
+            return frame
 
         yield Planes(read, file.shape, file.dtype, n_axes)

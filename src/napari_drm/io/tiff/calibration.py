@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import numpy as np
 import tifffile
 
-from ..geometry import Geometry, header_number
+from ..geometry import Geometry, even_step, header_number
 from ..image import LABELS_MARK
-from ..units import LENGTHS, factor, unit_name
+from ..units import LENGTHS, TIMES, factor, unit_name
 
 Calibration = tuple[Geometry, list[Any]]  # the geometry, its axes still unset, and channel names
 
@@ -23,6 +23,8 @@ _MICROMETERS = {_INCH: 25400.0, _CENTIMETER: 10000.0, 4: 1000.0, 5: 1.0}
 # Dots per inch that programs write when they know no pixel size: for screens, and for print.
 _SCREEN_DPI = (1, 72, 96)
 _PRINT_DPI = (75, 100, 120, 144, 150, 180, 200, 220, 240, 250, 300, 350, 360, 400, 600, 1200, 2400)
+_LIBVIPS_DPI = 25.4  # its default, of one pixel per millimetre
+_PLANE_LABEL = re.compile(r"[czt]:\d+/\d+")  # how Bio-Formats numbers the planes for ImageJ
 
 
 def read_calibration(path: Path, tiff: Any, series: Any) -> Calibration:
@@ -44,9 +46,9 @@ def stack_axis(tiff: Any) -> str:
 def _by_maker(path: Path, tiff: Any, series: Any) -> Calibration:
     page = series.keyframe
     if tiff.is_micromanager and series.kind != "ome":
-        return _micromanager(tiff, page)
+        return _micromanager(path, tiff, page)
     if series.kind == "ome":
-        return _ome(tiff.ome_metadata)
+        return _ome(path, tiff.ome_metadata)
     if tiff.is_lsm:
         return _lsm(tiff.lsm_metadata)
     if tiff.is_imagej:
@@ -66,14 +68,20 @@ def _by_maker(path: Path, tiff: Any, series: Any) -> Calibration:
     return _plain(path, page), _qptiff_names(series) if tiff.is_qpi else []
 
 
-def _ome(xml: str) -> Calibration:
+def _ome(path: Path, xml: str) -> Calibration:
     if (pixels := ElementTree.fromstring(xml).find("{*}Image/{*}Pixels")) is None:
         return Geometry(), []
-    spacing = {axis: pixels.get(f"PhysicalSize{axis.upper()}") for axis in "zyx"}
+    spacing: dict[str, Any] = {axis: pixels.get(f"PhysicalSize{axis.upper()}") for axis in "zyx"}
     units = {axis: pixels.get(f"PhysicalSize{axis.upper()}Unit", "µm") for axis in "zyx"}
     units = {axis: unit for axis, unit in units.items() if spacing[axis]}
     spacing["t"], units["t"] = pixels.get("TimeIncrement"), pixels.get("TimeIncrementUnit", "s")
+    if not header_number(spacing["t"]):
+        spacing["t"], units["t"] = _ome_time_step(pixels), "s"
     geometry = Geometry.from_axes(spacing, {}, units)
+    dpi = factor("inch", geometry.unit) / geometry.spacing[-1]
+    if geometry.unit and np.isclose(dpi, _SCREEN_DPI[1:], rtol=1e-4).any():
+        _warn_of_setting(path, dpi)  # converters copy it from a picture's header
+        geometry = Geometry.from_axes({"t": spacing["t"]}, {}, units)
 
     first = min(
         (plane.attrib for plane in pixels.iterfind("{*}Plane")),
@@ -86,16 +94,27 @@ def _ome(xml: str) -> Calibration:
         unit = unit_name(first.get(f"Position{axis}Unit"), LENGTHS)
         position = header_number(first.get(f"Position{axis}")) if unit and geometry.unit else 0.0
         origin.append(position * factor(unit, geometry.unit))
-    names = [channel.get("Name") for channel in pixels.iterfind("{*}Channel")]
+    names = [c.get("Name") or c.get("Fluor") for c in pixels.iterfind("{*}Channel")]
     return replace(geometry, origin=tuple(origin)), names
 
 
-def _micromanager(tiff: Any, page: Any) -> Calibration:
+def _ome_time_step(pixels: Any) -> float:
+    """In seconds, from the times of the planes; 0 unless they are evenly spaced."""
+    times = {
+        int(plane.get("TheT", 0)): header_number(plane.get("DeltaT"))
+        * factor(unit_name(plane.get("DeltaTUnit", "s"), TIMES), "second")
+        for plane in pixels.iterfind("{*}Plane[@DeltaT]")
+        if int(plane.get("TheZ", 0)) == int(plane.get("TheC", 0)) == 0
+    }
+    return even_step([times[frame] for frame in sorted(times)])
+
+
+def _micromanager(path: Path, tiff: Any, page: Any) -> Calibration:
     """Its resolution tags hold 1 micrometer also where it knows no pixel size; its notes say 0."""
     summary = (tiff.micromanager_metadata or {}).get("Summary", {})
     notes = page.tags.valueof("MicroManagerMetadata") or {}
     size = notes.get("PixelSizeUm", summary.get("PixelSize_um"))
-    if size is None and tiff.is_ome and (stated := _ome(tiff.ome_metadata))[0].unit:
+    if size is None and tiff.is_ome and (stated := _ome(path, tiff.ome_metadata))[0].unit:
         return replace(stated[0], origin=Geometry().origin), stated[1]
     if size is None:
         size = _pixel_size(page)["x"] * _MICROMETERS[_CENTIMETER]
@@ -111,8 +130,13 @@ def _imagej(path: Path, page: Any, metadata: dict[str, Any]) -> Calibration:
         size = {axis: step * _MICROMETERS[_CENTIMETER] for axis, step in size.items()}
     elif name == "inch" and size["x"] and _is_print_setting(path, 1 / size["x"], False):
         size, unit = dict.fromkeys("yx", 1.0), None
-    # ImageJ leaves out a slice spacing of 1.
-    spacing = {**size, "z": metadata.get("spacing", 1), "t": metadata.get("finterval")}
+    depth = metadata.get("spacing", 1)  # ImageJ leaves out a slice spacing of 1
+    if unit is None and "ResolutionUnit" in page.tags and page.resolutionunit in _MICROMETERS:
+        # Bio-Formats writes ImageJ's notes without a unit or a slice spacing.
+        plain = _plain(path, page)
+        size, unit = dict(zip("yx", plain.spacing_of("yx"), strict=True)), plain.unit
+        depth = None if unit else depth
+    spacing = {**size, "z": depth, "t": metadata.get("finterval")}
     units = {"x": unit, "y": metadata.get("yunit", unit), "z": metadata.get("zunit", unit)}
     if not any(size.values()):
         spacing |= dict.fromkeys("yx", 1.0)
@@ -126,6 +150,7 @@ def _imagej(path: Path, page: Any, metadata: dict[str, Any]) -> Calibration:
     labels, n_channels = metadata.get("Labels", []), metadata.get("channels", 1)
     labels = labels if isinstance(labels, list) else [labels]
     names = labels[:n_channels] if len(set(labels)) == n_channels else []
+    names = [None if _PLANE_LABEL.match(str(name)) else name for name in names]
     inverted = str(metadata.get("inverty")).lower() == "true"
     geometry = replace(geometry, origin=(0.0, *origin), fiji_origin=True, fiji_inverted_y=inverted)
     return geometry, names
@@ -195,16 +220,19 @@ def _is_print_setting(path: Path, dpi: float, in_inches: bool) -> bool:
     """Whether a resolution is a usual setting or, given per inch, too coarse for a microscope."""
     if np.isclose(dpi, _SCREEN_DPI, rtol=2e-3).any():
         return True
-    if not np.isclose(dpi, _PRINT_DPI, rtol=2e-3).any() and not (
-        in_inches and dpi < _PRINT_DPI[-1]
-    ):
+    is_usual = np.isclose(dpi, (*_PRINT_DPI, _LIBVIPS_DPI), rtol=2e-3).any()
+    if not is_usual and not (in_inches and dpi < _PRINT_DPI[-1]):
         return False
+    _warn_of_setting(path, dpi)
+    return True
+
+
+def _warn_of_setting(path: Path, dpi: float) -> None:
     warnings.warn(
         f"{path} has a resolution of {dpi:.4g} dots per inch, which is taken for a print setting "
         "and not for a pixel size. On the command line, --spacing sets one.",
         stacklevel=2,
     )
-    return True
 
 
 def _pixel_size(page: Any) -> dict[str, float]:

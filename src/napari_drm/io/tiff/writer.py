@@ -12,6 +12,8 @@ from ..units import UNITS
 from .calibration import ORIENTATION_TAG
 
 _CLASSIC_TIFF_BYTES = 2**31
+# ImageJ's notes are ASCII. Other units go by their symbols, which Bio-Formats knows too.
+_IMAGEJ_UNITS = {"micrometer": "micron", "angstrom": "\\u00C5", "inch": "inch"}
 
 
 def write_ome_tiff(path: Path, labels: np.ndarray, geometry: Geometry) -> None:
@@ -64,7 +66,8 @@ def write_imagej_tiff(path: Path, labels: np.ndarray, geometry: Geometry) -> Non
     labels = labels.reshape([lengths.get(axis, 1) for axis in "TZCYXS"])
     metadata: dict[str, Any] = {"axes": "TZCYXS"}
     if geometry.is_calibrated:
-        metadata["unit"] = {None: "pixel", "micrometer": "micron"}.get(geometry.unit, geometry.unit)
+        unit = geometry.unit
+        metadata["unit"] = _IMAGEJ_UNITS.get(unit, UNITS[unit].symbol) if unit else "pixel"
         metadata["spacing"] = geometry.spacing[1]
     if "t" in geometry.axes and geometry.time_unit:
         metadata["finterval"] = geometry.spacing[0]
