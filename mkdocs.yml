@@ -23,6 +23,7 @@ nav:
       - working-live.md
       - measurements.md
       - files.md
+      - project-format.md
       - command-line.md
       - large-images.md
       - api.md

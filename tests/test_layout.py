@@ -43,7 +43,10 @@ ORDER = [
     "plugin",
     "cli",
 ]
-BACKWARDS = set()
+BACKWARDS = {  # imported only when an old file is met
+    ("core.api.serialise", "compat.projects"),
+    ("io.reference", "compat.version1.images"),
+}
 GUI = {"napari", "qtpy", "magicgui", "psygnal", "vispy"}
 FILES = {"tifffile", "zarr", "nibabel", "SimpleITK", "imageio", "pydicom"}
 

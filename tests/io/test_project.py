@@ -1,7 +1,6 @@
 import io
 import json
 import zipfile
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,8 +8,6 @@ import tifffile
 from generated_files import full_disk, truncate, two_halves
 
 import napari_drm
-from napari_drm.core.merging.levels import Slider
-from napari_drm.core.presets.registry import RECIPES
 from napari_drm.io import project
 
 
@@ -114,15 +111,6 @@ def test_large_image_is_referred_to(tmp_path, result, monkeypatch):
     np.testing.assert_array_equal(napari_drm.load(tmp_path / "b.drm").image, result.image)
 
 
-def test_a_project_shows_its_labels_after_its_preset_has_changed(path, result, monkeypatch):
-    changed = replace(RECIPES["general"], slider=Slider(-9, 0.1), defaults={"smoothing": 3.0})
-    monkeypatch.setitem(RECIPES, "general", changed)
-    back = napari_drm.load(path)
-    assert back.settings == result.settings and back.n_regions == result.n_regions
-    np.testing.assert_array_equal(napari_drm.Session(back).result.labels, result.labels)
-    assert back.remerge(strength=0.51).n_regions > result.n_regions
-
-
 def test_arrays_in_the_metadata_are_kept(tmp_path, result):
     marked = result.remerge()
     marked.metadata["mine"] = {"masks": [np.eye(3, dtype=bool)], "count": np.int64(2)}
@@ -136,7 +124,9 @@ def test_arrays_in_the_metadata_are_kept(tmp_path, result):
     [
         (lambda info: info["estimates"][0]["numbers"].update(diameter=1e12), "diameter"),
         (lambda info: info["estimates"][0]["numbers"].update(diameter="big"), "diameter"),
-        (lambda info: info.update(revision=99), "revision 99.*Upgrade"),
+        (lambda info: info.update(version=99), "version 99.*Upgrade"),
+        (lambda info: info["rules"]["slider"].update(width=0), "width of the stored slider"),
+        (lambda info: info["rules"].update(empty_cue=99), "do not fit"),
     ],
 )
 def test_absurd_stored_values_are_refused(path, change, cause):

@@ -16,7 +16,7 @@ from ..core.fragments.oversegment import oversegment
 from ..core.fragments.watershed import Place
 from ..core.guidance.clean_up import labels_on_border
 from ..core.guidance.constraints import FREE
-from ..core.guidance.refragment import split_fragments
+from ..core.guidance.refragment import Splitter
 from ..core.merging.graph import NO_PIXEL, Graph
 from ..core.pipeline.frames import Estimate, FrameView
 from .grid import Group
@@ -61,7 +61,7 @@ def cut_block(job: BlockJob, block: Group) -> Block:
 
     at, ids = job.seeds_in(number, window)
     at -= corners(window)[0]
-    if (seedable := reader.recipe.ground.seedable(frame.valid, given)) is not None:
+    if (seedable := reader.rules.seedable(frame.valid, given)) is not None:
         at, ids = at[seedable[tuple(at.T)]], ids[seedable[tuple(at.T)]]
     labels, carved = _split_by_seeds(view, labels, count, at, ids)
 
@@ -106,14 +106,11 @@ def _split_by_seeds(
     view: FrameView, labels: np.ndarray, count: int, at: np.ndarray, ids: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The labels with one seed id at most in each, and which were carved from the background."""
-    split = split_fragments(
-        labels[None],
-        lambda: bounding_boxes(labels[None], count + 1),
-        lambda frame: view,
-        np.ravel_multi_index(tuple(at.T), labels.shape),
-        ids,
-        np.empty((0, 2), np.int64),
+    splitter = Splitter(
+        labels[None], lambda: bounding_boxes(labels[None], count + 1), lambda frame: view
     )
+    pixels = np.ravel_multi_index(tuple(at.T), labels.shape)
+    split = splitter.split(pixels, ids, np.empty((0, 2), np.int64))
     if split is None:
         return labels, np.zeros(count + 1, bool)
     carved = split.origin == 0

@@ -7,6 +7,7 @@ from ..core.guidance.constraints import FREE, mark_fragments
 from ..core.guidance.guided_tree import GuidedTree
 from ..core.merging.tree import cut, make_tree, merges_up_to
 from ..core.pipeline.frames import FrameReader
+from ..core.pipeline.hierarchy import fading_of
 from .job import FramePlan
 from .stitch import Part, merge
 
@@ -36,17 +37,19 @@ def _cut(part: Part, reader: FrameReader, plan: FramePlan, fill: bool) -> np.nda
     tree = make_tree(graph.ends[merges.edge], level, graph.size)
 
     seeded, nothing = np.flatnonzero(part.seed != FREE), np.empty((0, 2), np.int32)
+    frames = np.zeros(nodes, np.int64)
     guided = GuidedTree(
         graph,
         np.arange(nodes, dtype=np.int32),
-        np.zeros(nodes, np.int64),
+        frames,
         lambda _: tree,  # a reduced graph suits only the order of merges that reduced it
-        reader.recipe,
+        reader.rules,
         reader.layout,
         mark_fragments(nodes, seeded, part.seed[seeded], nothing, []),
         nothing.ravel(),
         fill,
         settings.min_size,
+        fading_of(reader.recipe.ground.fade, graph, tree, frames),
     )
     region = cut(guided.tree, merges_up_to(guided.tree, settings.threshold(reader.recipe.slider)))
     names = guided.label_table(region, settings.strength).astype(np.int64)

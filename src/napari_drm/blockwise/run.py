@@ -156,7 +156,7 @@ def _find_nuclei(
 def _identity(job: BlockJob) -> dict[str, Any]:
     """What must be the same for a run to resume, as far as it is known without reading."""
     return {
-        "the version of napari-drm": [version("napari-drm"), job.reader.recipe.revision],
+        "the version of napari-drm": version("napari-drm"),
         "the shape of the image": job.reader.layout.image_shape,
         "chunks": job.grid.block,
         **job.reader.settings.to_dict(),

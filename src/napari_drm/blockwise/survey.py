@@ -105,7 +105,7 @@ def look_at(job: BlockJob, block: Group) -> Sight:
 
     if given is not None:
         given = whole_numbers(given, "The labels given as oversegmentation")
-    usable = reader.recipe.ground.seedable(valid, given)
+    usable = reader.rules.seedable(valid, given)
     placed = np.ones(len(ids), bool) if usable is None else usable[tuple((at - start).T)]
     stray = np.ravel_multi_index(tuple(at[~placed & (ids > 0)].T), layout.volume)
     return Sight(

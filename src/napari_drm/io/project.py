@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from ..core.api.result import Result
+from ..core.api.stored import VERSION
 from .atomic import PathLike, atomic_write
 from .errors import FileError, check_fits, damaged, reading
 from .reference import find_reference, follow_reference
 from .settings import check_version
 
 _FORMAT = "napari-drm project"
-_VERSION = 2
 _LARGE_IMAGE_BYTES = 256 * 2**20
 
 
@@ -52,7 +52,7 @@ def save(
         reference = find_reference(image, Path(image_path), path.absolute().parent)
     if reference is None:
         arrays["image"] = image
-    document = {"format": _FORMAT, "version": _VERSION, "image": reference, "result": info}
+    document = {"format": _FORMAT, "version": VERSION, "image": reference, "result": info}
     with (
         atomic_write(path, overwrite=overwrite) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -94,7 +94,7 @@ def load(path: PathLike) -> Result:
         if document.get("format") != _FORMAT:
             raise FileError(f"{path} is not a napari-drm project.")
         try:
-            check_version(document.get("version"), _VERSION)
+            check_version(document.get("version"), VERSION)
         except ValueError as error:
             raise FileError(f"Cannot open {path}: {error}") from error
         state = {

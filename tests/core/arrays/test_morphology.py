@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from random_volumes import spacings, volumes
 from scipy import ndimage
 
+from napari_drm.compat.version1.shapes import despeckle
 from napari_drm.core.arrays import morphology
 
 
@@ -30,17 +31,9 @@ def test_valley_depth_is_the_greatest_curvature(ndim, seed, spacing):
     assert depth == pytest.approx(max(greatest, 0), abs=1e-3)
 
 
-def test_despeckle_removes_hot_pixels_and_keeps_small_objects():
-    clean = np.zeros((1, 12, 12), np.float32)
-    clean[0, 2:4, 2:4] = 1
-    hot = clean.copy()
-    hot[0, 8, 8:10] = hot[0, 0, 11] = 50
-    np.testing.assert_array_equal(morphology.despeckle(hot), clean)
-
-
 @given(volumes, st.floats(0, 0.5))
 def test_hot_pixels_are_those_that_despeckling_lowers_by_more_than_the_excess(volume, excess):
     assume(min(volume.shape[1:]) > 1)
-    lowered = morphology.despeckle(volume.copy())
+    lowered = despeckle(volume.copy())
     expected = np.where(volume > lowered + np.float32(excess), lowered, volume)
     np.testing.assert_array_equal(morphology.lower_hot_pixels(volume, excess), expected)

@@ -1,9 +1,10 @@
-"""Projects saved by release 0.1's widget. If a test fails, change the reader, not the fixture."""
+"""Projects saved by the released widgets. If a test fails, change the reader, not the fixture."""
 
 from pathlib import Path
 
 import numpy as np
 import pytest
+from out_of_order import all_out_of_order
 
 DATA = Path(__file__).parent / "data"
 
@@ -24,4 +25,20 @@ def test_they_open_whole_and_can_be_worked_on(name, model, widget, settle):
     assert not (controller.error or controller.outdated or widget.live.unsaved)
     widget.settings.strength.value = 0.8
     settle(widget)
+    np.testing.assert_array_equal(merged.data, expected["stronger"])
+
+
+def test_cells_of_version_2_open_with_their_nuclei_and_all_seeds(model, widget, settle):
+    expected = np.load(DATA / "version2_labels.npz")
+    with all_out_of_order():
+        model.open(DATA / "widget_version2.drm", plugin="napari-drm")
+        settle(widget)
+        merged, stored = widget.live.outputs.merged, widget.live.stored
+        np.testing.assert_array_equal(merged.data, expected["saved"])
+        np.testing.assert_array_equal(stored["nuclei"].data, expected["nuclei"])
+        assert (stored["note"][0].tolist(), merged.scale.tolist()) == ([0, 1, 2], [0.5, 0.25])
+        assert widget.controller.seeds.layer.features["id"].tolist() == [40, 41]
+        assert set(widget.live.result.metadata) == {"channel_names"}
+        widget.settings.strength.value = 0.8
+        settle(widget)
     np.testing.assert_array_equal(merged.data, expected["stronger"])

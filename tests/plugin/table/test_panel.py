@@ -66,7 +66,7 @@ def test_chosen_columns_and_layers_are_shown_and_exported(ran, dock, model, sett
 
     ran.panels.save.save_project(tmp_path / "a.drm")
     settle(ran, measured=True)
-    stored = load(tmp_path / "a.drm").metadata["stored"]
+    stored = load(tmp_path / "a.drm")._viewer["stored"]
     assert "solidity" in stored["columns"] and "GFP" not in str(stored)
 
     model.layers.remove(other)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..guidance.corrections import Correction
+from ..guidance.corrections import Correction, unpainted
 from .result import Result
 
 Pixel = tuple[int, ...]
@@ -111,7 +111,7 @@ def _with(result: Result, corrections: Sequence[Correction]) -> Result:
 
 
 def _unpainted(result: Result) -> Result:
-    return _with(result, [c for c in result.corrections if c.kind != "paint"])
+    return _with(result, unpainted(result.corrections))
 
 
 def _repainted(result: Result, old: list[int], new: int) -> Result:

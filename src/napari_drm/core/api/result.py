@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays.boxes import central_pixels
-from ..guidance.corrections import Correction, checked_corrections
-from ..guidance.guide import Fragments, Guidance, guide
-from ..guidance.labelling import Labelling, run_values
+from ..guidance.corrections import Correction, checked_corrections, unpainted
+from ..guidance.guide import Guidance, Run, guide
+from ..guidance.labelling import Labelling
 from ..guidance.seeds import Seeds, read_seeds, require_in_image
+from ..guidance.shown import Shown
 from ..measuring.intensities import paint_means
 from ..measuring.other_image import on_same_grid
 from ..measuring.table import measure_regions
 from ..pipeline.settings import LIVE_SETTINGS, Settings
 from . import serialise
+from .stored import StoredResult, write_state
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -38,7 +40,9 @@ class Result:
         The edits that the labels include.
     metadata : dict
         Your own JSON values and arrays, kept by `remerge` and in project files.
-        ``metadata["names"] = {"1": "liver"}`` names objects in the table.
+        ``metadata["names"] = {"1": "liver"}`` names objects in the table. The widget and the
+        command line put the image's calibration under "geometry", and the widget the names of
+        its channels under "channel_names". All other keys are yours.
 
     Examples
     --------
@@ -51,21 +55,25 @@ class Result:
 
     def __init__(
         self,
-        unsplit: Fragments,
+        run: Run,
         settings: Settings,
         seeds: Seeds,
         corrections: tuple[Correction, ...],
         guidance: Guidance | None = None,
+        saved: Shown | None = None,
     ) -> None:
         self.settings, self.corrections = settings, corrections
         self.metadata: dict[str, Any] = {}
-        self._unsplit, self._seeds, self._hierarchy = unsplit, seeds, unsplit.hierarchy
+        self._run, self._seeds, self._hierarchy, self._saved = run, seeds, run.hierarchy, saved
         self._reader, self._layout = self._hierarchy.reader, self._hierarchy.reader.layout
-        self._guidance = guidance or guide(unsplit, seeds, corrections, settings)
+        self._guidance = guidance or guide(run, seeds, corrections, settings)
         self._fragments = self._guidance.fragments
-        self._labelling = Labelling(self._guidance, settings, corrections)
+        shown = saved if saved is not None and saved.settings == settings else None
+        only_painted = shown is not None and shown.has_the_same(seeds, corrections)
+        self._labelling = Labelling(self._guidance, settings, corrections, shown, only_painted)
         self._nuclei_result: Result | None = None  # where ``nuclei`` was given as a result
-        self._saved: np.ndarray | None = None  # the labels in a project, which outrank new ones
+        self._placed: Seeds | None = None  # all the points of a session, if it set some aside
+        self._viewer: dict[str, Any] = {}  # what the plugin keeps with the result
         _ = self._labelling.n_merges  # builds the guided tree now, in the caller's thread
 
     def __repr__(self) -> str:
@@ -75,7 +83,7 @@ class Result:
         )
 
     def _render(self) -> np.ndarray:
-        return self._labelling.render() if self._saved is None else self._saved.copy()
+        return self._labelling.render()
 
     @cached_property
     def labels(self) -> np.ndarray:
@@ -150,7 +158,7 @@ class Result:
     @cached_property
     def n_regions(self) -> int:
         """The number of labels other than 0."""
-        values = self._labelling.values() if self._saved is None else run_values(self._saved)
+        values = self._labelling.values()
         return int(np.count_nonzero(np.diff(np.sort(values), prepend=0)))
 
     def remerge(
@@ -198,12 +206,12 @@ class Result:
 
         guidance = None
         same = settings.pick == self.settings.pick and placed.same_as(self._seeds)
-        if same and _unpainted(edits) == _unpainted(self.corrections):
+        if same and unpainted(edits) == unpainted(self.corrections):
             guidance = self._guidance.under(settings)
-        result = Result(self._unsplit, settings, placed, edits, guidance)
-        result.metadata, result._nuclei_result = copy.copy(self.metadata), self._nuclei_result
-        if guidance is self._guidance and (settings, edits) == (self.settings, self.corrections):
-            result._saved = self._saved
+        result = Result(self._run, settings, placed, edits, guidance, self._saved)
+        result.metadata, result._viewer = copy.copy(self.metadata), copy.copy(self._viewer)
+        result._nuclei_result = self._nuclei_result
+        result._placed = self._placed if placed.same_as(self._seeds) else None
         return result
 
     def measure(
@@ -339,14 +347,18 @@ class Result:
         arrays : dict of arrays
             With ``info``, everything but the image.
         """
-        info, arrays = serialise.pack(
-            serialise.Stored(
+        info, arrays = write_state(
+            StoredResult(
                 self._hierarchy,
                 self.settings,
                 self._seeds,
+                self._placed,
                 self.corrections,
+                self._fragments.splits,
+                self._labelling.picked(),
                 self._render(),
                 self.metadata,
+                self._viewer,
             )
         )
         if (inner := self._nuclei_result) is not None:
@@ -371,13 +383,14 @@ class Result:
         Result
         """
         stored = serialise.unpack(image, info, arrays)
-        unsplit = Fragments.unsplit(stored.hierarchy)
-        result = cls(unsplit, stored.settings, stored.seeds, stored.corrections)
-        result.metadata, result._saved = stored.metadata, stored.labels
+        state = (stored.settings, stored.seeds, stored.corrections)
+        run = Run(stored.hierarchy, stored.splits, stored.picks)
+        result = cls(run, *state)
+        if stored.labels is not None:
+            saved = Shown(*state, stored.labels, result._labelling.unpainted)
+            result = cls(run, *state, result._guidance, saved)
+        result.metadata, result._viewer = stored.metadata, stored.viewer
+        result._placed = stored.placed
         if (inner := serialise.nested(info, arrays)) is not None:
             result._nuclei_result = cls.from_state(*inner)
         return result
-
-
-def _unpainted(corrections: tuple[Correction, ...]) -> list[Correction]:
-    return [correction for correction in corrections if correction.kind != "paint"]

@@ -23,6 +23,10 @@ _IMPORTS = {
     "napari_drm.": "import napari_drm",
     "np.": "import numpy as np",
 }
+_REOPENED = (
+    "# This result was opened from a project, which keeps the labels that it was saved with.",
+    "# The code below segments anew, so its labels may differ, most of all after an upgrade.",
+)
 _UNPACK = '''
 def unpack(text):
     """An array that was too long to spell out."""
@@ -47,7 +51,8 @@ def write_script(result: Result, load_image: Sequence[str] = ()) -> str:
     call = _call("result = napari_drm.segment(", listed, ")")
     helper = ["", _UNPACK, ""] if "unpack(" in call else [""]
     source = load_image or [f"# `image` is the array of shape {result.image.shape} to segment."]
-    body = "\n".join([*helper, *source, call, "labels = result.labels", ""])
+    caveat = () if result._reader.stored_rules is None else _REOPENED
+    body = "\n".join([*helper, *source, *caveat, call, "labels = result.labels", ""])
     return "\n".join([*(line for use, line in _IMPORTS.items() if use in body), body])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays.checks import as_array
 from ..guidance.corrections import Correction, checked_corrections
-from ..guidance.guide import Fragments
+from ..guidance.guide import Run
 from ..guidance.seeds import read_seeds, require_in_image
 from ..pipeline.channels import (
     NUCLEI_SHARE,
@@ -154,7 +154,7 @@ def segment(
         report = part_of(progress, NUCLEI_SHARE, 1)
     reader = reader._replace(mask=_own_copy(reader.mask), nuclei=arrays.get("nuclei"))
     hierarchy = build_hierarchy(reader, arrays.get("oversegmentation"), report)
-    result = Result(Fragments.unsplit(hierarchy), settings, placed, edits)
+    result = Result(Run(hierarchy), settings, placed, edits)
     result._nuclei_result = nuclei_result
     progress("Done", 1.0)
     return result

@@ -24,11 +24,7 @@ class _Edits(NamedTuple):
 
 def placed_seeds(result: Result) -> Seeds:
     """The seeds of a result, with the points that a session set aside when it made it."""
-    if stored := result.metadata.get("points"):
-        placed = read_seeds(np.array(stored["coordinates"], float), stored["ids"], result._layout)
-        if _usable(placed, result)[0].same_as(result._seeds):
-            return placed
-    return result._seeds
+    return result._seeds if result._placed is None else result._placed
 
 
 def _usable(seeds: Seeds, result: Result) -> tuple[Seeds, tuple[str, ...]]:
@@ -243,6 +239,7 @@ class Session:
                 if getattr(now.settings, name) != getattr(start.settings, name)
             }
             fresh.metadata.update(now.metadata)
+            fresh._viewer.update(now._viewer)
             self._load(fresh, self._edits(), **moved)
             self._newest_run = run
             return True
@@ -253,7 +250,8 @@ class Session:
         Returns
         -------
         str
-            Code that turns the array ``image`` into exactly the current labels.
+            Code that turns the array ``image`` into exactly the current labels. For a reopened
+            project it segments anew, which may give other labels; a comment in it says so.
         """
         return write_script(self._result)
 
@@ -266,10 +264,7 @@ class Session:
         if result is not self._result or seeds is not self._seeds:
             settings["seeds"] = usable if len(usable) else None
         result = result.remerge(corrections=state.corrections, **settings)
-        result.metadata.pop("points", None)
-        if notes and not seeds.painted:
-            points = np.nan_to_num(seeds.points, nan=-1).tolist()
-            result.metadata["points"] = {"coordinates": points, "ids": seeds.ids.tolist()}
+        result._placed = seeds if notes and not seeds.painted else None
         self._result, self._seeds, self._seed_notes = result, seeds, notes
 
     def _correct(self, click: Callable[..., Result], *arguments: Any) -> None:

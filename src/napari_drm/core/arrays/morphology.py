@@ -1,42 +1,18 @@
 """Shape filters of bounded reach on (z, y, x) volumes, with the conventions of `filters`."""
 
 import math
-from itertools import product
 
 import numpy as np
 
-from .compiled import greater, in_parallel, lean_kernel, lesser, over_rows, spans
+from .compiled import greater, lean_kernel, lesser, over_rows
 from .filters import Spacing
 
 
-def despeckle(volume: np.ndarray) -> np.ndarray:
-    """Lower each pixel, in place, to the second highest of its eight neighbours in the plane.
-
-    Hot pixels go, alone or in pairs. Unlike a median, it leaves an object of 2x2 pixels whole.
-    """
-    depth, height, width = volume.shape
-    padded = np.pad(volume, ((0, 0), (1, 1), (1, 1)), mode="reflect")
-
-    def lower(piece: tuple[slice, tuple[int, int]]) -> None:
-        planes, (start, stop) = piece
-        target = volume[planes, start:stop]
-        first, second = np.full((2, *target.shape), -np.inf, np.float32)
-        for y, x in product(range(3), repeat=2):
-            if (y, x) != (1, 1):
-                beside = padded[planes, start + y : stop + y, x : width + x]
-                np.maximum(second, np.minimum(first, beside), out=second)
-                np.maximum(first, beside, out=first)
-        np.minimum(target, second, out=target)
-
-    slabs = [slice(*planes) for planes in spans(depth, height * width)]
-    in_parallel(lower, product(slabs, spans(height, width)))
-    return volume
-
-
 def lower_hot_pixels(volume: np.ndarray, excess: float) -> np.ndarray:
-    """Like `despeckle`, but only for pixels that exceed that neighbour by ``excess``.
+    """Lower, in place, the pixels that exceed their second highest neighbour by ``excess``.
 
-    The noise keeps its distribution, and few pixels need a close look.
+    They get the value of that one of the eight neighbours in their plane. The noise keeps its
+    distribution, and few pixels need a close look.
     """
     _, height, width = volume.shape
     if min(height, width) < 2:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.compiled import helper, kernel
+from ..arrays.compiled import kernel, root_of
 from ..merging.graph import Graph, contract
 from ..merging.nng import Weights, edge_weights
 from ..merging.tree import NEVER, Tree, first_joined, make_tree, region_table
@@ -24,6 +24,16 @@ class Marks(NamedTuple):
     seed_id: np.ndarray  # (groups,) int64: an id, or FREE; groups with ids all differ
     apart: np.ndarray  # (k, 2) int32: further pairs of groups that differ
     overruled: list[str]
+
+
+class Ties(NamedTuple):
+    """The labels that a project showed, where it lacks the cues that shared out a region.
+
+    Among boundaries with the same turn, those that the labels had merged go first.
+    """
+
+    labels: np.ndarray  # (nodes,)
+    doubtful: np.ndarray  # (nodes,) bool: pieces whose cues are only those of their fragment
 
 
 def mark_fragments(
@@ -58,7 +68,13 @@ def mark_fragments(
 
 
 def constrain(
-    tree: Tree, graph: Graph, origin: np.ndarray, marks: Marks, erased: np.ndarray, weights: Weights
+    tree: Tree,
+    graph: Graph,
+    origin: np.ndarray,
+    marks: Marks,
+    erased: np.ndarray,
+    weights: Weights,
+    ties: Ties | None = None,
 ) -> Tree:
     """The tree over ``graph``, whose nodes are pieces of the ``origin`` leaves of ``tree``.
 
@@ -81,7 +97,11 @@ def constrain(
     pairs = graph.ends[source]
     turn = first_joined(tree, origin[pairs])
     turn[(origin[pairs] == 0).any(axis=1)] = NEVER
-    order = np.lexsort((edge_weights(reduced, weights), turn))
+    keys = [edge_weights(reduced, weights), turn]
+    if ties is not None:
+        in_doubt = np.isin(turn, turn[ties.doubtful[pairs].any(axis=1)])
+        keys.insert(1, in_doubt & (ties.labels[pairs[:, 0]] != ties.labels[pairs[:, 1]]))
+    order = np.lexsort(keys)
     order = order[turn[order] != NEVER]
 
     # Parts that hold one group start out united, as one node numbered after all the parts.
@@ -112,24 +132,15 @@ def _find_clean(regions: np.ndarray, state: np.ndarray, clean: np.ndarray) -> No
         state[regions[merge, 0]] = max(a, b) if clean[merge] else MIXED
 
 
-@helper
-def _find(parent: np.ndarray, node: int) -> int:
-    while parent[node] != node:
-        above = parent[parent[node]]
-        parent[node] = above
-        node = above
-    return node
-
-
 @kernel
 def _unite_allowed(
     ends: np.ndarray, parent: np.ndarray, has_id: np.ndarray, apart: np.ndarray, allowed: np.ndarray
 ) -> None:
     for edge in range(len(ends)):
-        a, b = _find(parent, ends[edge, 0]), _find(parent, ends[edge, 1])
+        a, b = root_of(parent, ends[edge, 0]), root_of(parent, ends[edge, 1])
         free = a != b and not (has_id[a] and has_id[b])
         for k in range(len(apart) if free else 0):
-            c, d = _find(parent, apart[k, 0]), _find(parent, apart[k, 1])
+            c, d = root_of(parent, apart[k, 0]), root_of(parent, apart[k, 1])
             free = free and not (min(c, d) == min(a, b) and max(c, d) == max(a, b))
         if free:
             allowed[edge], parent[min(a, b)] = True, max(a, b)

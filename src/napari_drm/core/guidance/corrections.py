@@ -1,6 +1,6 @@
 """A user's corrections, tied to pixels so that they outlive any one set of fragments."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,6 +64,16 @@ class Correction:
 
     def __hash__(self) -> int:
         return hash((self.kind, self.value, self.points.tobytes()))
+
+
+def pixels_of(corrections: Sequence[Correction], kind: str, layout: Layout) -> list[np.ndarray]:
+    """The flat indices of each correction of one kind."""
+    return [layout.flat_indices(c.points, "Corrections") for c in corrections if c.kind == kind]
+
+
+def unpainted(corrections: Sequence[Correction]) -> list[Correction]:
+    """All but the brush strokes."""
+    return [correction for correction in corrections if correction.kind != "paint"]
 
 
 def checked_corrections(

@@ -1,7 +1,7 @@
 """Placing seeds, nuclei and corrections on the fragments of a hierarchy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -13,10 +13,11 @@ from ..merging.tree import Tree
 from ..pipeline.hierarchy import Hierarchy
 from ..pipeline.settings import Settings
 from .clean_up import labels_on_border
-from .constraints import mark_fragments
-from .corrections import Correction
+from .constraints import Ties, mark_fragments
+from .corrections import Correction, pixels_of
 from .guided_tree import GuidedTree
-from .refragment import split_fragments
+from .picking.picks import Picks
+from .refragment import Splits, Splitter
 from .seeds import Seeds, find_strays, object_to_strays, read_seeds, unused_note
 
 if TYPE_CHECKING:
@@ -31,11 +32,8 @@ class Fragments:
     labels: np.ndarray  # (t, z, y, x), read-only
     graph: Graph
     origin: np.ndarray  # the hierarchy's fragment that each came from; 0 for the background
-
-    @classmethod
-    def unsplit(cls, hierarchy: Hierarchy) -> "Fragments":
-        origin = np.arange(hierarchy.tree.nodes, dtype=np.int32)
-        return cls(hierarchy, hierarchy.fragments, hierarchy.graph, origin)
+    splits: Splits = field(default_factory=Splits)
+    ties: Ties | None = None
 
     @cached_property
     def boxes(self) -> np.ndarray:
@@ -59,20 +57,54 @@ class Fragments:
         return flags
 
     @cached_property
-    def picker(self) -> "Picker":
-        """One for all results of a run, since it remembers the work of earlier clicks."""
-        from .picking.picker import Picker
-
-        return Picker(self.hierarchy)
-
-    @cached_property
     def oversegmentation(self) -> np.ndarray:
         return self.hierarchy.reader.layout.from_engine(self.labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A hierarchy and what remembers the work of earlier edits; one for all results of a run."""
+
+    hierarchy: Hierarchy
+    stored_splits: Splits | None = None  # None unless it was reopened
+    stored_picks: Picks | None = None
+
+    @cached_property
+    def unsplit(self) -> Fragments:
+        hierarchy = self.hierarchy
+        origin = np.arange(hierarchy.tree.nodes, dtype=np.int32)
+        return Fragments(hierarchy, hierarchy.fragments, hierarchy.graph, origin)
+
+    @cached_property
+    def splitter(self) -> Splitter:
+        hierarchy, stored = self.hierarchy, self.stored_splits
+        graph = None if stored is None else hierarchy.graph
+        return Splitter(hierarchy.fragments, lambda: hierarchy.boxes, hierarchy.view, stored, graph)
+
+    @cached_property
+    def picker(self) -> "Picker":
+        from .picking.picker import Picker
+
+        return Picker(self.hierarchy, self.stored_picks)
+
+    def fragments(self, seeds: Seeds, apart: np.ndarray) -> Fragments:
+        """The fragments in which the seeds, and the (n, 2) pairs of pixels, are separate."""
+        hierarchy, shown = self.hierarchy, self.splitter.stored.shown
+        split = self.splitter.split(seeds.pixels, seeds.ids, apart)
+        if split is None:
+            return self.unsplit
+        labels, spacing = split.fragments, hierarchy.reader.layout.relative_spacing
+        labels.flags.writeable = False
+        graph = split.patched(hierarchy.graph, spacing)
+        return Fragments(
+            hierarchy, labels, graph, split.origin, split.splits(shown), split.ties(shown)
+        )
 
 
 class Guidance(NamedTuple):
     """What the seeds and corrections have made of a hierarchy."""
 
+    run: Run
     fragments: Fragments
     tree: GuidedTree
     notes: tuple[str, ...]  # one for each that could not take effect
@@ -106,14 +138,11 @@ def within_reach(seeds: Seeds, hierarchy: Hierarchy) -> tuple[Seeds, list[str]]:
 
 
 def guide(
-    unsplit: Fragments, seeds: Seeds, corrections: Sequence[Correction], settings: Settings
+    run: Run, seeds: Seeds, corrections: Sequence[Correction], settings: Settings
 ) -> Guidance:
     """Place seeds and corrections on the fragments, splitting fragments where they must."""
-    hierarchy = unsplit.hierarchy
+    hierarchy = run.hierarchy
     reader, layout = hierarchy.reader, hierarchy.reader.layout
-
-    def pixels(kind: str) -> list[np.ndarray]:
-        return [layout.flat_indices(c.points, "Corrections") for c in corrections if c.kind == kind]
 
     seeds, notes = within_reach(seeds, hierarchy)
     picks = seeds if settings.pick else None
@@ -121,11 +150,11 @@ def guide(
         if any(correction.kind != "paint" for correction in corrections):
             notes.append("While objects are picked, only the brush corrects them.")
         seeds, corrections = read_seeds(None, None, layout), ()
-    splits = np.array(pixels("split"), np.int64).reshape(-1, 2)
-    fragments = _split(unsplit, seeds, splits)
+    splits = np.array(pixels_of(corrections, "split", layout), np.int64).reshape(-1, 2)
+    fragments = run.fragments(seeds, splits)
     flat = fragments.labels.ravel()
     seeded, ids, erased = flat[seeds.pixels], seeds.ids, np.empty(0, np.int32)
-    for points in pixels("background"):
+    for points in pixels_of(corrections, "background", layout):
         if np.isin(flat[points], seeded[ids > 0]).any():
             notes.append("A region sent to the background is back, because it holds a seed.")
         else:
@@ -141,7 +170,7 @@ def guide(
     def unguided(fill: bool) -> Tree:
         return hierarchy.fill_tree if fill else hierarchy.tree
 
-    joins = [remaining(flat[join]) for join in pixels("join")]
+    joins = [remaining(flat[join]) for join in pixels_of(corrections, "join", layout)]
     nodes = len(fragments.origin)
     marks = mark_fragments(nodes, remaining(seeded), ids, remaining(flat[splits]), joins)
     tree = GuidedTree(
@@ -149,24 +178,14 @@ def guide(
         fragments.origin,
         fragments.frames,
         unguided,
-        reader.recipe,
+        reader.rules,
         layout,
         marks,
         erased,
         settings.fill,
         settings.min_size,
+        hierarchy.fading,
         owner,
+        fragments.ties,
     )
-    return Guidance(fragments, tree, (*notes, *marks.overruled), picks)
-
-
-def _split(unsplit: Fragments, seeds: Seeds, apart: np.ndarray) -> Fragments:
-    hierarchy = unsplit.hierarchy
-    split = split_fragments(
-        unsplit.labels, lambda: unsplit.boxes, hierarchy.view, seeds.pixels, seeds.ids, apart
-    )
-    if split is None:
-        return unsplit
-    split.fragments.flags.writeable = False
-    graph = split.patched(hierarchy.graph, hierarchy.reader)
-    return Fragments(hierarchy, split.fragments, graph, split.origin)
+    return Guidance(run, fragments, tree, (*notes, *marks.overruled), picks)

@@ -10,9 +10,8 @@ from ..arrays.axes import Layout
 from ..merging.graph import Graph
 from ..merging.levels import in_dimensions
 from ..merging.tree import Tree, cut, make_tree, without_small_regions
-from ..presets.ground import Clumps
-from ..presets.recipe import Recipe
-from .constraints import FREE, Marks, constrain
+from ..pipeline.rules import Rules
+from .constraints import FREE, Marks, Ties, constrain
 
 _AT_ONCE, _NEVER = -1.0, 1.0  # as the strength above which a fragment becomes background
 
@@ -25,13 +24,15 @@ class GuidedTree:
     origin: np.ndarray  # for each node, the leaf of the unguided trees that it was split from
     frames: np.ndarray  # for each node
     unguided: Callable[[bool], Tree]  # the tree for filling (True), or the automatic one
-    recipe: Recipe
+    rules: Rules
     layout: Layout
     marks: Marks
     erased: np.ndarray  # nodes that corrections sent to the background
     fill: bool
     min_size: int
+    leaf_fading: np.ndarray | None  # ``Hierarchy.fading``
     owner: np.ndarray | None = None  # with nuclei, which always fill: each node's, as in ``Cues``
+    ties: Ties | None = None
 
     @cached_property
     def marked(self) -> np.ndarray:
@@ -45,9 +46,9 @@ class GuidedTree:
         return self.marked[ids != FREE], ids[ids != FREE]
 
     def _constrained(self, fill: bool) -> Tree:
-        weights = in_dimensions(self.recipe.weights_for(fill), self.layout)
+        weights = in_dimensions(self.rules.weights_for(fill), self.layout)
         tree = self.unguided(fill)
-        return constrain(tree, self.graph, self.origin, self.marks, self.erased, weights)
+        return constrain(tree, self.graph, self.origin, self.marks, self.erased, weights, self.ties)
 
     @cached_property
     def automatic_tree(self) -> Tree:
@@ -71,32 +72,19 @@ class GuidedTree:
         )
 
     @cached_property
-    def _clump(self) -> np.ndarray:
-        """For each node, the node that stands for all that it can ever merge with."""
-        return cut(self.tree)
-
-    @cached_property
-    def _clumps(self) -> Clumps:
-        """Indexed by the nodes that stand for them, in order; node 0 is left out."""
-        roots = np.flatnonzero(self._clump == np.arange(len(self._clump)))[1:]
-        size = np.bincount(self._clump, self.graph.size)[roots]
-        total = np.bincount(self._clump, self.graph.sums[:, 0])[roots]
-        return Clumps(total.clip(0) / size.clip(1), size, self.frames[roots])
-
-    @cached_property
     def fading(self) -> np.ndarray | None:
         """The strength above which each node becomes background; None if none ever does.
 
         Clumps go whole, the faintest first, unless the user has marked them. Those below
         ``min_size``, and with ``fill`` those without a seed in a seeded frame, go at once.
         """
-        by_clump = self.recipe.ground.fading(lambda: self._clumps)
-        if by_clump is None:
+        if self.leaf_fading is None:
             return None
-        clump = self._clump
-        by_clump = np.where(self._clumps.size < self.min_size, _AT_ONCE, by_clump)
-        number = np.cumsum(clump == np.arange(len(clump))) - 1
-        fading = np.concatenate([[_NEVER], by_clump])[number[clump]]
+        clump = cut(self.tree)
+        by_clump = np.full(len(clump), _AT_ONCE)
+        np.maximum.at(by_clump, clump, self.leaf_fading[self.origin])
+        by_clump[np.bincount(clump, self.graph.size, len(clump)) < self.min_size] = _AT_ONCE
+        fading = by_clump[clump]
         if self.fill:
             fading[np.isin(self.frames, self.frames[self.seeded[0]])] = _AT_ONCE
         fading[_holding(clump, self.marked)] = _NEVER
@@ -117,7 +105,8 @@ class GuidedTree:
             self._keep_to_territories(table, region, self.owner, strength)
         elif self.fading is not None:
             table[self.fading < strength] = 0
-        if (empty := self.recipe.ground.empty(self.graph, region)) is not None:
+        if self.rules.empty_cue is not None:
+            empty = np.bincount(region, self.graph.sums[:, self.rules.empty_cue])[region] > 1
             table[empty & ~_holding(region, self.marked)] = 0
         table[self.erased] = 0
         return table

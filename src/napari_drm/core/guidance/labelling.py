@@ -12,6 +12,8 @@ from ..pipeline.settings import Settings
 from .clean_up import clean_pixels, cleaned
 from .corrections import Correction
 from .guide import Guidance
+from .picking.picks import Picks, limits_of
+from .shown import Shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,11 +23,13 @@ class Labelling:
     guidance: Guidance
     settings: Settings
     corrections: tuple[Correction, ...]
+    shown: Shown | None = None  # of a reopened project, as long as its settings hold
+    only_painted: bool = False  # nothing but brush strokes has changed since it was saved
 
     @cached_property
     def n_merges(self) -> int:
         guided = self.guidance.tree
-        return merges_up_to(guided.tree, self.settings.threshold(guided.recipe.slider))
+        return merges_up_to(guided.tree, self.settings.threshold(guided.rules.slider))
 
     @cached_property
     def table(self) -> np.ndarray:
@@ -33,7 +37,7 @@ class Labelling:
         fragments, guided = self.guidance.fragments, self.guidance.tree
         settings, region = self.settings, cut(guided.tree, self.n_merges)
         if settings.refine:
-            power = guided.recipe.weights.edge
+            power = guided.rules.weights.edge
             region = refine(fragments.graph, region, guided.marked, settings.min_size, power)
         table = guided.label_table(region, settings.strength)
         on_border = fragments.on_border if settings.clear_border else None
@@ -42,18 +46,26 @@ class Labelling:
     def values(self) -> np.ndarray:
         """The labels that occur, with repeats, found without looking at pixels where possible."""
         picks, settings = self.guidance.picks, self.settings
-        if not any(correction.kind == "paint" for correction in self.corrections):
+        if self.shown is None and not any(edit.kind == "paint" for edit in self.corrections):
             if picks is None:
                 return self.table
             if settings.max_size is None and not settings.clear_border:
                 return picks.ids  # every seed holds
         return run_values(self.render())
 
+    def picked(self) -> Picks | None:
+        """The picked objects, as a project stores them; None unless objects are picked."""
+        picks = self.guidance.picks
+        if picks is None:
+            return None
+        return self.guidance.run.picker.picks(picks.pixels, picks.ids, limits_of(self.settings))
+
     def unpainted(self) -> np.ndarray:
         fragments, picks, settings = self.guidance.fragments, self.guidance.picks, self.settings
         if picks is None:
             return look_up(self.table, fragments.labels)
-        labels = fragments.picker.labels(picks.pixels, picks.ids, settings.strength)
+        picker = self.guidance.run.picker
+        labels = picker.labels(picks.pixels, picks.ids, settings.strength, limits_of(settings))
         if settings.max_size is not None or settings.clear_border:
             for number, frame in enumerate(labels):
                 edge = fragments.hierarchy.padding(number) if settings.clear_border else None
@@ -61,7 +73,13 @@ class Labelling:
         return labels
 
     def render(self) -> np.ndarray:
-        labels, layout = self.unpainted(), self.guidance.tree.layout
+        layout = self.guidance.tree.layout
+        if self.shown is None:
+            labels = self.unpainted()
+        elif self.only_painted:
+            labels = self.shown.with_only(self.corrections)
+        else:
+            labels = self.shown.keep_in(self.unpainted())
         for edit in self.corrections:
             if edit.kind == "paint":
                 labels.ravel()[layout.flat_indices(edit.points, "Corrections")] = edit.value
@@ -77,7 +95,7 @@ class Labelling:
         """The strength at which each boundary goes, as float32; 0 inside fragments."""
         guided, labels = self.guidance.tree, self.guidance.fragments.labels
         tree = guided.automatic_tree
-        strengths = np.append(guided.recipe.slider.strength(tree.level), 1).astype(np.float32)
+        strengths = np.append(guided.rules.slider.strength(tree.level), 1).astype(np.float32)
         out = np.zeros(labels.shape, np.float32)
         for axis in (1, 2, 3):
             near, far, target = (np.moveaxis(a, axis, 0) for a in (labels, labels, out))

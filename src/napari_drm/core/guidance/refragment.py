@@ -1,192 +1,185 @@
 """New fragments where seeds ask for more than the oversegmentation offers.
 
-A fragment that holds pixels which must differ is divided among them, and a seed on a preset's
-background gets the object around it. Only the boxes concerned are looked at again.
+A fragment that holds pixels which must differ is divided among them (``dividing``), and a seed on
+a preset's background gets the object around it (``carving``). Only the boxes concerned are looked
+at again, and what an edit does not touch is taken over from before.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.axes import Box, box_between
-from ..arrays.filters import gaussian
+from ..arrays.filters import Spacing
 from ..fragments.oversegment import connected_pieces
-from ..merging.graph import Graph
-from ..pipeline.frames import FrameReader, FrameView
-from ..presets.recipe import Cues, brightness
+from ..merging.graph import Graph, build_graph
+from ..pipeline.frames import FrameView
+from .carving import Carving, carve
+from .constraints import Ties
+from .dividing import Contest, Division, Window, by_cues, contests, in_stored_graph, renumbered
 
-# Of a divided fragment: the relief runs from 0 to 1, and crossing the box adds this much.
-COMPACTNESS = 2.0
-# Of an object carved from the background. Lengths are in object diameters.
-STROKE_REACH = 2.0  # pixels of one id within this distance belong to one object
-CARVING_BLUR = 1 / 16
-SURROUND_PERCENTILE = 30  # low enough to miss the object and its neighbours
-MOST_OF_BOX = 0.5  # what fills more of its box than this is illumination, and no object
-BALL_RADIUS = 0.25  # the object that a seed gets where the image shows none
+_KEPT_PIXELS = 1 << 23  # in the boxes of the divisions that are kept for undo; 8 bytes each
+
+
+class Splits(NamedTuple):
+    """All that turns the fragments of a hierarchy into those of a result. A project stores it."""
+
+    divisions: tuple[Division, ...] = ()
+    carvings: tuple[Carving, ...] = ()
+    shown: np.ndarray | None = None  # each undivided fragment's label, if a division has ``shown``
 
 
 class SplitFragments:
     """A copy of (t, z, y, x) fragments, being split. New ones are numbered on from the old."""
 
-    def __init__(self, fragments: np.ndarray, nodes: int, view: Callable[[int], FrameView]) -> None:
-        self.fragments, self._nodes, self._view = fragments.copy(), nodes, view
+    def __init__(self, fragments: np.ndarray, nodes: int) -> None:
+        self.fragments, self._nodes = fragments.copy(), nodes
         self._origins = [np.arange(nodes, dtype=np.int32)]
-        self._divided: list[tuple[int, Box, Cues, np.ndarray]] = []
-        self._carved: dict[int, int] = {}  # sizes; these never merge, so they need no cues
+        self._divided: list[tuple[Division, np.ndarray]] = []  # with the ids of the pieces
+        self._carvings: list[Carving] = []
+        self._sizes: dict[int, int] = {}  # of the fragments that have changed or are new
 
     @property
     def origin(self) -> np.ndarray:
         """The fragment that each came from; 0 for those carved from the background."""
         return np.concatenate(self._origins)
 
+    def splits(self, shown: np.ndarray | None) -> Splits:
+        divisions = tuple(division for division, _ in self._divided)
+        needed = any(division.shown is not None for division in divisions)
+        return Splits(divisions, tuple(self._carvings), shown if needed else None)
+
     def _new_ids(self, count: int, origin: int) -> np.ndarray:
         self._origins.append(np.full(count, origin, np.int32))
         self._nodes += count
         return np.arange(self._nodes - count, self._nodes, dtype=np.int32)
 
-    def divide(
-        self, fragment: int, bounds: np.ndarray, pixels: np.ndarray, groups: np.ndarray
-    ) -> None:
-        """A compact watershed from the pixels: along an edge if there is one, else midway."""
-        from skimage.segmentation import watershed
+    def _draw(self, window: np.ndarray, pieces: np.ndarray, names: np.ndarray) -> None:
+        inside = pieces > 0
+        window[inside] = names[pieces[inside] - 1]
+        self._sizes.update(zip(names.tolist(), np.bincount(pieces[inside])[1:], strict=True))
 
-        low, high = bounds
-        frame = int(low[0])
-        view = self._view(frame)
-        box = view.widen(box_between(low[1:], high[1:]), 1)
-        window, cues = self.fragments[frame][box], view.cues(box)
-        inside = window == fragment
-        markers = np.zeros(window.shape, np.int32)
-        markers[_within(pixels, self.fragments.shape, box)] = np.unique_inverse(groups)[1] + 1
-        relief = (cues.flood - cues.flood[inside].min()) / (np.ptp(cues.flood[inside]) + 1e-6)
-        compactness = COMPACTNESS / np.linalg.norm(window.shape)
-        parts = watershed(relief, markers, mask=inside, compactness=compactness)
-        parts, count = connected_pieces(np.where(inside, parts + 1, 0))
-        names = np.concatenate([[fragment], self._new_ids(count - 1, fragment)])
-        window[inside] = names[parts[inside] - 1]
-        self._divided.append((frame, box, cues, names))
+    def add_division(self, division: Division) -> None:
+        """The first piece keeps the id of the fragment."""
+        fragment = division.contest.fragment
+        names = np.concatenate([[fragment], self._new_ids(len(division.sums) - 1, fragment)])
+        self._draw(self.fragments[division.frame][division.box], division.pieces, names)
+        self._divided.append((division, names))
 
-    def carve(self, pixels: np.ndarray, ids: np.ndarray) -> None:
-        """Give each stroke or point on the background an object of its own."""
-        flat = self.fragments.ravel()
-        flat[pixels] = -1 - ids  # negative until their turn, so that no other object takes them
-        coordinates = np.column_stack(np.unravel_index(pixels, self.fragments.shape))
-        for pixel, seed_id, (frame, *_) in zip(pixels, ids, coordinates.tolist(), strict=True):
-            if seed_id > 0 and flat[pixel] < 0:
-                same = (ids == seed_id) & (coordinates[:, 0] == frame) & (flat[pixels] < 0)
-                self._carve_object(frame, pixel, coordinates[same, 1:])
-        flat[pixels[ids == 0]] = 0
+    def add_carving(self, carving: Carving) -> None:
+        """Carved objects never merge, so they need no cues."""
+        pieces, count = connected_pieces(carving.body.astype(np.uint8))
+        self._draw(self.fragments[carving.frame][carving.box], pieces, self._new_ids(count, 0))
+        self._carvings.append(carving)
 
-    def _carve_object(self, frame: int, pixel: int, same_id: np.ndarray) -> None:
-        """What is brighter than halfway to the surroundings, or failing that a small ball."""
-        from scipy import ndimage
-
-        view = self._view(frame)
-        diameter, spacing = view.estimate.numbers["diameter"], view.reader.layout.relative_spacing
-        centre = np.array(np.unravel_index(pixel, self.fragments.shape)[1:])
-        distances = np.linalg.norm((same_id - centre) * spacing, axis=1)
-        near = same_id[distances <= STROKE_REACH * diameter]
-        box = view.widen(box_between(near.min(axis=0), near.max(axis=0) + 1), diameter)
-        window, image = self.fragments[frame][box], view.frame(box)
-        stroke = window == self.fragments.ravel()[pixel]
-        free = (window == 0) if image.valid is None else (window == 0) & image.valid
-        smooth = gaussian(brightness(image), max(1.0, CARVING_BLUR * diameter), spacing)
-        peak = smooth[stroke].mean()
-        around = np.percentile(smooth[free], SURROUND_PERCENTILE) if free.any() else peak
-        body = _grown(stroke, free & (smooth > (peak + around) / 2))
-        spills = body.mean() > MOST_OF_BOX or _reaches_open_side(body, box, self.fragments.shape)
-        if peak <= around or spills:
-            distance = ndimage.distance_transform_edt(~stroke, spacing)
-            body = _grown(stroke, free & (distance <= BALL_RADIUS * diameter))
-        parts, count = connected_pieces(body.astype(np.uint8))
-        names = self._new_ids(count, 0)
-        window[body] = names[parts[body] - 1]
-        self._carved.update(zip(names.tolist(), np.bincount(parts[body])[1:], strict=True))
-
-    def patched(self, old: Graph, reader: FrameReader) -> Graph:
+    def patched(self, old: Graph, spacing: Spacing) -> Graph:
         """The graph of the old fragments, with new moments and edges for those that changed."""
         size, first, sums, products = (
             np.concatenate([part, np.zeros((self._nodes - len(part), *part.shape[1:]), part.dtype)])
             for part in old[:4]
         )
+        size[list(self._sizes)] = list(self._sizes.values())
         is_changed = np.zeros(self._nodes, bool)
         ends, boundaries = [], []
-        for frame, box, cues, names in self._divided:
-            window = self.fragments[frame][box]
-            present = np.union1d(window, np.int32(0))
-            local = np.searchsorted(present, window).astype(np.int32)
-            graph, rows = (
-                reader.graph_of(local, len(present) - 1, cues),
-                present.searchsorted(names),
-            )
-            size[names], sums[names] = graph.size[rows], graph.sums[rows]
-            products[names] = graph.products[rows]
+        for division, names in self._divided:
+            sums[names], products[names] = division.sums, division.products
+            present, local = renumbered(self.fragments[division.frame][division.box])
+            graph = build_graph(local, len(present) - 1, [], division.edges, spacing)
             named = present[graph.ends]
             new = np.isin(named, names).any(axis=1) & ~is_changed[named].any(axis=1)
             ends.append(named[new])
             boundaries.append(graph.boundary[new])
             is_changed[names] = True
         kept = np.flatnonzero(~(is_changed[old.ends[:, 0]] | is_changed[old.ends[:, 1]]))
-        size[list(self._carved)] = list(self._carved.values())
         all_ends = np.concatenate([old.ends.take(kept, axis=0), *ends])
         boundary = np.concatenate([old.boundary.take(kept, axis=0), *boundaries])
         return Graph(size, first, sums, products, all_ends, boundary)
 
+    def ties(self, shown: np.ndarray | None) -> Ties | None:
+        """What the labels of a project say of the divisions that were read from them."""
+        read = [
+            (division, names) for division, names in self._divided if division.shown is not None
+        ]
+        if shown is None or not read:
+            return None
+        ties = Ties(shown[self.origin], np.zeros(self._nodes, bool))
+        for division, names in read:
+            ties.labels[names], ties.doubtful[names] = division.shown, True
+        return ties
 
-def split_fragments(
-    fragments: np.ndarray,
-    boxes: Callable[[], np.ndarray],
-    view: Callable[[int], FrameView],
-    pixels: np.ndarray,
-    ids: np.ndarray,
-    apart: np.ndarray,
-) -> SplitFragments | None:
-    """Separate seed pixels of different ids, and the (n, 2) pairs of pixels in ``apart``.
 
-    ``boxes`` gives the fragments' bounding boxes. Returns None if they are separate already.
+class Splitter:
+    """Splits the (t, z, y, x) fragments of one run, for all of its results and in any thread.
+
+    ``boxes`` gives the fragments' bounding boxes. For a reopened project, ``stored`` holds its
+    splits, and ``stored_graph`` the graph of its undivided fragments.
     """
-    if not len(pixels) and not len(apart):
-        return None
-    flat = fragments.ravel()
-    holder = flat[pixels]
-    holders, kinds = np.unique(
-        np.unique(holder.astype(np.int64) << 32 | ids) >> 32, return_counts=True
-    )
-    ends = apart[(flat[apart[:, 0]] == flat[apart[:, 1]]) & (apart[:, 0] != apart[:, 1])].ravel()
-    contested = np.setdiff1d(np.union1d(holders[kinds > 1], flat[ends]), [0])
-    on_background = (holder == 0) & (ids > 0)
-    if not len(contested) and not on_background.any():
-        return None
 
-    bounds = boxes()
-    split = SplitFragments(fragments, len(bounds), view)
-    for fragment in contested.tolist():
-        own_ends = np.setdiff1d(ends[flat[ends] == fragment], pixels)
-        seeded = holder == fragment
-        groups = np.concatenate([ids[seeded], -1 - np.arange(len(own_ends))])
-        split.divide(fragment, bounds[fragment], np.concatenate([pixels[seeded], own_ends]), groups)
-    if on_background.any():
-        split.carve(pixels[holder == 0], ids[holder == 0])
-    return split
+    def __init__(
+        self,
+        fragments: np.ndarray,
+        boxes: Callable[[], np.ndarray],
+        view: Callable[[int], FrameView],
+        stored: Splits | None = None,
+        stored_graph: Graph | None = None,
+    ) -> None:
+        self._fragments, self._boxes, self._view = fragments, boxes, view
+        self._stored_graph, self.stored = stored_graph, stored or Splits()
+        self._stored_divisions = {d.contest.key: d for d in self.stored.divisions}
+        self._stored_carvings = {carving.pixel: carving for carving in self.stored.carvings}
+        self._recent: dict[bytes, Division] = {}
 
+    def split(
+        self, pixels: np.ndarray, ids: np.ndarray, apart: np.ndarray
+    ) -> SplitFragments | None:
+        """Separate seed pixels of different ids, and the (n, 2) pairs of pixels in ``apart``.
 
-def _grown(start: np.ndarray, room: np.ndarray) -> np.ndarray:
-    """``start`` and the parts of ``room`` that are connected to it."""
-    from scipy import ndimage
+        Returns None if they are separate already.
+        """
+        if not len(pixels) and not len(apart):
+            return None
+        contested = contests(self._fragments, pixels, ids, apart)
+        on_background = self._fragments.ravel()[pixels] == 0
+        carves = (ids[on_background] > 0).any()
+        if not contested and not carves:
+            return None
+        split = SplitFragments(self._fragments, len(self._boxes()))
+        divisions = [self._division(contest) for contest in contested]
+        for division in divisions:
+            split.add_division(division)
+        self._remember(divisions)
+        if carves:
+            self._carve(split, pixels[on_background], ids[on_background])
+        return split
 
-    parts, count = ndimage.label(start | room)
-    return (np.bincount(parts[start], minlength=count + 1) > 0)[parts]
+    def _division(self, contest: Contest) -> Division:
+        if known := self._stored_divisions.get(contest.key) or self._recent.get(contest.key):
+            return known
+        bounds = self._boxes()[contest.fragment]
+        view = self._view(int(bounds[0, 0]))
+        window = Window.around(contest, self._fragments, bounds, view)
+        if self._stored_graph is not None:
+            return in_stored_graph(window, view, self._stored_graph)
+        return by_cues(window, view.cues(window.box), view.reader)
 
+    def _remember(self, divisions: list[Division]) -> None:
+        """Keep these, and the latest of the earlier ones as far as there is room."""
+        recent, room = {division.contest.key: division for division in divisions}, _KEPT_PIXELS
+        for key, division in self._recent.items():
+            if key not in recent and (room := room - division.pieces.size) >= 0:
+                recent[key] = division
+        self._recent = recent
 
-def _reaches_open_side(body: np.ndarray, box: Box, shape: tuple[int, ...]) -> bool:
-    """Whether the body touches a side of its box beyond which the fragments go on."""
-    return any(
-        (part.start > 0 and body.take(0, axis).any())
-        or (part.stop < size and body.take(-1, axis).any())
-        for axis, (part, size) in enumerate(zip(box, shape[1:], strict=True))
-    )
-
-
-def _within(pixels: np.ndarray, shape: tuple[int, ...], box: Box) -> tuple[np.ndarray, ...]:
-    coordinates = np.unravel_index(pixels, shape)[1:]
-    return tuple(along - part.start for along, part in zip(coordinates, box, strict=True))
+    def _carve(self, split: SplitFragments, pixels: np.ndarray, ids: np.ndarray) -> None:
+        """Give each stroke or point on the background an object of its own."""
+        flat = split.fragments.ravel()
+        flat[pixels] = -1 - ids  # negative until their turn, so that no other object takes them
+        places = np.column_stack(np.unravel_index(pixels, split.fragments.shape))
+        for pixel, seed_id, frame in zip(pixels.tolist(), ids, places[:, 0].tolist(), strict=True):
+            if seed_id > 0 and flat[pixel] < 0:
+                carving = self._stored_carvings.get(pixel)
+                if carving is None or not carving.fits(split.fragments):
+                    same = (ids == seed_id) & (places[:, 0] == frame) & (flat[pixels] < 0)
+                    carving = carve(split.fragments, pixel, places[same, 1:], self._view(frame))
+                split.add_carving(carving)
+        flat[pixels[ids == 0]] = 0

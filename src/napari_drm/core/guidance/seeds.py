@@ -167,7 +167,7 @@ def find_strays(
         frame, near = int(at[here][0, 0]), at[here, 1:]
         box = box_between(near.min(axis=0), near.max(axis=0) + 1)
         own = None if given is None else reader.read_labels(given, frame, box)
-        seedable = reader.recipe.ground.seedable(reader.read(frame, box).valid, own)
+        seedable = reader.rules.seedable(reader.read(frame, box).valid, own)
         if seedable is not None:
             strays[doubtful[here]] = ~seedable[tuple((near - near.min(axis=0)).T)]
     return strays

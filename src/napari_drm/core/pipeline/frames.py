@@ -14,6 +14,7 @@ from ..merging.levels import Merger
 from ..merging.sprt import Sampling, wald
 from ..presets.recipe import Cues, Frame, Numbers, Recipe
 from ..presets.registry import RECIPES
+from .rules import Rules
 from .settings import Settings
 
 
@@ -64,6 +65,11 @@ class FrameReader(NamedTuple):
     settings: Settings
     recipe: Recipe
     nuclei: Any = None  # labels, for presets that grow cells from them
+    stored_rules: Rules | None = None  # of a reopened project, whose preset may have changed since
+
+    @property
+    def rules(self) -> Rules:
+        return self.stored_rules or Rules.of(self.recipe)
 
     @property
     def colour(self) -> bool:
@@ -136,16 +142,16 @@ class FrameReader(NamedTuple):
 
     def graph_of(self, fragments: np.ndarray, count: int, cues: Cues) -> Graph:
         """The graph of (z, y, x) fragments, with the moments that the preset's test needs."""
-        spacing, covariance = self.layout.relative_spacing, self.recipe.test.needs_covariance
+        spacing, covariance = self.layout.relative_spacing, self.rules.test.needs_covariance
         return build_graph(fragments, count, cues.channels, cues.edges, spacing, covariance)
 
     def merger(self, estimate: Estimate, fill: bool = False) -> Merger:
         """How a frame's graph merges: by itself, or when seeds are to ``fill`` it."""
-        preset, recipe = self.settings.preset, self.recipe
+        preset, rules = self.settings.preset, self.rules
         bounds = wald(preset.alpha, preset.beta, preset.max_trials)
         sampling = Sampling(bounds, self.settings.random_state, preset.lambda2)
         diameter = estimate.numbers["diameter"]
-        return Merger(recipe.weights_for(fill), recipe.test, sampling, self.layout, diameter)
+        return Merger(rules.weights_for(fill), rules.test, sampling, self.layout, diameter)
 
 
 class FrameView(NamedTuple):
@@ -211,9 +217,7 @@ def read_whole(reader: FrameReader, frame: int) -> tuple[Pixels, list[float] | N
     return without_padding(pixels, value), value
 
 
-def open_reader(
-    image: Any, mask: Any, settings: Settings, recipe: Recipe | None = None
-) -> FrameReader:
+def open_reader(image: Any, mask: Any, settings: Settings) -> FrameReader:
     """Check the image and the mask against each other and the settings."""
     image = as_array(image)
     layout = layout_of(tuple(image.shape), settings)
@@ -223,7 +227,7 @@ def open_reader(
         if mask is not None:
             shown &= np.asarray(layout.like_labels(mask, "mask")) != 0
         image, mask = image.data, shown
-    recipe = recipe or RECIPES[settings.preset.name]
+    recipe = RECIPES[settings.preset.name]
     if settings.nuclei is not None:
         recipe = recipe.with_nuclei or recipe
     if recipe.in_volumes and dimensions(layout.volume) == 3:

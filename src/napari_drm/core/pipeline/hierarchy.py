@@ -14,7 +14,8 @@ from ..fragments.oversegment import oversegment
 from ..merging.graph import Graph, concatenate
 from ..merging.head_start import start_compiling
 from ..merging.levels import merge_graph
-from ..merging.tree import Tree, make_tree
+from ..merging.tree import Tree, cut, make_tree
+from ..presets.ground import Clumps, Fade
 from .frames import Estimate, FrameReader, FrameView, read_whole
 from .memory import require_ids
 
@@ -35,13 +36,28 @@ class Hierarchy:
     graph: Graph
     tree: Tree
     owner: np.ndarray | None = None  # with nuclei: the id of the cell that each fragment may join
+    fading: np.ndarray | None = None  # the strength above which each fragment becomes background
+    stored_fill_tree: Tree | None = None
 
     @cached_property
     def fill_tree(self) -> Tree:
         """The order in which regions join when seeds are to fill the image."""
-        if self.reader.recipe.fill_weights is None:
+        if self.reader.rules.fill_weights is None:
             return self.tree
-        return _grow(self.graph, self.reader, self.estimates, self.offsets, fill=True)
+        return self.stored_fill_tree or _grow(
+            self.graph, self.reader, self.estimates, self.offsets, fill=True
+        )
+
+    @property
+    def built_fill_tree(self) -> Tree | None:
+        """The fill tree, if it is one of its own and has been needed."""
+        tree = vars(self).get("fill_tree", self.stored_fill_tree)
+        return None if tree is self.tree else tree
+
+    @property
+    def frames(self) -> np.ndarray:
+        """The frame that each fragment lies in."""
+        return frames_of(self.offsets)
 
     @cached_property
     def boxes(self) -> np.ndarray:
@@ -112,7 +128,32 @@ def build_hierarchy(reader: FrameReader, given: Any, progress: Progress) -> Hier
     del graphs
     tree = _grow(graph, reader, estimates, starts, progress=progress)
     owner = np.concatenate([[0], *owners]) if owners else None
-    return Hierarchy(reader, given, estimates, starts, fragments, graph, tree, owner)
+    fading = fading_of(reader.recipe.ground.fade, graph, tree, frames_of(starts))
+    return Hierarchy(reader, given, estimates, starts, fragments, graph, tree, owner, fading)
+
+
+def frames_of(offsets: np.ndarray) -> np.ndarray:
+    """The frame of each fragment; 0 for the background."""
+    return np.concatenate([[0], np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))])
+
+
+def clumps_of(graph: Graph, tree: Tree, frames: np.ndarray) -> tuple[Clumps, np.ndarray]:
+    """The groups of nodes that can ever merge, and the clump of each node but node 0."""
+    clump = cut(tree)
+    is_root = clump == np.arange(len(clump))
+    roots = np.flatnonzero(is_root)[1:]
+    size = np.bincount(clump, graph.size)[roots]
+    total = np.bincount(clump, graph.sums[:, 0])[roots]
+    clumps = Clumps(total.clip(0) / size.clip(1), size, frames[roots])
+    return clumps, (np.cumsum(is_root) - 2)[clump[1:]]
+
+
+def fading_of(fade: Fade | None, graph: Graph, tree: Tree, frames: np.ndarray) -> np.ndarray | None:
+    """The strength above which each node becomes background; None if none ever does."""
+    if fade is None:
+        return None
+    clumps, number = clumps_of(graph, tree, frames)
+    return np.concatenate([[1.0], fade(clumps)[number]])
 
 
 def within_owners(graph: Graph, owner: np.ndarray) -> Graph:

@@ -8,7 +8,7 @@ Lengths are in cell diameters, and brightness in units of the stain's contrast.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -17,7 +17,6 @@ from ..arrays.extremes import dilate
 from ..arrays.filters import TRUNCATE, Spacing, gaussian, median
 from ..arrays.morphology import distance_inside, valley_depth
 from ..arrays.parts import small_parts
-from ..merging.graph import Graph
 from . import membranes, nuclei
 from .blobs_noise import noise_level, quantile, sample
 from .cells_stain import SOFTNESS, above_background, background_reach, sigma_against_noise
@@ -187,14 +186,6 @@ def reach(numbers: Numbers, preset: Tuning) -> float:
     return diameters * numbers["diameter"] + blur + preset.median_size + 4
 
 
-@dataclass(frozen=True)
-class _Cells(Objects):
-    """Objects on a background, which among membranes shows only once they have merged."""
-
-    def empty(self, graph: Graph, region: np.ndarray) -> np.ndarray | None:
-        return membranes.RECIPE.ground.empty(graph, region)
-
-
 RECIPE = replace(
     membranes.RECIPE,
     title="Whole cells",
@@ -206,5 +197,6 @@ RECIPE = replace(
     estimate=estimate,
     cues=cues,
     reach=reach,
-    ground=_Cells(),
+    # Among membranes, the background shows only once the fragments have merged.
+    ground=Objects(empty_cue=membranes.RECIPE.ground.empty_cue),
 )

@@ -1,6 +1,6 @@
 """Whether a preset's regions cover the whole frame, or are objects on a background.
 
-Everything that the engine does differently for the two is a method here.
+What a run does differently for the two is a method here.
 """
 
 from collections.abc import Callable
@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-
-from ..merging.graph import Graph
 
 FADE_START = 0.75  # the strength at which the faintest objects start to go
 STANDS_OUT = 5.0  # a pixel this many typical deviations from the median is worth a look
@@ -21,6 +19,9 @@ class Clumps(NamedTuple):
     contrast: np.ndarray  # the mean of the first cue, not negative
     size: np.ndarray  # in pixels
     frame: np.ndarray
+
+
+Fade = Callable[[Clumps], np.ndarray]  # the strength above which each clump becomes background
 
 
 def fade_below_brightest(clumps: Clumps) -> np.ndarray:
@@ -36,19 +37,10 @@ def fade_below_brightest(clumps: Clumps) -> np.ndarray:
 class Covered:
     """Every valid pixel belongs to a region."""
 
-    def seedable(self, valid: np.ndarray | None, given: np.ndarray | None) -> np.ndarray | None:
-        """Where a seed can take effect, given the user's own fragments; None means everywhere."""
-        if given is None:
-            return valid
-        return given > 0 if valid is None else (given > 0) & valid
-
-    def fading(self, clumps: Callable[[], Clumps]) -> np.ndarray | None:
-        """The strength above which each clump becomes background; None if none ever does."""
-        return None
-
-    def empty(self, graph: Graph, region: np.ndarray) -> np.ndarray | None:
-        """Which nodes lie in a region of this cut that is only empty space; None if none can."""
-        return None
+    # A region in which this cue adds up to more than 1 is empty space, and gets label 0. Merging
+    # only adds to the sum, so what is empty stays so at higher strengths.
+    empty_cue: int | None = None
+    fade: Fade | None = None
 
     def interest(self, values: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
         """How much each of (c, n) pixels says about the scale; None if all say as much."""
@@ -76,13 +68,7 @@ class Covered:
 class Objects(Covered):
     """Regions lie on a background without fragments, where a seed makes a new object."""
 
-    fade: Callable[[Clumps], np.ndarray] = fade_below_brightest
-
-    def seedable(self, valid: np.ndarray | None, given: np.ndarray | None) -> np.ndarray | None:
-        return valid
-
-    def fading(self, clumps: Callable[[], Clumps]) -> np.ndarray | None:
-        return self.fade(clumps())
+    fade: Fade | None = fade_below_brightest
 
     def interest(self, values: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
         deviation = np.abs(values - np.median(sample, axis=1, keepdims=True)).sum(axis=0)

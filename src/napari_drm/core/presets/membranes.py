@@ -1,13 +1,10 @@
 """The ``membranes`` preset: cells bounded by bright lines, or a boundary-probability map."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from ..arrays.axes import dimensions
 from ..arrays.compiled import greater, in_parallel, lean_kernel, lesser, over_rows, spans
 from ..arrays.filters import TRUNCATE, gaussian, median
-from ..merging.graph import Graph
 from ..merging.levels import Slider
 from ..merging.nng import Weights
 from .ground import Covered
@@ -100,15 +97,6 @@ def _emptiness(frame: Frame, image: Smoothed, numbers: Numbers) -> np.ndarray:
     return shares
 
 
-@dataclass(frozen=True)
-class _Tissue(Covered):
-    """Cells cover the frame, except for wide, dark spaces."""
-
-    def empty(self, graph: Graph, region: np.ndarray) -> np.ndarray | None:
-        """Merging only adds darkness, so what is empty stays so at higher strengths."""
-        return np.bincount(region, graph.sums[:, 1])[region] > 1
-
-
 def reach(numbers: Numbers, preset: Tuning) -> float:
     """The fine filter is followed by the surround's, and then by that of the crests."""
     wide = (SURROUND_SIGMA + CREST_SIGMA) * numbers["diameter"] / DIAMETER
@@ -125,7 +113,7 @@ RECIPE = Recipe(
     estimate=estimate,
     cues=cues,
     reach=reach,
-    ground=_Tissue(),
+    ground=Covered(empty_cue=1),  # cells cover the frame, except for wide, dark spaces
     weights=Weights(size=0.2, length=0.25),
     slider=Slider(centre=-0.525, width=0.3),
 )

@@ -202,7 +202,7 @@ RECIPE = Recipe(
     reach=reach,
     weights=Weights(edge=1.0, contrast=0.5, floor=1.0, size=0.36, length=0.2),
     slider=Slider(centre=-0.2, width=0.5),
-    ground=Objects(fade),
+    ground=Objects(fade=fade),
     # The short necks between nuclei are uneven by chance, so doubting them only splits nuclei.
     test=BoundaryTest(doubt=0.0),
 )

@@ -118,12 +118,8 @@ class Recipe:
     in_volumes: Mapping[str, Any] = field(default_factory=dict)  # the fields that differ in 3D
     uses: frozenset[str] = frozenset()  # which of "invert", "lambda1", "lambda2", "nuclei" apply
     check_model: Callable[[Model], None] | None = None  # set if it needs a model; may raise
-    revision: int = 2  # stored in projects; docs/development.md says when to raise it
     nuclei_preset: str | None = None  # finds the nuclei in a nuclear channel
     with_nuclei: "Recipe | None" = None  # takes its place when nuclei are given
-
-    def weights_for(self, fill: bool) -> Weights:
-        return (self.fill_weights if fill else None) or self.weights
 
 
 def brightness(frame: Frame) -> np.ndarray:

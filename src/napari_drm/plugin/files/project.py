@@ -63,8 +63,8 @@ def project_of(data: Any, state: dict[str, Any]) -> Result:
     strokes = _strokes(result, selection.from_output(shown))
     result = result.remerge(corrections=[*result.corrections, *strokes])
     # The widget's record has layer names, which come from file names and may name a patient.
-    result.metadata.pop("widget", None)
-    result.metadata |= {
+    result._viewer.pop("widget", None)
+    result._viewer |= {
         "layer": {"shape": list(shown.shape), "space": space, "transform": transform_of(state)},
         "stored": {key: value for key, value in _stored(state).items() if key not in layers},
         "stored_layers": {key: _pack(layer, record) for key, layer in layers.items()},
@@ -160,7 +160,7 @@ def _held(layers: list[LayerData], merged: dict[str, Any]) -> set[str | None]:
 
 def _layers(result: Result, name: str) -> list[LayerData]:
     layout = result._layout
-    record = result.metadata.get("layer")
+    record = result._viewer.get("layer")
     if record is None or np.prod(record["shape"]) != result.labels.size:
         record = _default_record(result, layout)
     selection = _arrangement(record["shape"], record["space"])
@@ -207,9 +207,9 @@ def _layers(result: Result, name: str) -> list[LayerData]:
     replace(Record.describing(selection), layers=tuple(channels)).store(result, **names)
 
     state = merged[1]["metadata"]["drm_state"] = LayerState()
-    state.stored.update(result.metadata.pop("stored", {}))
+    state.stored.update(result._viewer.pop("stored", {}))
     linked = []
-    stored_layers = _nuclei_of(result, selection, record) | result.metadata.pop("stored_layers", {})
+    stored_layers = _nuclei_of(result, selection, record) | result._viewer.pop("stored_layers", {})
     for key, packed in stored_layers.items():
         more, stands_for = _unpack(packed, name, key, channels)
         layers[len(images) : len(images)] = more
@@ -223,10 +223,10 @@ def _layers(result: Result, name: str) -> list[LayerData]:
 
 def _nuclei_of(result: Result, selection: LayerSelection, record: dict[str, Any]) -> dict[str, Any]:
     """The nuclei of cells that were found from Python or the command line, as a stored layer."""
-    if "nuclei" in result.metadata.get("stored_layers", {}) or result.nuclei is None:
+    if "nuclei" in result._viewer.get("stored_layers", {}) or result.nuclei is None:
         return {}
     if (inner := result._nuclei_result) is not None:
-        inner.metadata.setdefault("layer", record)
+        inner._viewer.setdefault("layer", record)
         return {"nuclei": _packed_result(inner, None)}
     labels = selection.to_output(np.array(result._reader.nuclei, np.int32))
     return {"nuclei": {"labels": labels, "transform": record["transform"]}}

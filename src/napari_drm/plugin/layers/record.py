@@ -25,7 +25,7 @@ ROLES = ("mask", "fragments", "seeds")
 class Record:
     """The layers, by name, and the pixels of them that a result was made from.
 
-    It is stored as plain values in ``result.metadata["widget"]``. A result that was not made
+    It is stored as plain values in ``result._viewer["widget"]``. A result that was not made
     from layers has an empty record.
     """
 
@@ -42,7 +42,7 @@ class Record:
     @classmethod
     def of(cls, result: Result) -> Record:
         """Read the record of a result."""
-        values = result.metadata.get("widget", {})
+        values = result._viewer.get("widget", {})
         return cls(**{f.name: _tuples(values[f.name]) for f in fields(cls) if f.name in values})
 
     @classmethod
@@ -54,7 +54,7 @@ class Record:
 
     def store(self, result: Result, **changes: Any) -> None:
         """Make this, with some fields changed, the record of a result."""
-        result.metadata["widget"] = asdict(replace(self, **changes))
+        result._viewer["widget"] = asdict(replace(self, **changes))
 
     def renamed(self, names: Mapping[Any, str]) -> Record:
         """The same record after layers were renamed from the keys to the values."""

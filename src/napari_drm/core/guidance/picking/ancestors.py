@@ -23,7 +23,7 @@ class Ancestors(NamedTuple):
         tree, fragment = scan.hierarchy.tree, int(scan.fragments[tuple(click)])
         rank, merges = np.empty(tree.nodes, np.int32), np.empty(len(tree.level), np.int64)
         count = _climb(tree.regions, fragment, rank, merges)
-        born = scan.hierarchy.reader.recipe.slider.strength(tree.level[merges[:count]])
+        born = scan.hierarchy.reader.rules.slider.strength(tree.level[merges[:count]])
         rank[0] = count + 1
         return cls(scan, rank, np.concatenate([[0], born, [1]]))
 

@@ -3,17 +3,19 @@
 import hashlib
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from ...arrays.axes import Box, corners
 from ...pipeline.hierarchy import Hierarchy
+from .picks import NO_LIMITS, Limits, Picks
 from .rays import rays_in
+from .reopened import resume, stored_objects
 from .scan import Scan
 from .scene import Scene
-from .strength import NEUTRAL, levels, paint
+from .strength import levels, limit_at, paint
 from .strokes import Stroke, group_strokes
 
 T = TypeVar("T")
@@ -40,8 +42,8 @@ class _Recent(Generic[T]):
 class Picker:
     """The objects that seeds pick in one hierarchy. It may be used from several threads."""
 
-    def __init__(self, hierarchy: Hierarchy) -> None:
-        self._hierarchy = hierarchy
+    def __init__(self, hierarchy: Hierarchy, stored: Picks | None = None) -> None:
+        self._hierarchy, self._stored = hierarchy, stored
         self._lock = threading.Lock()
         self._scans: _Recent[Scan] = _Recent(1)
         self._steps: _Recent[Scene] = _Recent(UNDO_STEPS)
@@ -49,10 +51,12 @@ class Picker:
         self._levels: dict[int, tuple[Scene, dict[int, tuple[Box, np.ndarray]]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Picker, (self._hierarchy,)
+        return Picker, (self._hierarchy, self._stored)
 
-    def labels(self, pixels: np.ndarray, ids: np.ndarray, strength: float) -> np.ndarray:
-        """The picked objects; they depend on the arguments alone, and not on earlier calls.
+    def labels(
+        self, pixels: np.ndarray, ids: np.ndarray, strength: float, limits: Limits = NO_LIMITS
+    ) -> np.ndarray:
+        """The picked objects; they do not depend on earlier calls.
 
         Parameters
         ----------
@@ -62,6 +66,8 @@ class Picker:
             The object of each pixel, or 0 for none. A seed acts in its own frame only.
         strength : float
             Below 0.5 the objects shrink, and above it they grow.
+        limits : tuple
+            What the caller will clear away. It matters only for objects that a project lacks.
 
         Returns
         -------
@@ -69,20 +75,47 @@ class Picker:
             New int32 labels, (t, z, y, x).
         """
         out = np.zeros(self._hierarchy.fragments.shape, np.int32)
-        seeds = np.column_stack(np.unravel_index(np.asarray(pixels, np.int64), out.shape))
-        ids = np.asarray(ids)
         with self._lock:
-            if not len(seeds) and len(out) == 1:
+            if not len(pixels) and len(out) == 1:
                 self._prepare()
-            for frame in np.unique(seeds[ids > 0, 0]).tolist():
-                here = seeds[:, 0] == frame
-                scene = self._scene(frame, group_strokes(seeds[here, 1:], ids[here]))
-                if strength == NEUTRAL:
-                    for label, (shape, _) in scene.objects.items():
-                        np.copyto(out[frame][shape.box], label, where=shape.mask)
+            for frame, scene in self._scenes(pixels, ids, limits):
+                objects = scene.objects.items()
+                margins = {label: limit_at(strength, item.strength) for label, item in objects}
+                if any(margins.values()):
+                    paint(out[frame], self._levels_of(frame, scene), margins)
                 else:
-                    paint(out[frame], self._levels_of(frame, scene), strength)
+                    for label, item in objects:
+                        np.copyto(out[frame][item.shape.box], label, where=item.shape.mask)
         return out
+
+    def picks(self, pixels: np.ndarray, ids: np.ndarray, limits: Limits) -> Picks:
+        """The same objects as plain data."""
+        shape = self._hierarchy.fragments.shape
+        depth_at: dict[int, float] = {}
+        objects = []
+        with self._lock:
+            for frame, scene in self._scenes(pixels, ids, limits):
+                objects += stored_objects(frame, scene)
+                for stroke, depth in zip(scene.strokes, scene.depths, strict=True):
+                    flat = np.ravel_multi_index((frame, *stroke.points.T), shape)
+                    depth_at |= dict.fromkeys(np.ravel(flat).tolist(), depth)
+        depths = np.array([depth_at.get(pixel, 1.0) for pixel in pixels.tolist()])
+        return Picks(pixels, ids, depths, tuple(objects), limits)
+
+    def _scenes(
+        self, pixels: np.ndarray, ids: np.ndarray, limits: Limits
+    ) -> Iterator[tuple[int, Scene]]:
+        """Each frame that has a seed of an object, and its scene."""
+        pixels, ids = np.asarray(pixels, np.int64), np.asarray(ids, np.int64)
+        shape = self._hierarchy.fragments.shape
+        seeds = np.column_stack(np.unravel_index(pixels, shape))
+        for frame in np.unique(seeds[ids > 0, 0]).tolist():
+            here = seeds[:, 0] == frame
+            if self._stored is None:
+                start, strokes = Scene(), group_strokes(seeds[here, 1:], ids[here])
+            else:
+                start, strokes = resume(self._stored, frame, pixels[here], ids[here], limits, shape)
+            yield frame, self._scene(frame, start, strokes)
 
     def _prepare(self) -> None:
         """Picking has been switched on: do what the first click would otherwise wait for."""
@@ -92,12 +125,13 @@ class Picker:
     def _scan(self, frame: int) -> Scan:
         return self._scans.get(frame, Scan.read, self._hierarchy, frame)
 
-    def _scene(self, frame: int, strokes: list[Stroke]) -> Scene:
+    def _scene(self, frame: int, start: Scene, strokes: list[Stroke]) -> Scene:
         """Go on from the longest run of first strokes whose scene is known."""
-        keys = [str(frame).encode()]
-        for label, points in strokes:
+        keys = [repr((frame, list(start.objects), len(start.strokes))).encode()]
+        for label, points in (*start.strokes, *strokes):
             keys.append(hashlib.sha256(keys[-1] + b"%d:" % label + points.tobytes()).digest())
-        known = {keys[0]: Scene(), **self._steps.values}
+        del keys[: len(start.strokes)]
+        known = {keys[0]: start, **self._steps.values}
         known.update(self._latest.values())
         done = max(count for count, key in enumerate(keys) if key in known)
         scene = known[keys[done]]
@@ -110,7 +144,7 @@ class Picker:
         """Each object's levels. They are kept for objects that the newest seeds are not near."""
         before, kept = self._levels.get(frame, (Scene(), {}))
         found = {}
-        for label, (shape, _) in scene.objects.items():
+        for label, (shape, *_) in scene.objects.items():
             same = label in kept and before.objects[label].shape is shape
             if same and _seeds_in(before, kept[label][0]) == _seeds_in(scene, kept[label][0]):
                 found[label] = kept[label]

@@ -21,7 +21,7 @@ class Scan:
     def read(cls, hierarchy: Hierarchy, frame: int) -> "Scan":
         reader, scaled = hierarchy.reader, hierarchy.view(frame).frame()
         given = None if hierarchy.given is None else reader.read_labels(hierarchy.given, frame)
-        valid = reader.recipe.ground.seedable(scaled.valid, given)
+        valid = reader.rules.seedable(scaled.valid, given)
         return cls(hierarchy, frame, scaled.channels, valid)
 
     @property

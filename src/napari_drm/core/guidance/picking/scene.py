@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from ...presets.ground import Objects
 from .amend import Marks, amend
 from .ancestors import Ancestors
 from .grid import Grid
 from .guess import guess
 from .outlines import SMALLEST, Outlines, find_outlines
+from .picks import NEUTRAL
 from .scan import Scan
 from .shape import NOTHING, Shape
 from .strokes import Stroke, middle, thinned
@@ -25,11 +25,25 @@ FAR = 1.5  # a click this many radii from its object starts a piece of its own
 GAP = 3.0  # so may a nearer one, if the values between differ by this many deviations
 
 
+@dataclass(eq=False)
+class Search:
+    """The search for outlines around a click. A project stores only its arguments."""
+
+    click: np.ndarray
+    largest: float
+    _found: Outlines | None = None
+
+    def outlines(self, scan: Scan) -> Outlines:
+        self._found = self._found or find_outlines(scan, self.click, self.largest)
+        return self._found
+
+
 class Picked(NamedTuple):
     """One object."""
 
     shape: Shape = NOTHING
-    pieces: tuple[Outlines, ...] = ()  # the outlines from which its pieces were guessed
+    pieces: tuple[Search, ...] = ()  # from which its pieces were guessed
+    strength: float = NEUTRAL  # at which it has this shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +87,14 @@ class _Editor:
 
     def __init__(self, scan: Scan, scene: Scene, label: int) -> None:
         self.scan, self.scene, self.label = scan, scene, label
-        self.shape, self.pieces = self.before = scene.objects.get(label, Picked())
+        self.shape, self.pieces, _ = self.before = scene.objects.get(label, Picked())
         self.own, self.foreign = scene.seeds(label)
 
     def include(self, points: np.ndarray) -> float:
         """Add the points with what belongs to them; returns the size of the largest step."""
         depths = []
         if not self.shape.size:
-            self.shape, self.pieces = self._new_piece(middle(points), np.inf)
+            self.shape, self.pieces, _ = self._new_piece(middle(points), np.inf)
             depths.append(self.scan.radius(self.shape.size) / 2)
         for _ in range(CLICKS_PER_STROKE):
             missed = points[~self.shape.holds(points)]
@@ -118,7 +132,7 @@ class _Editor:
             shape |= Shape.of_points(lost)
         if grown:
             shape = self._without_others(without_pinholes(shape, self.foreign))
-        return Picked(without_specks(shape, self.own), self.pieces)
+        return Picked(without_specks(shape, self.own), self.pieces, self.before.strength)
 
     def _without_others(self, shape: Shape) -> Shape:
         for label, other in self.scene.objects.items():
@@ -151,21 +165,23 @@ class _Editor:
         return Marks(points[chosen], inside[chosen], np.repeat(self.scene.depths, counts)[chosen])
 
     def _change(self, click: np.ndarray, depth: float) -> Shape:
-        return amend(self.scan, self.shape, self.pieces, self._marks(click), click, depth)
+        outlines = tuple(piece.outlines(self.scan) for piece in self.pieces)
+        return amend(self.scan, self.shape, outlines, self._marks(click), click, depth)
 
     def _on_foreground(self, click: np.ndarray) -> bool:
         """Whether the preset itself tells objects from background, and sees one here."""
-        has_background = isinstance(self.scan.hierarchy.reader.recipe.ground, Objects)
+        has_background = self.scan.hierarchy.reader.rules.has_background
         return has_background and bool(self.scan.fragments[tuple(click)])
 
     def _new_piece(self, click: np.ndarray, largest: float) -> Picked:
         if self._on_foreground(click):
             return Picked(Ancestors.of(self.scan, click).shape_at(PLAIN_CUT))
-        outlines, marks = find_outlines(self.scan, click, largest), self._marks(click)
+        search = Search(click, largest)
+        outlines, marks = search.outlines(self.scan), self._marks(click)
         open_to = ~self.shape.holds(marks.points)
         agreeing = outlines.given(self.scan, marks.points[open_to], marks.inside[open_to], 1.0)
         shape = guess(self.scan, click, agreeing) | Shape.of_points(click[None])
-        return Picked(shape, (outlines,))
+        return Picked(shape, (search,))
 
     def _add_apart(self, click: np.ndarray, across: np.ndarray, depth: float) -> bool:
         """Add the object under the click as a whole, if it is a thing of its own."""

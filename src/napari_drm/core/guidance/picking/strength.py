@@ -9,11 +9,11 @@ import numpy as np
 from ...arrays.axes import Box
 from . import clues
 from .grid import Grid
+from .picks import NEUTRAL
 from .rim import enlarge
 from .scan import Scan
 from .shape import Shape
 
-NEUTRAL = 0.5
 REACH, LEAST_REACH = 0.6, 4.0  # how far the rim can move: in radii of the object, and in pixels
 LIKENESS = 0.35  # how much further the rim moves through values that look like its own side
 _BEYOND = 1.01
@@ -62,12 +62,19 @@ def _cells_of(grid: Grid, points: np.ndarray) -> np.ndarray:
     return cells
 
 
-def paint(out: np.ndarray, objects: dict[int, tuple[Box, np.ndarray]], strength: float) -> None:
+def limit_at(strength: float, own: float) -> float:
+    """The highest level that a strength takes in, for an object that has its shape at ``own``."""
+    return min(max((strength - own) / NEUTRAL, -1.0), 1.0)
+
+
+def paint(
+    out: np.ndarray, objects: dict[int, tuple[Box, np.ndarray]], limits: dict[int, float]
+) -> None:
     """Label a frame from the objects' levels; where two meet, the lower level wins."""
-    limit = (strength - NEUTRAL) / NEUTRAL
-    lead = np.zeros(out.shape, np.float32) if limit > 0 and len(objects) > 1 else None
+    may_meet = len(objects) > 1 and max(limits.values()) > 0
+    lead = np.zeros(out.shape, np.float32) if may_meet else None
     for label, (box, level) in objects.items():
-        inside = level <= limit
+        inside = level <= limits[label]
         if lead is not None:
             closeness = 2 - level
             inside &= closeness > lead[box]

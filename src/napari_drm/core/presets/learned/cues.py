@@ -129,6 +129,6 @@ RECIPE = Recipe(
     reach=reach,
     weights=Weights(size=0.25, length=0.1),
     slider=Slider(centre=-0.41, width=0.3),
-    ground=_LearnedObjects(fade_by_bulk),
+    ground=_LearnedObjects(fade=fade_by_bulk),
     check_model=check_model,
 )

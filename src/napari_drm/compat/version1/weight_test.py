@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays.compiled import helper, in_parallel, kernel, spans
-from ...merging.graph import LENGTH, SQUARES, TOTAL, Graph
-from ...merging.nng import Merges, Weights
-from ...merging.sampling import half_sample_variance, normal, normal_quantiles, replay
-from ...merging.sprt import Sampling, Wald
+from ...core.arrays.compiled import helper, in_parallel, kernel, spans
+from ...core.merging.graph import LENGTH, SQUARES, TOTAL, Graph
+from ...core.merging.nng import Merges, Weights
+from ...core.merging.sampling import half_sample_variance, normal, normal_quantiles, replay
+from ...core.merging.sprt import Sampling, Wald
 
 # A trial's log dissimilarity is normal with this deviation, about a mean that lies half a
 # deviation below the threshold if the regions are consistent, and half above if not.

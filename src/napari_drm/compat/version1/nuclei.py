@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.axes import dimensions
-from ...arrays.extremes import dilate, erode
-from ...arrays.filters import TRUNCATE, Spacing, gaussian, median
-from ...arrays.morphology import despeckle, distance_inside, valley_depth
-from ...arrays.parts import components
-from ..recipe import Cues, Frame, Numbers, Tuning, brightness
+from ...core.arrays.axes import dimensions
+from ...core.arrays.extremes import dilate, erode
+from ...core.arrays.filters import TRUNCATE, Spacing, gaussian, median
+from ...core.arrays.morphology import distance_inside, valley_depth
+from ...core.presets.recipe import Cues, Frame, Numbers, Tuning, brightness
+from .shapes import components, despeckle
 
 
 class _Limit(NamedTuple):

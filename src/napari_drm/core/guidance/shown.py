@@ -1,0 +1,63 @@
+"""The labels that a project showed when it was saved, which outrank those computed anew."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..pipeline.settings import Settings
+from .corrections import Correction, pixels_of, unpainted
+from .seeds import Seeds
+
+
+@dataclass(frozen=True, eq=False)
+class Shown:
+    """Stored (t, z, y, x) labels, and what they were made with."""
+
+    settings: Settings
+    seeds: Seeds
+    corrections: tuple[Correction, ...]
+    labels: np.ndarray
+    computed: Callable[[], np.ndarray]  # what today's code makes of the same, before the brush
+
+    def has_the_same(self, seeds: Seeds, corrections: tuple[Correction, ...]) -> bool:
+        """Whether these are its own seeds and corrections, but for brush strokes."""
+        return (
+            np.array_equal(seeds.pixels, self.seeds.pixels)
+            and np.array_equal(seeds.ids, self.seeds.ids)
+            and unpainted(corrections) == unpainted(self.corrections)
+        )
+
+    def with_only(self, corrections: tuple[Correction, ...]) -> np.ndarray:
+        """A copy of the labels, without the brush strokes that are not among these corrections."""
+        labels = self.labels.copy()
+        dropped = list(set(self.corrections).difference(corrections))
+        if strokes := pixels_of(dropped, "paint", self.seeds.layout):
+            bared = np.concatenate(strokes)
+            labels.ravel()[bared] = self.computed().ravel()[bared]
+        return labels
+
+    @cached_property
+    def _deviations(self) -> tuple[np.ndarray, np.ndarray]:
+        """The unpainted pixels to which today's code gives another label, and that label."""
+        computed = self.computed().ravel()
+        differs = computed != self.labels.ravel()
+        for pixels in pixels_of(self.corrections, "paint", self.seeds.layout):
+            differs[pixels] = False
+        return np.flatnonzero(differs), computed[differs]
+
+    def keep_in(self, edited: np.ndarray) -> np.ndarray:
+        """Give the pixels that an edit has not touched their stored labels, in place.
+
+        They usually have them already. They may not if the project lacks what its labels hid.
+        """
+        pixels, before = self._deviations
+        if len(pixels):
+            stored, flat = self.labels.ravel()[pixels], edited.reshape(-1)
+            gone = np.setdiff1d(
+                self.computed(), flat
+            )  # the labels that the edit has done away with
+            kept = (flat[pixels] == before) & ~np.isin(stored, gone)
+            flat[pixels[kept]] = stored[kept]
+        return edited
