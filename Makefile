@@ -9,7 +9,7 @@ ON_SCREEN := xvfb-run --auto-servernum --server-args="-screen 0 1600x1000x24" \
 	env -u WAYLAND_DISPLAY QT_QPA_PLATFORM=xcb
 endif
 
-.PHONY: demo test lint docs screenshots
+.PHONY: demo test test-floors lint docs screenshots
 
 demo: $(VENV)/.demo-installed
 	@if [ -n "$$DISPLAY$$WAYLAND_DISPLAY" ]; then .ci/system-packages; fi
@@ -18,6 +18,17 @@ demo: $(VENV)/.demo-installed
 test: $(VENV)/.test-installed
 	@.ci/system-packages xvfb xauth
 	$(ON_SCREEN) $(BIN)/python -m pytest $(ARGS)
+
+# The tests with each dependency at the lowest version that pyproject.toml allows.
+FLOORS ?= build/floors
+test-floors:
+	@.ci/system-packages xvfb xauth
+	$(PYTHON) -m venv --clear $(FLOORS)
+	$(FLOORS)/bin/pip install uv
+	grep -o '"[^"]*>=[^"]*"' pyproject.toml | sed -n '/hatchling/d; s/\[.*\]//; s/^"\(..*\)>=\(.*\)"/\1==\2/p' \
+		> $(FLOORS)/pins.txt
+	$(FLOORS)/bin/uv pip install --python $(FLOORS) -c $(FLOORS)/pins.txt --editable ".[test]"
+	$(ON_SCREEN) $(FLOORS)/bin/python -m pytest $(ARGS)
 
 lint: $(VENV)/.test-installed
 	$(BIN)/ruff check .
