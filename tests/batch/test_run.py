@@ -94,10 +94,10 @@ def test_dicom_files_beside_a_picture_stay_one_series(run):
 
 def test_skipped_files_are_named_but_not_those_of_finder(run):
     make("in/a.png", "in/b.png")
-    for name in ("c.ims", ".DS_Store", "._a.png", "Thumbs.db"):
+    for name in ("c.xyz", ".DS_Store", "._a.png", "Thumbs.db"):
         Path("in", name).write_bytes(b"\0\0\0\1Bud1")
     printed = run("in -o out --quiet")
-    assert "c.ims: its format is not read" in printed and len(printed.splitlines()) == 1
+    assert "c.xyz: its format is not read" in printed and len(printed.splitlines()) == 1
 
 
 def test_every_scene_of_a_file_is_done_once(run):

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from stained import write_ome
 from taught import f1, few_steps, marks, reliefs, taught
 
 import napari_drm
@@ -64,3 +65,21 @@ def test_bad_commands_write_nothing(learn, command, message):
     Path("taken.json").write_text("mine")
     assert message in learn(command, status=2)
     assert Path("taken.json").read_text() == "mine" and not Path("x.json").exists()
+
+
+def test_channels_are_matched_by_name_in_teaching_and_in_use(learn, run):
+    stains = {"DAPI": IMAGE, "GFP": IMAGE[::-1], "RFP": IMAGE[:, ::-1]}
+    orders = {"a": "DAPI GFP", "b": "GFP DAPI", "c": "RFP GFP DAPI", "d": "RFP DAPI"}
+    for name, order in orders.items():
+        pixels = np.stack([stains[stain] for stain in order.split()])
+        write_ome(f"{name}.ome.tif", pixels, "CYX", Channel={"Name": order.split()})
+    twice = "--objects" + " in/a_objects.tif" * 2 + " --background" + " in/a_background.tif" * 2
+    write_ome("copy.ome.tif", np.stack([IMAGE, IMAGE[::-1]]), "CYX")
+    learn(f"a.ome.tif b.ome.tif {twice} -o mine.json")
+    learn(f"a.ome.tif copy.ome.tif {twice} -o same.json")
+    assert read_settings("mine.json").preset == read_settings("same.json").preset
+
+    for name in "abc":
+        printed = run(f"{name}.ome.tif -o {name}.tif --settings mine.json")
+        assert "(DAPI, GFP)" in printed and "warning" not in printed
+    assert "but is given DAPI, RFP" in run("d.ome.tif -o d.tif --settings mine.json")

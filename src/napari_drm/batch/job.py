@@ -29,7 +29,8 @@ class Outcome(NamedTuple):
 
     summary: str | None = None
     error: str | None = None
-    unit: str | None = None  # of the lengths in its table
+    unit: str | None = None  # of its lengths
+    channels: tuple[str, ...] = ()  # the names of all in its file
 
 
 class JobRunner:
@@ -89,7 +90,8 @@ class JobRunner:
             return None
         summary = segment_and_write(job, opened, options, progress, lambda: mark("started"))
         mark("done")
-        return Outcome(f"{summary} -> {outputs[0]}", unit=opened.image.geometry.unit or "pixel")
+        unit, channels = opened.image.geometry.length_unit, opened.file.channel_names
+        return Outcome(f"{summary} -> {outputs[0]}", unit=unit, channels=channels)
 
     def _released_digests(self, job: FileJob) -> list[str]:
         shared, image = (self.settings, self.for_nuclei, self._given), job.image

@@ -15,6 +15,7 @@ from typing import Literal
 from ..io.atomic import long_path
 
 State = Literal["started", "done"]
+FOLDER = ".napari-drm"
 
 # What Finder and Explorer leave in folders, and where labels go inside a Zarr image.
 _NOT_THE_IMAGE = (".napari", ".drm-", ".ds_store", "._", "thumbs.db", "desktop.ini", "labels")
@@ -64,4 +65,4 @@ def state_of(output: Path, digest: str) -> State | None:
 
 
 def _entry(output: Path) -> Path:
-    return long_path(output.parent / ".napari-drm" / output.name)
+    return long_path(output.parent / FOLDER / output.name)

@@ -7,6 +7,7 @@ from typing import Any
 from ..core.api.measure import measure_result, result_layout
 from ..core.api.result import Result
 from ..core.api.segment import segment
+from ..core.arrays.channel_names import is_stated
 from ..core.measuring.columns import with_channel_names
 from ..core.measuring.numbering import Export
 from ..core.pipeline.channels import NUCLEI_SHARE
@@ -14,7 +15,7 @@ from ..core.pipeline.hierarchy import Progress, part_of
 from ..io.between_scans import Grid, scan_of
 from ..io.formats import write_labels
 from ..io.image import ImageFile
-from ..io.tables import write_table
+from ..io.tables import with_units, write_table
 from .describe import channel_key, channel_names, describe, warn_of_regions_outside
 from .opening import Opened, images_to_measure
 from .options import BatchOptions
@@ -55,7 +56,10 @@ def _measure(result: Result, opened: Opened, images: list[ImageFile], options: B
     scans = [scan_of(image, Grid.of(opened.file), result_layout(result)) for image in images]
     table = measure_result(result, scans, options.columns)
     warn_of_regions_outside(table, scans, images)
-    return with_channel_names(table, channel_names(images)) if options.measure else table
+    names = channel_names(images) if options.measure else opened.image.stains
+    if options.measure or any(map(is_stated, names)):
+        table = with_channel_names(table, names)
+    return with_units(table, opened.image.geometry)
 
 
 def _write(

@@ -6,19 +6,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from ..core.arrays.label_kinds import doubt_about_mask, is_label_image, is_picture
 from ..core.pipeline.settings import Settings
-from ..io.between_scans import Grid, labels_on, pixel_map
+from ..core.pipeline.taught_channels import taught_channels
+from ..io.between_scans import Grid, labels_on
 from ..io.formats import read_image
-from ..io.image import ImageFile
+from ..io.image import NAMED_AS_LABELS, ImageFile
+from ..io.label_files import is_mask_or_labels, misfit, read_labels, warn_of_row_order
 from ..io.points import read_points
+from .channels import channel_indices, with_channels
 from .companions import is_table, measure_key
 from .options import BatchOptions
 from .plan import FileJob
-
-# In labels, few pixels differ from the next; in a camera's image nearly all do.
-_MOST_CHANGES_IN_LABELS = 0.6
 
 
 class Opened(NamedTuple):
@@ -32,11 +31,16 @@ class Opened(NamedTuple):
 
 
 def open_job(
-    job: FileJob, settings: Settings, for_nuclei: Settings | None, options: BatchOptions
+    job: FileJob,
+    settings: Settings,
+    for_nuclei: Settings | None,
+    options: BatchOptions,
+    taught: Sequence[str] = (),
 ) -> Opened:
     """Read an image with the axes, channels and spacing that were asked for, and its companions.
 
-    The options outrank the file, and the file outranks the settings file.
+    The options outrank the file, and the file outranks the settings file. Channels are put in the
+    order of the names that are being `taught`, or that the preset was taught on.
     """
     series = job.image.series if job.series is None else job.series
     file = read_image(job.image.path, series=series, axes=options.axes, lazy=options.blockwise)
@@ -47,7 +51,9 @@ def open_job(
             stacklevel=2,
         )
     nuclei_name = None if "nuclei" in job.companions or settings.nuclei is None else options.nuclei
-    image, nuclear_channel = _with_channels(file, settings, options.channels, nuclei_name)
+    taught = taught or taught_channels(settings.preset)
+    image, nuclear_channel = with_channels(file, settings, options.channels, nuclei_name, taught)
+    _warn_if_no_picture(image)
     if options.per_slice and image.geometry.axes == "tzyx":
         raise ValueError("--per-slice does not apply to a time series of volumes.")
     made_on_slices = settings.time_axis is not None and len(settings.spacing or "yx") == 2
@@ -77,6 +83,8 @@ def open_job(
                 warnings.warn(note, stacklevel=2)
         elif not option.startswith("measure"):
             labels = _read_alongside(file, path, option, options.blockwise)
+            if option == "mask" and (doubt := doubt_about_mask(labels)):
+                warnings.warn(f"--mask: {path}: {doubt}", stacklevel=2)
             arguments[option] = labels != 0 if option == "mask" else labels
     return Opened(file, image, pixels, arguments, nuclei_run)
 
@@ -90,49 +98,10 @@ def images_to_measure(job: FileJob, opened: Opened, options: BatchOptions) -> li
         elif text.lower() == "all":
             images.append(opened.file)
         else:
-            names = [text] if text in opened.file.channel_names else text.split(",")
-            for channel in (_channel_index(opened.file, name.strip()) for name in names):
-                name = (opened.file.channel_names or [opened.file.name])[channel]
+            for channel in channel_indices(opened.file, text.split(",")):
+                name = opened.file.stains[channel] or opened.file.name
                 images.append(replace(opened.file.with_channels([channel]), name=name))
     return images or [replace(opened.image, geometry=opened.file.geometry)]
-
-
-def _with_channels(
-    image: ImageFile, settings: Settings, names: Sequence[str] | None, nuclei: str | None
-) -> tuple[ImageFile, int | None]:
-    """The image with the channels to segment, and which of them shows the nuclei."""
-    nuclear = None if nuclei is None else _channel_index(image, nuclei)
-    if names:
-        channels = [_channel_index(image, name) for name in names]
-        if nuclear is not None:
-            channels += [nuclear] * (nuclear not in channels)
-            nuclear = channels.index(nuclear)
-        return image.with_channels(channels), nuclear
-    if settings.channel_axis is None and image.channel_names and nuclear is None:
-        warnings.warn(
-            f"The settings were made on one channel, but all {len(image.channel_names)} are used. "
-            "--channels picks some.",
-            stacklevel=2,
-        )
-    elif isinstance(settings.channel_axis, int) and not image.channel_names:
-        warnings.warn(
-            "The settings were made on several channels, but the file names no channel axis. "
-            "--axes can name one.",
-            stacklevel=2,
-        )
-    return image, nuclear
-
-
-def _channel_index(image: ImageFile, name: str) -> int:
-    if name in image.channel_names:
-        return image.channel_names.index(name)
-    if name.isdecimal() and int(name) < max(1, len(image.channel_names)):
-        return int(name)
-    folded = [channel.casefold() for channel in image.channel_names]
-    if folded.count(name.casefold()) == 1:
-        return folded.index(name.casefold())
-    listed = ", ".join(f"{c} ({n})" for c, n in enumerate(image.channel_names)) or "only 0"
-    raise ValueError(f"There is no channel {name!r}. The image has {listed}.")
 
 
 def _with_spacing(image: ImageFile, spacing: tuple[float, ...], needed: str) -> ImageFile:
@@ -146,31 +115,31 @@ def _with_spacing(image: ImageFile, spacing: tuple[float, ...], needed: str) -> 
 
 
 def _read_alongside(image: ImageFile, path: Path, option: str, lazy: bool) -> Any:
-    other = read_image(path, as_labels=True, lazy=lazy)
+    other = read_labels(path, lazy=lazy)
     labels = other.data
-    if option == "mask" and other.is_rgb:
-        labels = labels[..., :3].any(axis=-1)
-    if option == "nuclei" and _looks_like_intensities(labels):
+    if option in ("nuclei", "seeds", "objects") and not other.is_labels and is_picture(labels):
+        advice = " Segment it with --preset nuclei first, and give those labels."
         raise ValueError(
-            f"--nuclei: {path} looks like a picture of nuclei, and not like their labels. "
-            "Segment it with --preset nuclei first, and give those labels."
+            f"--{option}: {path} looks like a picture of {option}, and not like their labels."
+            + advice * (option == "nuclei")
         )
+    warn_of_row_order(other, image, path)
     ours, theirs = Grid.of(image), Grid.of(other)
-    if not (image.geometry.in_volume and other.geometry.in_volume):
-        return labels
-    if ours.space != theirs.space and labels.shape == theirs.shape and not lazy:
+    are_placed = image.geometry.in_volume and other.geometry.in_volume
+    if are_placed and ours.space != theirs.space and labels.shape == theirs.shape and not lazy:
         return labels_on(labels, theirs, ours, image.name)
-    if ours.space == theirs.space and pixel_map(theirs, ours, str(path)) is not None:
+    if ours.space == theirs.space and (difference := misfit(other, image)):
         warnings.warn(
-            f"--{option}: {path} has another spacing, origin or direction than the image. "
-            "It is applied voxel by voxel.",
+            f"--{option}: {path} has {difference} than the image. It is applied voxel by voxel.",
             stacklevel=2,
         )
     return labels
 
 
-def _looks_like_intensities(labels: Any) -> bool:
-    middle = [slice(max(n // 2 - 256, 0), n // 2 + 256) for n in labels.shape[-2:]]
-    plane = np.asarray(labels[(*(n // 2 for n in labels.shape[:-2]), *middle)])
-    changes = plane[:, 1:] != plane[:, :-1]
-    return changes.size > 0 and changes.mean() > _MOST_CHANGES_IN_LABELS
+def _warn_if_no_picture(image: ImageFile) -> None:
+    if image.is_labels or (not image.channel_names and is_label_image(image.data)):
+        warnings.warn("It holds labels, and not a picture. It is segmented anyway.", stacklevel=2)
+    elif NAMED_AS_LABELS.search(image.name) and is_mask_or_labels(image):
+        warnings.warn(
+            "It seems to be a mask, and not a picture. It is segmented anyway.", stacklevel=2
+        )

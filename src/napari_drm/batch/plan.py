@@ -15,6 +15,7 @@ from ..io.tables import table_separator
 from .companions import Companions, identity, protect
 from .ledger import is_output
 from .options import BatchOptions
+from .strays import stray_labels
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,11 @@ def plan_jobs(options: BatchOptions, settings: Settings) -> tuple[list[FileJob],
     used = {identity(path) for found, _ in matches.values() for path in found.values()}
     used -= {None, *map(identity, options.inputs)}
     images = [image for image in images if identity(image.path) not in used] or images
+    strays = stray_labels(images, set(options.inputs))
+    images, skipped = (
+        [image for image in images if image not in strays],
+        [*skipped, *strays.values()],
+    )
     if options.writes_folder:
         _check_folder(options.output)
     else:

@@ -2,14 +2,19 @@
 
 import time
 from collections.abc import Callable, Iterator
+from contextlib import nullcontext
 from functools import partial
+from pathlib import Path
 
 from ..core.pipeline.hierarchy import Progress
 from ..core.pipeline.settings import Settings
 from ..io.atomic import check_target
 from ..io.tables import join_tables
 from . import ledger
+from .agreement import Agreement
 from .checks import check_blockwise_options, nuclei_settings_from, settings_from
+from .claim import claimed
+from .companions import names_a_file
 from .job import JobRunner, Outcome
 from .options import BatchOptions
 from .plan import FileJob, plan_jobs
@@ -49,24 +54,31 @@ class Batch:
         The joint table is written after the last. Raising a BaseException that is no Exception
         in `progress` stops the batch.
         """
-        for sentence in self.skipped:
-            warn(f"warning: {sentence}")
-        finished: list[FileJob] = []
-        units = set()
-        for number, outcome in self._outcomes(workers, progress, warn):
-            if outcome.error is None:
-                finished.append(self.jobs[number])
-                units |= {outcome.unit} - {None}
-            yield number, outcome
-        if self._joint_table and finished:
-            progress("joining the tables", 1.0)
-            if len(units) > 1:
-                listed = ", ".join(sorted(map(str, units)))
-                warn(f"warning: {self._joint_table} mixes images in different units: {listed}.")
-            replace = self.options.overwrite or ledger.is_output(self._joint_table)
-            ledger.record(self._joint_table, "done", "")
-            tables = {job.name: job.outputs["table"] for job in finished}
-            join_tables(self._joint_table, tables, overwrite=replace)
+        options = self.options
+        with claimed(options.output) if options.writes_folder else nullcontext():
+            for sentence in self.skipped:
+                warn(f"warning: {sentence}")
+            finished: list[FileJob] = []
+            agreement = Agreement(options, self.settings, self._for_nuclei)
+            for number, outcome in self._outcomes(workers, progress, warn):
+                job = self.jobs[number]
+                if outcome.error is None:
+                    finished.append(job)
+                for sentence in agreement.doubts(job.title, outcome) if outcome.summary else ():
+                    warn(f"{self.title(number)}: warning: {sentence}")
+                yield number, outcome
+            if self._joint_table and finished:
+                progress("joining the tables", 1.0)
+                for sentence in self._join(self._joint_table, finished):
+                    warn(f"warning: {sentence}")
+
+    def _join(self, path: Path, jobs: list[FileJob]) -> list[str]:
+        replace = self.options.overwrite or ledger.is_output(path)
+        ledger.record(path, "done", "")
+        tables = {job.name: job.outputs["table"] for job in jobs}
+        # Another file's channel goes by that file's name, which differs from image to image.
+        by_name = not any(map(names_a_file, self.options.measure or ()))
+        return join_tables(path, tables, overwrite=replace, by_name=by_name)
 
     def _outcomes(
         self, workers: Workers, progress: Progress, warn: Callable[[str], None]

@@ -90,6 +90,12 @@ def _add_measure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("labels", type=Path, metavar="LABELS", help="a label image or mask")
     add("images", type=Path, nargs="*", metavar="IMAGE", help="where to take intensities from")
+    add("--axes", type=str.lower, help="of each IMAGE, in place of the file's, such as tyx")
+    add(
+        "--separate",
+        action=argparse.BooleanOptionalAction,
+        help="give each connected piece a label (default: in a binary mask, except a patient's)",
+    )
     add("--table", type=Path, metavar="FILE", help="write the measurements, as .csv or .tsv")
     _add_columns(add)
     add(

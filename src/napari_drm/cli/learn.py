@@ -40,7 +40,9 @@ def run(options: Namespace) -> int:
     from ..batch.opening import open_job
     from ..batch.options import BatchOptions
     from ..batch.plan import FileJob
+    from ..core.arrays.channel_names import is_stated
     from ..core.pipeline.settings import Settings
+    from ..core.pipeline.taught_channels import with_taught_channels
     from ..io.atomic import check_target
     from ..io.settings import read_settings, write_settings
     from ..learning.examples import count_objects, read_examples
@@ -59,13 +61,15 @@ def run(options: Namespace) -> int:
     check_target(options.output, options.overwrite)
     how = {name: getattr(options, name) for name in ("axes", "spacing", "channels", "per_slice")}
     reading = BatchOptions(options.inputs, options.output, **how)
-    examples = []
+    examples, names = [], tuple[str, ...]()
     for image, marks in marked:
         with reporting(str(image.path), quiet=True):
             series = options.series or (image.series if image.n_series == 1 else None)
             opened = open_job(
-                FileJob(image, image.name, series, {}, marks), settings, None, reading
+                FileJob(image, image.name, series, {}, marks), settings, None, reading, names
             )
+            if not opened.image.is_rgb and not any(map(is_stated, names)):
+                names = opened.image.stains
             given = opened.arguments
             axes = {name: given[name] for name in ("channel_axis", "time_axis", "spacing")}
             examples += read_examples(
@@ -79,7 +83,7 @@ def run(options: Namespace) -> int:
         preset = teach(examples, settings.preset, settings.random_state, progress)
     if options.spacing is None:  # a file's own would be imposed on every uncalibrated image
         axes["spacing"] = settings.spacing
-    learned = replace(settings, preset=preset, **axes)
+    learned = replace(settings, preset=with_taught_channels(preset, names), **axes)
     write_settings(options.output, learned, overwrite=options.overwrite)
     if not options.quiet:
         objects, images = counted(count_objects(examples), "object"), counted(len(marked), "image")

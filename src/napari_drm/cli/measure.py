@@ -1,5 +1,6 @@
 """`napari-drm measure`: saved labels to a table, to another scan's grid, or to another format."""
 
+import warnings
 from argparse import Namespace
 from dataclasses import replace
 from typing import Any
@@ -16,8 +17,9 @@ from ..io.between_scans import Grid, labels_on, pixel_map, scan_of
 from ..io.errors import check_fits
 from ..io.formats import label_extension, read_image, write_labels
 from ..io.image import ImageFile
+from ..io.label_files import grid_for, objects_in, read_labels
 from ..io.registry import LABEL_EXTENSIONS
-from ..io.tables import table_separator, write_table
+from ..io.tables import table_separator, with_units, write_table
 from .console import reporting, say
 
 
@@ -25,12 +27,15 @@ def run_measure(options: Namespace) -> int:
     """Run the command. Nothing is written unless all of it can be worked out."""
     _check_outputs(options)
     with reporting(str(options.labels), quiet=True):
-        file = read_image(options.labels, as_labels=True)
-        if file.channel_names:
-            raise ValueError(f"{options.labels} has channels, so it is no label image.")
+        file = read_labels(options.labels)
         check_fits(options.labels, file.shape, np.int64)
-        images = [read_image(path) for path in options.images]
-        labels, grid = np.asarray(file.data), _grid_of(file, images)
+        images = [read_image(path, axes=options.axes) for path in options.images]
+        grid = grid_for(file, images, options.labels)
+        file = replace(file, geometry=replace(file.geometry, axes=grid.geometry.axes))
+        # A mask that is only converted to another format keeps its values.
+        labels = objects_in(
+            file, options.labels, options.separate if options.table else bool(options.separate)
+        )
         names = {str(label): name for found in file.label_names for label, name in found.items()}
         table = _measure(labels, grid, images, names, options.columns) if options.table else None
         export = Export(labels, None, table, names)
@@ -65,32 +70,50 @@ def _check_outputs(options: Namespace) -> None:
         check_target(path, options.overwrite)
 
 
-def _grid_of(file: ImageFile, images: list[ImageFile]) -> Grid:
-    """Labels without calibration, such as a PNG, take that of an image of their shape."""
-    if not file.geometry.is_calibrated and not file.geometry.in_volume:
-        for image in images:
-            if image.shape == file.shape:
-                return Grid.of(image)
-    return Grid.of(file)
-
-
 def _measure(
     labels: np.ndarray, grid: Grid, images: list[ImageFile], names: dict[str, str], columns: Any
 ) -> Any:
-    frames = max((Grid.of(image).frames for image in images), default=1)
-    if "t" not in grid.geometry.axes and frames > 1:  # one mask serves every frame of a series
-        grid = Grid((frames, *grid.shape), replace(grid.geometry, axes=f"t{grid.geometry.axes}"))
+    images = [_with_axes_of(grid, image) for image in images]
+    movies = [Grid.of(image) for image in images if "t" in image.geometry.axes]
+    if movies and "t" not in grid.geometry.axes:  # one mask serves every frame of a series
+        longest = max(movies, key=lambda movie: movie.frames)
+        grid = Grid((longest.frames, *grid.shape), grid.geometry_for(longest))
         labels = np.broadcast_to(labels, grid.shape)
+    elif movies and not grid.geometry.time_unit:
+        grid = Grid(grid.shape, grid.geometry_for(movies[0]))
     layout = grid.layout()
     scans = [scan_of(image, grid, layout) for image in images]
     table = measure_scans(
         scans, layout, layout.to_engine(labels), None, names=names, columns=columns
     )
     warn_of_regions_outside(table, scans, images)
-    return with_channel_names(table, channel_names(images))
+    return with_units(with_channel_names(table, channel_names(images)), grid.geometry)
+
+
+def _with_axes_of(labels: Grid, image: ImageFile) -> ImageFile:
+    """A stack as frames, where the labels are a movie of its shape, or one plane of it."""
+    is_plane = labels.shape == image.shape[1:]
+    is_movie = labels.geometry.axes == "tyx" and labels.shape == image.shape
+    placed = (
+        labels.geometry.in_volume and image.geometry.in_volume and "z" not in labels.geometry.axes
+    )
+    if image.geometry.axes != "zyx" or not (is_plane or is_movie) or placed:
+        return image
+    if is_plane:
+        warnings.warn(
+            f"The labels are one plane, so each of the {image.shape[0]} slices of {image.name} is "
+            "measured as a frame.",
+            stacklevel=2,
+        )
+    return replace(image, geometry=replace(image.geometry, axes="tyx", time_unit=None))
 
 
 def _on_first_image(labels: np.ndarray, grid: Grid, images: list[ImageFile]) -> tuple[Any, Any]:
+    images = [
+        image
+        for image in images[:1]
+        if image.geometry.in_volume or image.shape[-2:] != grid.shape[-2:]
+    ]
     if not images or pixel_map(other := Grid.of(images[0]), grid, images[0].name) is None:
         return labels, grid.geometry
     return labels_on(labels, grid, other, images[0].name), other.geometry_for(grid)

@@ -58,6 +58,11 @@ class ImageFile:
         return len(self.series_names)
 
     @property
+    def stains(self) -> tuple[str, ...]:
+        """The name of each channel, also of an only one; "" where that has none."""
+        return self.channel_names or (self.only_channel,)
+
+    @property
     def data(self) -> Any:
         """The finest level."""
         return self.levels[0]
@@ -257,11 +262,6 @@ def _is_colour(path: Path, pixels: Any, n_samples: int) -> bool:
         stacklevel=2,
     )
     return False
-
-
-def is_stated(name: str) -> bool:
-    """Whether a channel's name comes from its file, and does not merely number it."""
-    return not re.fullmatch(r"(channel|ch|c)?[\s:_-]*[\d:]*", name, re.I)
 
 
 def _distinct(names: Sequence[object]) -> tuple[str, ...]:

@@ -88,8 +88,7 @@ def _read(files: tuple[Path, ...], request: Request) -> ImageFile:
         if last == "s" and sorted(given[1:]) == sorted(axes[1:]) and given[0] in "tz":
             axes, given = given, None
         request = replace(request, axes=given)
-    names = first.channel_names or [first.only_channel]
-    image = arrange(request, [stored.load(request.lazy)], axes, geometry, names)
+    image = arrange(request, [stored.load(request.lazy)], axes, geometry, first.stains)
     return replace(image, is_labels=first.is_labels)
 
 

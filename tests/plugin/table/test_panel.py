@@ -156,3 +156,13 @@ def test_a_layer_of_another_resolution_is_measured_where_it_is_shown(widget, mod
     table = widget.live.table
     expected = 100 * table.get("centroid_z", 2) + table["centroid_x"]
     np.testing.assert_allclose(table["mean_1"], expected)
+
+
+def test_exported_table_states_units_and_times(widget, model, settle, tmp_path):
+    calibration = {"scale": (90, 0.5, 0.5), "units": ("s", "µm", "µm"), "axis_labels": list("tyx")}
+    model.add_image(np.stack([tiles()] * 2), **calibration)
+    widget.run()
+    settle(widget)
+    widget.panels.measurements.export(tmp_path / "t.csv")
+    stated = pd.read_csv(tmp_path / "t.csv")[["unit", "time", "time_unit"]].drop_duplicates()
+    assert stated.to_numpy().tolist() == [["micrometer", 0, "second"], ["micrometer", 90, "second"]]

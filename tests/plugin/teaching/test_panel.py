@@ -1,11 +1,14 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from taught import f1, few_steps, marks, reliefs, taught
 
+from napari_drm import segment_layer
 from napari_drm.plugin.layers.examples import BACKGROUND
+from napari_drm.plugin.state.wording import notes_on
 
 IMAGE, TRUTH = reliefs(0)
 
@@ -128,3 +131,20 @@ def test_deleting_the_layer_drops_its_examples(segmented, model, learn):
 def test_the_widget_does_not_load_the_training_library():
     script = "import sys, napari_drm.plugin.widget; sys.exit('jax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_channels_in_another_order_than_taught_are_noted(widget, model, learn, settle):
+    dapi, gfp = (
+        model.add_image(pixels, name=name, metadata={"drm_channel_name": name})
+        for name, pixels in (("DAPI", IMAGE), ("GFP", IMAGE[::-1]))
+    )
+    controller = widget.controller
+    controller.choose(dapi)
+    controller.inputs = replace(controller.inputs, channels=(gfp,))
+    paint(widget)
+    learn(widget)
+    assert "taught on" not in " ".join(notes_on(controller.live, ()))
+    with pytest.warns(
+        UserWarning, match="taught on the channels DAPI, GFP, but is given GFP, DAPI"
+    ):
+        segment_layer([gfp, dapi], preset=controller.settings.preset)

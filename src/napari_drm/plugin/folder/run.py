@@ -132,8 +132,7 @@ def _in_file(channel: Channel, selection: LayerSelection) -> str:
             f"{layer.name!r} is not a channel of the image's own file, so the folder's images have "
             "nothing in its place. Leave it out, or open one of them with the napari-drm reader."
         )
-    name = metadata.get("drm_channel_name", ",")
-    return str(metadata["drm_channel"]) if "," in name else name
+    return str(metadata.get("drm_channel_name", metadata["drm_channel"]))
 
 
 def _axes(viewer: Any, selection: LayerSelection) -> str | None:

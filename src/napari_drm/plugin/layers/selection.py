@@ -132,6 +132,12 @@ class LayerSelection:
         return len(self.layers) if self.channel_axis is None else data.shape[self.channel_axis]
 
     @property
+    def stains(self) -> list[str]:
+        """The name that each channel has in its file; empty unless all have one."""
+        names = [layer.metadata.get("drm_channel_name") for layer in self.layers]
+        return names if all(names) else []
+
+    @property
     def first_frame(self) -> int:
         """The number that the layer gives to frame 0 of the labels."""
         return self.box[self.frame_axes[0]][0] if len(self.frame_axes) == 1 else 0

@@ -6,6 +6,7 @@ from typing import Any
 
 from napari.layers import Image, Labels, Layer, Points
 
+from ...core.pipeline.taught_channels import other_channels, taught_channels
 from ..layers.inspect import named_channel_axis, unwrap
 from ..layers.record import Record, state_of
 from ..layers.seeds import seeds_from_layer
@@ -87,6 +88,7 @@ def segment_layer(
     if isinstance(nuclei, Layer):
         stored["nuclei"] = nuclei
     notes = [note, *selection.misplaced(mask, fragments, seeds), *session.notes]
+    notes.append(other_channels(taught_channels(session.result.settings.preset), selection.stains))
     for text in filter(None, notes):
         warnings.warn(text, stacklevel=2)
     work.outputs.show_table(session.result.measure())

@@ -53,8 +53,7 @@ def prepare(
         if given is not None:
             arguments[name] = given
     record, metadata = Record.describing(selection), dict[str, Any]()
-    stains = [layer.metadata.get("drm_channel_name") for layer in selection.layers]
-    metadata["channel_names"] = stains if all(stains) else []
+    metadata["channel_names"] = selection.stains
     if "drm_geometry" in selection.layer.metadata:
         metadata["geometry"] = selection.layer.metadata["drm_geometry"]
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
+from ...core.pipeline.taught_channels import other_channels, taught_channels
 from ..layers.inspect import named_time_axis, shape_of
 from ..layers.names import channel_names
 from ..layers.selection import LayerSelection
@@ -60,6 +61,10 @@ def notes_on(live: Live, used: Sequence[Any]) -> list[str]:
     """What the user should know. `used` holds the choices of mask, fragments and seeds."""
     notes, result = list(dict.fromkeys(live.notes)), live.result
     notes += live.outputs.selection.misplaced(*used)
+    if other := other_channels(
+        taught_channels(result.settings.preset), live.outputs.selection.stains
+    ):
+        notes.append(f"{other} Choose the layers in the order that it was taught on.")
     if live.is_rescaled:
         notes.append("The image's scale has changed. Run again to update the measurements.")
     if result.settings.fill and result.seeds is not None and result.n_regions <= 1:

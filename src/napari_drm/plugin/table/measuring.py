@@ -16,6 +16,9 @@ from ...core.measuring.columns import FAMILIES, IDENTITY, parts_of, with_channel
 from ...core.measuring.numbering import Export
 from ...core.measuring.regrid import carried
 from ...io.formats import write_labels
+from ...io.geometry import Geometry
+from ...io.tables import with_units
+from ...io.units import LENGTHS, TIMES, unit_name
 from ..base.threads import Progress
 from ..cells.nuclei import nuclear_image, nuclei_layer
 from ..layers.channels import (
@@ -25,6 +28,7 @@ from ..layers.channels import (
     short_names,
     to_labels,
 )
+from ..layers.inspect import named_time_axis
 from ..layers.record import state_of
 from ..state.live import Live
 
@@ -115,12 +119,24 @@ def shown_columns(live: Live, table: pd.DataFrame) -> list[str]:
 
 
 def table_for_export(live: Live) -> pd.DataFrame:
-    """The table as it is shown, with the channels' names, and numbered 1..N if so chosen."""
+    """The table as it is shown, with channel names and units, and numbered 1..N if so chosen."""
     table = live.table
     if table is None:
         table = live.outputs.show_table(measurer(live)(live.result, lambda *_: None))
     table = with_channel_names(table[shown_columns(live, table)], table.attrs["channels"])
+    table = with_units(table, _table_geometry(live))
     return _numbered(live, Export(live.result.labels, table=table)).table
+
+
+def _table_geometry(live: Live) -> Geometry:
+    """The units of the measurements, and the time step if the frames are times and nothing else."""
+    selection, layer = live.outputs.selection, live.outputs.selection.layer
+    y, x = (live.result.settings.spacing or (1.0, 1.0))[-2:]
+    geometry = Geometry("yx", (1.0, 1.0, y, x), unit=unit_name(selection.unit, LENGTHS))
+    if (time := named_time_axis(layer)) is None or selection.frame_axes != (time,):
+        return geometry
+    spacing, unit = (abs(layer.scale[time]), 1.0, y, x), unit_name(layer.units[time], TIMES)
+    return replace(geometry, axes="tyx", spacing=spacing, time_unit=unit)
 
 
 def labels_writer(live: Live, channel: Channel, path: Path) -> Callable[[Progress], None]:

@@ -9,6 +9,7 @@ from uuid import uuid4
 import numpy as np
 from napari.layers import Labels
 
+from ...core.arrays.channel_names import matching_order
 from ...core.pipeline.settings import Settings
 from ..layers.examples import BACKGROUND, dress, new_examples_layer
 from ..layers.selection import LayerSelection
@@ -18,7 +19,8 @@ from ..state.live import Live
 if TYPE_CHECKING:
     from ...learning.examples import Example
 
-# An image with its marks, as a project can hold it: "image", "marks", and "axes" for `Settings`.
+# An image with its marks, as a project can hold it: "image", "marks", and "axes" for `Settings`;
+# and "channels", if they have names.
 Marked = dict[str, Any]
 _LAYER, _KEY, _OTHERS = "examples", "examples key", "examples of other images"
 
@@ -50,7 +52,8 @@ class Canvas:
             frames = np.flatnonzero(marks.reshape(len(marks), -1).any(axis=1))
             marks, image = marks[frames], image[(slice(None),) * axes["time_axis"] + (frames,)]
         axes |= {"window": self.window}
-        return {"image": np.asarray(image), "marks": marks.copy(), "axes": axes}
+        names = {"channels": self.selection.stains} if self.selection.stains else {}
+        return {"image": np.asarray(image), "marks": marks.copy(), "axes": axes} | names
 
 
 class ExampleBook:
@@ -174,6 +177,11 @@ def _same_marks(first: dict[str, Marked], second: dict[str, Marked]) -> bool:
     )
 
 
+def channels_of(images: list[Marked]) -> list[str]:
+    """The names of the channels of the first image that has any; the others follow its order."""
+    return next((list(marked["channels"]) for marked in images if "channels" in marked), [])
+
+
 def examples_of(images: list[Marked]) -> list[Example]:
     """The slow part of reading the examples, which touches no layer."""
     from ...learning.examples import read_examples
@@ -182,5 +190,11 @@ def examples_of(images: list[Marked]) -> list[Example]:
     for marked in images:
         marks, settings = marked["marks"], Settings(**marked["axes"])
         objects = np.where(marks > BACKGROUND, marks, 0)
-        examples += read_examples(marked["image"], objects, marks == BACKGROUND, settings)
+        image, order = (
+            marked["image"],
+            matching_order(channels_of(images), marked.get("channels", ())),
+        )
+        if order and len(order) > 1:
+            image = image[order]
+        examples += read_examples(image, objects, marks == BACKGROUND, settings)
     return examples

@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from ...core.pipeline.taught_channels import with_taught_channels
 from ...core.presets.registry import Preset
 from ..base.controls import JobBar, Text, button, column, row
 from ..base.threads import Progress
@@ -11,7 +12,7 @@ from ..state.controller import Controller
 from ..state.live import Live
 from ..state.panel import Panel, reporting
 from ..state.tools import Click, Tool
-from .examples import Canvas, ExampleBook, Marked, examples_of
+from .examples import Canvas, ExampleBook, Marked, channels_of, examples_of
 
 _OUTLINE = 2  # pixels
 _FIRST_HINT = "Paint about ten whole objects, dab some background, and press Learn."
@@ -164,6 +165,8 @@ def _teach(
     from ...learning.teaching import teach
 
     examples = examples_of(images)
-    preset = teach(examples, start, random_state, progress)
+    preset = with_taught_channels(
+        teach(examples, start, random_state, progress), channels_of(images)
+    )
     objects, fields = counted(count_objects(examples), "object"), counted(len(images), "image")
     return preset, f"Learned from {objects} in {fields}."
