@@ -20,6 +20,7 @@ ORDER = [
     "core.pipeline",
     "core.guidance",
     "core.measuring",
+    "core.tracking",
     "core.api",
     "samples",
     "learning",

@@ -3,6 +3,8 @@ from .blockwise.run import segment_blockwise as segment_blockwise
 from .core.api.result import Result as Result
 from .core.api.segment import segment as segment
 from .core.api.session import Session as Session
+from .core.api.track import track as track
+from .core.api.tracks import Tracks as Tracks
 from .core.guidance.corrections import Correction as Correction
 from .core.presets.registry import PRESETS as PRESETS
 from .core.presets.registry import Preset as Preset

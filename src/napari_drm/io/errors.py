@@ -35,6 +35,7 @@ _EXTRAS = {
     "pydicom": ("medical", "DICOM files", _MEDICAL),
     "SimpleITK": ("medical", "MetaImage files", _MEDICAL),
     "czifile": ("microscopy", "CZI files", "czifile"),
+    "geff": ("geff", "GEFF files", "geff"),
     "h5py": ("microscopy", "HDF5 and Imaris files", "h5py"),
     "hdf5plugin": ("microscopy", "HDF5 files with this compression", "hdf5plugin"),
     "liffile": ("microscopy", "LIF files", "liffile"),
