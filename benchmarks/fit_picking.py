@@ -18,7 +18,7 @@ from clicking import FURTHER, MAIN, User, cases_of
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from napari_drm.core.guidance.picking import amend, clues, guess
+from napari_drm.core.picking import amend, clues, guess
 
 TABLES = {
     "guess.WEIGHTS": guess.WEIGHTS,

@@ -14,8 +14,8 @@ from datasets import Case
 from scipy import ndimage
 from skimage import color, feature, filters, morphology, segmentation
 
+from napari_drm.core.cues.recipe import Cues
 from napari_drm.core.fragments import meanshift
-from napari_drm.core.presets.recipe import Cues
 
 Sweep = Iterator[tuple[object, np.ndarray]]
 

@@ -11,7 +11,7 @@ from napari_drm import segment
 from napari_drm.core.merging.graph import Graph, contract
 from napari_drm.core.merging.nng import agglomerate, edge_weights
 from napari_drm.core.merging.tree import region_table
-from napari_drm.core.presets.paper import RECIPE
+from napari_drm.core.presets.paper.cues import RECIPE
 from napari_drm.plugin import samples
 
 WEIGHTS = RECIPE.weights

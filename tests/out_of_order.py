@@ -6,10 +6,10 @@ from unittest import mock
 
 import pytest
 
-from napari_drm.core.guidance.picking import scene
+from napari_drm.core.cues.background import Objects
 from napari_drm.core.merging.levels import Slider
 from napari_drm.core.merging.nng import Weights
-from napari_drm.core.presets.ground import Objects
+from napari_drm.core.picking import scene
 from napari_drm.core.presets.registry import RECIPES
 
 

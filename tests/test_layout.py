@@ -15,9 +15,12 @@ PACKAGE = Path(napari_drm.__file__).parent
 ORDER = [
     "core.arrays",
     "core.merging",
+    "core.cues",
+    "core.network",
     "core.presets",
     "core.fragments",
     "core.pipeline",
+    "core.picking",
     "core.guidance",
     "core.measuring",
     "core.tracking",

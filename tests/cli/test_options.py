@@ -12,8 +12,8 @@ import napari_drm
 from napari_drm.batch.checks import settings_from
 from napari_drm.cli.arguments import parse
 from napari_drm.cli.segment import batch_options
+from napari_drm.core.cues.described import described
 from napari_drm.core.pipeline.settings import Settings
-from napari_drm.core.presets.described import described
 from napari_drm.io.settings import write_settings
 
 

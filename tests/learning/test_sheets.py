@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from napari_drm.core.network.unet import RADIUS
 from napari_drm.core.pipeline.settings import Settings
-from napari_drm.core.presets.learned.network import RADIUS
 from napari_drm.learning import sheets
 from napari_drm.learning.examples import read_examples
 from napari_drm.learning.optimiser import orthogonalised

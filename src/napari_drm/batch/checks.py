@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any
 
+from ..core.cues.described import described
 from ..core.measuring.columns import FAMILIES, IDENTITY, parts_of
 from ..core.pipeline.settings import LABELS, OVERSEGMENTATIONS, Settings
-from ..core.presets.described import described
 from ..core.presets.registry import PRESETS, applies
 from ..io.formats import label_extension
 from ..io.settings import read_settings

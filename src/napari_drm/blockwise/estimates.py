@@ -8,8 +8,8 @@ import numpy as np
 
 from ..core.arrays.axes import box_between
 from ..core.arrays.intensity import sample_positions
+from ..core.cues.tiles import tile_boxes
 from ..core.pipeline.frames import Estimate, Pixels, read_whole
-from ..core.presets.tiles import tile_boxes
 from .grid import compact_shape, usual_voxels
 from .job import BlockJob
 from .schedule import TaskPool

@@ -9,10 +9,10 @@ from typing import Any
 from ..core.api.result import Result
 from ..core.arrays.axes import Layout
 from ..core.arrays.checks import as_array
+from ..core.cues.described import described
 from ..core.pipeline.channels import warn_of_doubtful_channels, with_nuclear_channel
 from ..core.pipeline.frames import FrameReader, open_reader
 from ..core.pipeline.settings import Settings
-from ..core.presets.described import described
 from ..io.formats import read_image
 from ..io.geometry import AXES, Geometry
 from .grid import make_grid

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
+from ..core.cues.described import About, described
 from ..core.pipeline.settings import CT_WINDOWS, Settings
-from ..core.presets.described import About, described
 from ..core.presets.registry import PRESETS, RECIPES, Preset
 
 

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core.cues.background import Clumps, Fade
 from ..core.merging.levels import Slider
 from ..core.merging.nng import Weights
 from ..core.merging.paper_test import PaperTest
 from ..core.merging.sprt import BoundaryTest
 from ..core.pipeline.rules import Rules
-from ..core.presets.ground import Clumps, Fade
 
 _TESTED = {"alpha": 0.05, "beta": 0.05, "lambda2": 1.0, "max_trials": None}
 # Version 1 stored only those fields of a preset that differed from these.

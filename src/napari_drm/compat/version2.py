@@ -9,10 +9,10 @@ import numpy as np
 from ..core.arrays.axes import WHOLE, box_between
 from ..core.fragments.oversegment import connected_pieces
 from ..core.guidance.dividing import Division, Window, flooded, plain_gradient, with_parents_cues
-from ..core.guidance.picking.picks import PickedObject, Picks, limits_of
-from ..core.guidance.picking.shape import Shape
-from ..core.guidance.picking.strokes import group_strokes, middle
 from ..core.guidance.seeds import Seeds
+from ..core.picking.picks import PickedObject, Picks, limits_of
+from ..core.picking.shape import Shape
+from ..core.picking.strokes import group_strokes, middle
 from ..core.pipeline.frames import FrameView
 from ..core.pipeline.hierarchy import Hierarchy
 from ..core.pipeline.settings import Settings

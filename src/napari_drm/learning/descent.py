@@ -16,7 +16,7 @@ from types import ModuleType
 import numpy as np
 
 from ..core.arrays.compiled import thread_count
-from ..core.presets.learned.network import Parameters
+from ..core.network.unet import Parameters
 from .optimiser import Optimiser
 from .patches import Patches
 

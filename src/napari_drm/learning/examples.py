@@ -9,9 +9,9 @@ from skimage.measure import label
 
 from ..core.arrays.checks import label_values
 from ..core.arrays.intensity import estimate_scaling, sample_pixels
+from ..core.cues.recipe import Frame
 from ..core.pipeline.frames import open_reader, read_whole
 from ..core.pipeline.settings import Settings
-from ..core.presets.recipe import Frame
 
 
 class Example(NamedTuple):

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from threadpoolctl import threadpool_limits
 
-from ..core.presets.learned.network import DEPTH, FLOW_Y, Parameters, forward
+from ..core.network.unet import DEPTH, FLOW_Y, Parameters, forward
 from .patches import Batch
 
 IMPORTANCE = (1.0, 2.0, 1.0, 1.0, 1.5)  # of each of the network's outputs

@@ -7,7 +7,7 @@ compiling the same rule with JAX takes a quarter of the time that teaching may t
 
 import numpy as np
 
-from ..core.presets.learned.network import Parameters, parameter_shapes
+from ..core.network.unet import Parameters, parameter_shapes
 
 MOMENTUM, SQUARES_MOMENTUM = 0.9, 0.99
 MATRIX_RATE = 6.0  # the length of Muon's steps, relative to Adam's

@@ -8,9 +8,9 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 from skimage.measure import block_reduce, label
 
-from ..core.presets.learned.grid import Grid
+from ..core.network.grid import Grid
+from ..core.network.unet import RADIUS
 from ..core.presets.learned.lesson import Lesson
-from ..core.presets.learned.network import RADIUS
 from ..core.presets.learned.scale import calibrated_zoom, calibration, channel_centres
 from .examples import Example
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..core.network.unet import Parameters
 from ..core.pipeline.hierarchy import Progress
 from ..core.pipeline.settings import Settings
 from ..core.presets.learned.lesson import Lesson, lesson_of
-from ..core.presets.learned.network import Parameters
 from ..core.presets.learned.scale import calibrated_zoom, channel_centres, seen_size
 from ..core.presets.registry import Preset
 from .descent import LANES, descend, require_training

@@ -13,7 +13,7 @@ from out_of_order import all_out_of_order, presets_out_of_order
 import napari_drm
 from napari_drm import Correction, Result, Session
 from napari_drm.core.guidance import carving
-from napari_drm.core.guidance.picking import amend, guess
+from napari_drm.core.picking import amend, guess
 from napari_drm.core.presets.registry import RECIPES
 
 RELEASED = Path(__file__).parents[2] / "io" / "data" / "version2"

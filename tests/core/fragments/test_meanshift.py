@@ -8,8 +8,8 @@ from scoring import rand_error
 from skimage.measure import label
 
 from napari_drm import segment
+from napari_drm.core.cues.recipe import Cues
 from napari_drm.core.fragments import meanshift
-from napari_drm.core.presets.recipe import Cues
 from napari_drm.samples import simulate_membranes
 
 SQUARE = (1.0, 1.0, 1.0)

@@ -7,9 +7,9 @@ import pytest
 
 import napari_drm
 from napari_drm import segment
+from napari_drm.core.cues.described import described
+from napari_drm.core.cues.model import Model
 from napari_drm.core.pipeline.settings import LIVE_SETTINGS, Settings
-from napari_drm.core.presets.described import described
-from napari_drm.core.presets.model import Model
 
 
 def test_the_public_signatures_hold_every_setting_with_its_default():

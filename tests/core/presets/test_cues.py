@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 
 from napari_drm import segment
-from napari_drm.core.presets.recipe import Frame
+from napari_drm.core.cues.recipe import Frame
+from napari_drm.core.presets.membranes.ridges import Gain, relief_of_rows, smoothed
 from napari_drm.core.presets.registry import PRESETS, RECIPES
-from napari_drm.core.presets.ridges import Gain, relief_of_rows, smoothed
 
 Y, X = np.indices((128, 128))
 

@@ -8,8 +8,8 @@ from qtpy.QtGui import QWheelEvent
 from qtpy.QtWidgets import QAbstractSpinBox, QApplication, QComboBox, QSlider
 
 from napari_drm import PRESETS, Preset, segment
+from napari_drm.core.cues.described import described
 from napari_drm.core.pipeline.settings import Settings
-from napari_drm.core.presets.described import described
 
 
 def test_every_plain_setting_has_a_control_in_the_widget(widget):

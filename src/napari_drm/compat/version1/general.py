@@ -11,7 +11,7 @@ from ...core.arrays.filters import (
     gradient_magnitude,
     median,
 )
-from ...core.presets.recipe import Cues, Frame, Numbers, Tuning
+from ...core.cues.recipe import Cues, Frame, Numbers, Tuning
 
 DIAMETER = 64.0
 SMALL_ZOOM = 0.75

@@ -7,7 +7,7 @@ import numpy as np
 from ...core.arrays.axes import dimensions
 from ...core.arrays.compiled import kernel, over_rows
 from ...core.arrays.filters import TRUNCATE, Spacing, gaussian, median
-from ...core.presets.recipe import Cues, Frame, Numbers, Tuning, brightness
+from ...core.cues.recipe import Cues, Frame, Numbers, Tuning, brightness
 
 DIAMETER = 40.0
 RIDGE_SIGMA = 1.43  # times the preset's smoothing

@@ -12,7 +12,7 @@ from ...core.arrays.axes import dimensions
 from ...core.arrays.extremes import dilate, erode
 from ...core.arrays.filters import TRUNCATE, Spacing, gaussian, median
 from ...core.arrays.morphology import distance_inside, valley_depth
-from ...core.presets.recipe import Cues, Frame, Numbers, Tuning, brightness
+from ...core.cues.recipe import Cues, Frame, Numbers, Tuning, brightness
 from .shapes import components, despeckle
 
 

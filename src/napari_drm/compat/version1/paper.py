@@ -2,7 +2,7 @@
 
 from ...core.arrays.colour import to_lab
 from ...core.arrays.filters import TRUNCATE, gaussian, gradient_magnitude, median_with_crests
-from ...core.presets.recipe import Cues, Frame, Numbers, Tuning
+from ...core.cues.recipe import Cues, Frame, Numbers, Tuning
 
 DIAMETER = 64.0
 CHROMA = 1.5

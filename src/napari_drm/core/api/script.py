@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..cues.model import pack_array
 from ..guidance.corrections import Correction
 from ..pipeline.settings import Settings
-from ..presets.model import pack_array
 from ..presets.registry import Preset, preset_to_dict
 from .result import Result
 

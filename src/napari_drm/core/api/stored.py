@@ -11,11 +11,11 @@ import numpy as np
 
 from ..arrays.checks import label_values, require_number
 from ..guidance.corrections import Correction, checked_corrections
-from ..guidance.picking.picks import Picks, limits_of
 from ..guidance.refragment import Splits
 from ..guidance.seeds import Seeds, read_seeds, require_in_image
 from ..merging.graph import Graph
 from ..merging.tree import Tree, make_tree
+from ..picking.picks import Picks, limits_of
 from ..pipeline.frames import Estimate, FrameReader, open_reader
 from ..pipeline.hierarchy import Hierarchy
 from ..pipeline.rules import Rules

@@ -8,9 +8,9 @@ from ..arrays.axes import Box, box_between, corners
 from ..arrays.checks import MAX_LABEL, label_values, require_integer, require_number
 from ..guidance.carving import Carving
 from ..guidance.dividing import Contest, Division
-from ..guidance.picking.picks import Limits, PickedObject, Picks
-from ..guidance.picking.shape import Shape
 from ..guidance.refragment import Splits
+from ..picking.picks import Limits, PickedObject, Picks
+from ..picking.shape import Shape
 from ..pipeline.hierarchy import Hierarchy
 
 Values = dict[str, Any]

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..arrays.compiled import helper, kernel, over_rows, root_of
 from ..arrays.filters import Spacing
+from ..cues.recipe import Cues
 from ..merging.graph import build_graph
-from ..presets.recipe import Cues
 from .watershed import watershed
 
 SPATIAL_RADIUS = {2: 7.0, 3: 3.5}  # pixels, by dimension; both windows hold about 160

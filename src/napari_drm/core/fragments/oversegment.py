@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays.checks import whole_numbers
-from ..presets.recipe import OUTLINE, Cues, Frame
+from ..cues.recipe import OUTLINE, Cues, Frame
 from .meanshift import mean_shift
 from .territories import cut_by_owners
 from .watershed import Place, watershed

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays.axes import Box, box_between
 from ..arrays.filters import gaussian
+from ..cues.recipe import brightness
 from ..pipeline.frames import FrameView
-from ..presets.recipe import brightness
 
 # Lengths are in object diameters.
 STROKE_REACH = 2.0  # pixels of one id within this distance belong to one object

@@ -6,10 +6,10 @@ import numpy as np
 
 from ..arrays.axes import Box, box_between, relative_box
 from ..arrays.filters import TRUNCATE, gradient_magnitude
+from ..cues.recipe import Cues
 from ..fragments.oversegment import connected_pieces
 from ..merging.graph import LENGTH, TOTAL, Graph
 from ..pipeline.frames import FrameReader, FrameView
-from ..presets.recipe import Cues
 
 COMPACTNESS = 2.0  # the relief runs from 0 to 1, and crossing the fragment's box adds this much
 GRADIENT_SIGMA = 1.0  # pixels; more ignores noise, and rounds corners

@@ -10,18 +10,18 @@ import numpy as np
 from ..arrays.boxes import bounding_boxes
 from ..merging.graph import Graph
 from ..merging.tree import Tree
+from ..picking.picks import Picks
 from ..pipeline.hierarchy import Hierarchy
 from ..pipeline.settings import Settings
 from .clean_up import labels_on_border
 from .constraints import Ties, mark_fragments
 from .corrections import Correction, pixels_of
 from .guided_tree import GuidedTree
-from .picking.picks import Picks
 from .refragment import Splits, Splitter
 from .seeds import Seeds, find_strays, object_to_strays, read_seeds, unused_note
 
 if TYPE_CHECKING:
-    from .picking.picker import Picker
+    from ..picking.picker import Picker
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Run:
 
     @cached_property
     def picker(self) -> "Picker":
-        from .picking.picker import Picker
+        from ..picking.picker import Picker
 
         return Picker(self.hierarchy, self.stored_picks)
 

@@ -8,11 +8,11 @@ import numpy as np
 from ..arrays.boxes import look_up
 from ..merging.refinement import refine
 from ..merging.tree import NEVER, cut, first_joined, merges_up_to
+from ..picking.picks import Picks, limits_of
 from ..pipeline.settings import Settings
 from .clean_up import clean_pixels, cleaned
 from .corrections import Correction
 from .guide import Guidance
-from .picking.picks import Picks, limits_of
 from .shown import Shown
 
 

@@ -9,10 +9,10 @@ from ..arrays import padding as pads
 from ..arrays.axes import WHOLE, Box, Layout, dimensions, find_layout, relative_box, shifted_box
 from ..arrays.checks import as_array, label_values
 from ..arrays.intensity import Scaling, estimate_scaling, normalise, sample_pixels
+from ..cues.recipe import Cues, Frame, Numbers, Recipe
 from ..merging.graph import Graph, build_graph
 from ..merging.levels import Merger
 from ..merging.sprt import Sampling, wald
-from ..presets.recipe import Cues, Frame, Numbers, Recipe
 from ..presets.registry import RECIPES
 from .rules import Rules
 from .settings import Settings

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..arrays.axes import WHOLE
 from ..arrays.boxes import bounding_boxes
+from ..cues.background import Clumps, Fade
 from ..fragments.oversegment import oversegment
 from ..merging.graph import Graph, concatenate
 from ..merging.head_start import start_compiling
 from ..merging.levels import merge_graph
 from ..merging.tree import Tree, cut, make_tree
-from ..presets.ground import Clumps, Fade
 from .frames import Estimate, FrameReader, FrameView, read_whole
 from .memory import require_ids
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays.checks import require_integer, require_number
+from ..cues.background import Objects
+from ..cues.recipe import Recipe
 from ..merging.levels import Slider
 from ..merging.nng import Weights
 from ..merging.paper_test import PaperTest
 from ..merging.sprt import BoundaryTest, SequentialTest
-from ..presets.ground import Objects
-from ..presets.recipe import Recipe
 
 _TESTS: dict[str, Any] = {"boundary": BoundaryTest, "paper": PaperTest}
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays.checks import require_integer, require_number
+from ..cues.described import check_fields, described, setting
 from ..merging.levels import Slider
-from ..presets.described import check_fields, described, setting
 from ..presets.registry import (
     PRESETS,
     Preset,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from ..arrays.channel_names import is_stated, place_of
-from ..presets.model import Model
+from ..cues.model import Model
 from ..presets.registry import Preset
 
 _KEY = "channel_names"

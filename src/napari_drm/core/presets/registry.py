@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any
 
+from ..cues.described import check_fields, described, setting
+from ..cues.model import Model
+from ..cues.recipe import Recipe
 from . import cells, general, learned, membranes, nuclei, paper
-from .described import check_fields, described, setting
-from .model import Model
-from .recipe import Recipe
 
 RECIPES: Mapping[str, Recipe] = {
     "general": general.RECIPE,

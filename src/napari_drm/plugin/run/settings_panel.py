@@ -7,8 +7,8 @@ from typing import Any
 from magicgui.widgets import CheckBox, FloatSlider, FloatSpinBox
 from qtpy.QtCore import Qt
 
+from ...core.cues.described import About, described
 from ...core.pipeline.settings import Settings
-from ...core.presets.described import About, described
 from ...core.presets.registry import PRESETS, RECIPES, Preset, applies
 from ..base.controls import Form, Menu, show_row, show_value
 from ..state.controller import Controller

@@ -9,12 +9,13 @@ import numpy as np
 
 from ...arrays.axes import dimensions
 from ...arrays.filters import TRUNCATE, gaussian, median
+from ...cues.background import Clumps, Objects
+from ...cues.recipe import Cues, Frame, Numbers, Recipe, Tuning
 from ...merging.levels import Slider
 from ...merging.nng import Weights
-from ..ground import Clumps, Objects
-from ..recipe import Cues, Frame, Numbers, Recipe, Tuning
-from . import network, relief
-from .grid import CONTEXT, Grid
+from ...network import unet
+from ...network.grid import CONTEXT, Grid
+from . import relief
 from .lesson import check_model, lesson_of
 from .scale import MOST_ZOOM, adapted_zoom, calibrated_zoom, channel_centres
 
@@ -94,12 +95,12 @@ def _slices(tile: Frame, numbers: Numbers, preset: Tuning) -> Iterator[list[np.n
     grid = Grid(tile, zoom, centres, lesson.context)
     views = int(np.clip(VIEW_BUDGET / zoom**2, 1, 4))
     for z in range(len(tile.channels[0])):
-        seen = network.predict(preset.model.arrays, grid.plane(z), views)
+        seen = unet.predict(preset.model.arrays, grid.plane(z), views)
         yield [grid.restore(plane) for plane in relief.maps_of(seen, preset.smoothing)]
 
 
 def _reach_in_plane(numbers: Numbers, preset: Tuning) -> float:
-    return (network.REACH + relief.reach(preset.smoothing)) / numbers["zoom"] + 2
+    return (unet.REACH + relief.reach(preset.smoothing)) / numbers["zoom"] + 2
 
 
 def reach(numbers: Numbers, preset: Tuning) -> float:

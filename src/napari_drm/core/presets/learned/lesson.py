@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model import Model
-from .network import RADIUS, Parameters, parameter_shapes
+from ...cues.model import Model
+from ...network.unet import RADIUS, Parameters, parameter_shapes
 
 FORMAT = 1  # goes up whenever stored parameters would mean something else
 SLICES_SEEN = 3  # by a network that was taught on volumes

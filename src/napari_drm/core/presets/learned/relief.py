@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays.extremes import dilate
 from ...arrays.filters import TRUNCATE, gaussian
-from .network import DEPTH, FLOW_X, FLOW_Y, INSIDE
+from ...network.unet import DEPTH, FLOW_X, FLOW_Y, INSIDE
 
 # Lengths are in the network's pixels. Less blur gives more fragments and more ragged outlines.
 INSIDE_SIGMA, DEPTH_SIGMA, FLOW_SIGMA = 1.1, 0.9, 1.15

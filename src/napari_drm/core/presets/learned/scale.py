@@ -6,11 +6,11 @@ import warnings
 import numpy as np
 
 from ...arrays.compiled import in_parallel
-from ..recipe import Frame
-from ..tiles import sample_tiles
-from .grid import Grid
+from ...cues.recipe import Frame
+from ...cues.tiles import sample_tiles
+from ...network.grid import Grid
+from ...network.unet import DEPTH, INSIDE, RADIUS, SIZE, Parameters, predict
 from .lesson import Lesson
-from .network import DEPTH, INSIDE, RADIUS, SIZE, Parameters, predict
 
 MOST_ZOOM = 2.5  # time grows with its square, and more enlargement shows nothing new
 MOST_CALIBRATION = 20.0  # pixel sizes that differ by more are taken to be in different units

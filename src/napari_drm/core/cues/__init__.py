@@ -1,0 +1,1 @@
+"""What the presets share: the contract with the engine, and ways to survey an image."""

@@ -1,0 +1,161 @@
+"""Labels from seeds, with the steps cached so that one more click costs only itself."""
+
+import hashlib
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from ..arrays.axes import Box, corners
+from ..pipeline.hierarchy import Hierarchy
+from .picks import NO_LIMITS, Limits, Picks
+from .rays import rays_in
+from .reopened import resume, stored_objects
+from .scan import Scan
+from .scene import Scene
+from .strength import levels, limit_at, paint
+from .strokes import Stroke, group_strokes
+
+T = TypeVar("T")
+
+UNDO_STEPS = 24  # going further back replays the clicks; each step holds a mask of one object
+
+
+class _Recent(Generic[T]):
+    """The values that were last asked for."""
+
+    def __init__(self, most: int) -> None:
+        self.most = most
+        self.values: OrderedDict[Any, T] = OrderedDict()
+
+    def get(self, key: Any, make: Callable[..., T], *arguments: Any) -> T:
+        if key not in self.values:
+            self.values[key] = make(*arguments)
+        self.values.move_to_end(key)
+        while len(self.values) > self.most:
+            self.values.popitem(last=False)
+        return self.values[key]
+
+
+class Picker:
+    """The objects that seeds pick in one hierarchy. It may be used from several threads."""
+
+    def __init__(self, hierarchy: Hierarchy, stored: Picks | None = None) -> None:
+        self._hierarchy, self._stored = hierarchy, stored
+        self._lock = threading.Lock()
+        self._scans: _Recent[Scan] = _Recent(1)
+        self._steps: _Recent[Scene] = _Recent(UNDO_STEPS)
+        self._latest: dict[int, tuple[bytes, Scene]] = {}  # by frame
+        self._levels: dict[int, tuple[Scene, dict[int, tuple[Box, np.ndarray]]]] = {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Picker, (self._hierarchy, self._stored)
+
+    def labels(
+        self, pixels: np.ndarray, ids: np.ndarray, strength: float, limits: Limits = NO_LIMITS
+    ) -> np.ndarray:
+        """The picked objects; they do not depend on earlier calls.
+
+        Parameters
+        ----------
+        pixels : ndarray
+            Flat indices into (t, z, y, x), in the order of the clicks.
+        ids : ndarray
+            The object of each pixel, or 0 for none. A seed acts in its own frame only.
+        strength : float
+            Below 0.5 the objects shrink, and above it they grow.
+        limits : tuple
+            What the caller will clear away. It matters only for objects that a project lacks.
+
+        Returns
+        -------
+        ndarray
+            New int32 labels, (t, z, y, x).
+        """
+        out = np.zeros(self._hierarchy.fragments.shape, np.int32)
+        with self._lock:
+            if not len(pixels) and len(out) == 1:
+                self._prepare()
+            for frame, scene in self._scenes(pixels, ids, limits):
+                objects = scene.objects.items()
+                margins = {label: limit_at(strength, item.strength) for label, item in objects}
+                if any(margins.values()):
+                    paint(out[frame], self._levels_of(frame, scene), margins)
+                else:
+                    for label, item in objects:
+                        np.copyto(out[frame][item.shape.box], label, where=item.shape.mask)
+        return out
+
+    def picks(self, pixels: np.ndarray, ids: np.ndarray, limits: Limits) -> Picks:
+        """The same objects as plain data."""
+        shape = self._hierarchy.fragments.shape
+        depth_at: dict[int, float] = {}
+        objects = []
+        with self._lock:
+            for frame, scene in self._scenes(pixels, ids, limits):
+                objects += stored_objects(frame, scene)
+                for stroke, depth in zip(scene.strokes, scene.depths, strict=True):
+                    flat = np.ravel_multi_index((frame, *stroke.points.T), shape)
+                    depth_at |= dict.fromkeys(np.ravel(flat).tolist(), depth)
+        depths = np.array([depth_at.get(pixel, 1.0) for pixel in pixels.tolist()])
+        return Picks(pixels, ids, depths, tuple(objects), limits)
+
+    def _scenes(
+        self, pixels: np.ndarray, ids: np.ndarray, limits: Limits
+    ) -> Iterator[tuple[int, Scene]]:
+        """Each frame that has a seed of an object, and its scene."""
+        pixels, ids = np.asarray(pixels, np.int64), np.asarray(ids, np.int64)
+        shape = self._hierarchy.fragments.shape
+        seeds = np.column_stack(np.unravel_index(pixels, shape))
+        for frame in np.unique(seeds[ids > 0, 0]).tolist():
+            here = seeds[:, 0] == frame
+            if self._stored is None:
+                start, strokes = Scene(), group_strokes(seeds[here, 1:], ids[here])
+            else:
+                start, strokes = resume(self._stored, frame, pixels[here], ids[here], limits, shape)
+            yield frame, self._scene(frame, start, strokes)
+
+    def _prepare(self) -> None:
+        """Picking has been switched on: do what the first click would otherwise wait for."""
+        rays_in(self._scan(0).ndim)
+        _ = self._hierarchy.boxes
+
+    def _scan(self, frame: int) -> Scan:
+        return self._scans.get(frame, Scan.read, self._hierarchy, frame)
+
+    def _scene(self, frame: int, start: Scene, strokes: list[Stroke]) -> Scene:
+        """Go on from the longest run of first strokes whose scene is known."""
+        keys = [repr((frame, list(start.objects), len(start.strokes))).encode()]
+        for label, points in (*start.strokes, *strokes):
+            keys.append(hashlib.sha256(keys[-1] + b"%d:" % label + points.tobytes()).digest())
+        del keys[: len(start.strokes)]
+        known = {keys[0]: start, **self._steps.values}
+        known.update(self._latest.values())
+        done = max(count for count, key in enumerate(keys) if key in known)
+        scene = known[keys[done]]
+        for key, stroke in zip(keys[done + 1 :], strokes[done:], strict=True):
+            scene = self._steps.get(key, scene.after, self._scan(frame), stroke)
+        self._latest[frame] = (keys[-1], scene)
+        return scene
+
+    def _levels_of(self, frame: int, scene: Scene) -> dict[int, tuple[Box, np.ndarray]]:
+        """Each object's levels. They are kept for objects that the newest seeds are not near."""
+        before, kept = self._levels.get(frame, (Scene(), {}))
+        found = {}
+        for label, (shape, *_) in scene.objects.items():
+            same = label in kept and before.objects[label].shape is shape
+            if same and _seeds_in(before, kept[label][0]) == _seeds_in(scene, kept[label][0]):
+                found[label] = kept[label]
+            else:
+                found[label] = levels(self._scan(frame), shape, *scene.seeds(label))
+        self._levels[frame] = (scene, found)
+        return found
+
+
+def _seeds_in(scene: Scene, box: Box) -> tuple[bytes, bytes]:
+    start, stop = corners(box)
+    points, ids = scene.all_seeds
+    near = ((points >= start) & (points < stop)).all(axis=1)
+    return points[near].tobytes(), ids[near].tobytes()

@@ -1,0 +1,5 @@
+"""The ``nuclei`` preset: compact objects on a background."""
+
+from .cues import RECIPE
+
+__all__ = ["RECIPE"]
