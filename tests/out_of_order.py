@@ -9,7 +9,7 @@ import pytest
 from napari_drm.core.cues.background import Objects
 from napari_drm.core.merging.levels import Slider
 from napari_drm.core.merging.nng import Weights
-from napari_drm.core.picking import scene
+from napari_drm.core.picking import state
 from napari_drm.core.presets.registry import RECIPES
 
 
@@ -26,7 +26,7 @@ def _changed(recipe, fault):
         weights=Weights(edge=-1.0, size=3.0),
         fill_weights=Weights(edge=-2.0),
         slider=Slider(-9, 0.1),
-        ground=Objects(fade=fault, empty_cue=0),
+        background=Objects(fade=fault, empty_cue=0),
         defaults={"smoothing": 9.0, "median_size": 7},
         in_volumes={},
         with_nuclei=None,
@@ -44,5 +44,5 @@ def presets_out_of_order(fault=refuse):
 def all_out_of_order():
     with presets_out_of_order(), ExitStack() as stack:
         for step in ("find_outlines", "guess", "amend", "Ancestors"):
-            stack.enter_context(mock.patch.object(scene, step, refuse))
+            stack.enter_context(mock.patch.object(state, step, refuse))
         yield

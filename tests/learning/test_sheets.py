@@ -37,21 +37,21 @@ def test_an_outline_is_filled_unless_its_hole_is_marked():
 
 def test_the_scale_is_in_physical_units_across_images():
     fine = examples(DISTANCE < 20, spacing=(0.2, 0.2))
-    lesson = sheets.plan_lesson(fine + examples(DISC, spacing=(0.4, 0.4)))
-    assert lesson.pixel == 0.2 and lesson.zoom == pytest.approx(sheets.MOST_RADIUS / 20)
+    training = sheets.plan_training(fine + examples(DISC, spacing=(0.4, 0.4)))
+    assert training.pixel == 0.2 and training.zoom == pytest.approx(sheets.MOST_RADIUS / 20)
 
 
 @pytest.mark.parametrize(
     ("radius", "seen"), [(2, 4), (5, RADIUS), (8, 8), (30, sheets.MOST_RADIUS)]
 )
 def test_only_small_and_large_objects_are_rescaled(radius, seen):
-    lesson = sheets.plan_lesson(examples(radius > DISTANCE))
-    assert (lesson.radius, lesson.zoom) == pytest.approx((seen, seen / radius))
+    training = sheets.plan_training(examples(radius > DISTANCE))
+    assert (training.radius, training.zoom) == pytest.approx((seen, seen / radius))
 
 
 def test_a_slip_of_the_brush_does_not_change_the_scale():
     slipped = DISC | ((Y == 20) & (X == 20))
-    assert sheets.plan_lesson(examples(slipped)) == sheets.plan_lesson(examples(DISC))
+    assert sheets.plan_training(examples(slipped)) == sheets.plan_training(examples(DISC))
 
 
 def test_only_objects_that_taper_say_where_they_end():
@@ -59,7 +59,7 @@ def test_only_objects_that_taper_say_where_they_end():
     column = np.array([radius > DISTANCE for radius in (0, 0, 0, 10, 10, 10, 0, 0, 0)])
     for objects, slices in ((ball, 7), (column, 3)):
         marked = examples(objects, None)
-        made = sheets.make_sheets(marked, sheets.plan_lesson(marked))
+        made = sheets.make_sheets(marked, sheets.plan_training(marked))
         assert [sheet.has_ends for sheet in made] == [objects is ball] * slices
 
 

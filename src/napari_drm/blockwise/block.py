@@ -46,7 +46,7 @@ def halo(job: BlockJob, estimate: Estimate) -> float:
     width = max(width, _LEAST_HALO * max(reader.layout.relative_spacing))
     if job.given is None:
         return width
-    return max(width, reader.recipe.ground.given_reach(estimate.numbers["diameter"]))
+    return max(width, reader.recipe.background.given_reach(estimate.numbers["diameter"]))
 
 
 def cut_block(job: BlockJob, block: Group) -> Block:
@@ -94,7 +94,7 @@ def _window(job: BlockJob, frame: int, core: Box, estimate: Estimate) -> Box:
     """The block with its halo, widened to see the fragments that nearby seeds may change."""
     layout, margin = job.reader.layout, halo(job, estimate)
     start, stop = corners(layout.widen(core, margin))
-    around = job.reader.recipe.ground.seed_reach(estimate.numbers["diameter"], 2 * margin)
+    around = job.reader.recipe.background.seed_reach(estimate.numbers["diameter"], 2 * margin)
     at = job.seeds_in(frame, layout.widen(core, around))[0]
     if len(at):
         low, high = corners(layout.widen(box_between(at.min(0), at.max(0) + 1), around))

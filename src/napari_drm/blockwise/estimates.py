@@ -57,7 +57,7 @@ def _sampled(job: BlockJob, frame: int, sights: list[Sight]) -> _Sampled:
         sample = np.hstack([sight.sample for sight in sights])
     else:
         sample = values[:, _spread(weights, len(sample_positions(total)))]
-    interest = job.reader.recipe.ground.interest(values, sample)
+    interest = job.reader.recipe.background.interest(values, sample)
     if interest is not None and (weights * interest).any():
         weights = weights * interest
     return _Sampled(

@@ -29,7 +29,7 @@ class Group:
 
 
 @dataclass(frozen=True)
-class Grid:
+class BlockGrid:
     """A (z, y, x) ``volume`` in blocks of one shape; the last along each axis may be shorter."""
 
     volume: tuple[int, ...]
@@ -88,10 +88,10 @@ def compact_shape(layout: Layout, voxels: int) -> tuple[int, ...]:
     return tuple(map(min, shape, layout.volume))
 
 
-def make_grid(layout: Layout, preset: str, chunks: Any) -> Grid:
+def make_grid(layout: Layout, preset: str, chunks: Any) -> BlockGrid:
     """``chunks`` is one length, one per spatial axis, or None for the default."""
     if chunks is None:
-        return Grid(layout.volume, compact_shape(layout, usual_voxels(layout, preset)))
+        return BlockGrid(layout.volume, compact_shape(layout, usual_voxels(layout, preset)))
     lengths = [layout.image_shape[axis] for axis in layout.space_axes]
     sides = list(chunks) if np.ndim(chunks) else [chunks]
     sides *= len(lengths) if len(sides) == 1 else 1
@@ -103,4 +103,4 @@ def make_grid(layout: Layout, preset: str, chunks: Any) -> Grid:
     for side in sides:
         require_integer("Each length in chunks", side, 1)
     long = (min(int(side), n) for side, n in zip(sides, lengths, strict=True) if n > 1)
-    return Grid(layout.volume, tuple(next(long) if n > 1 else 1 for n in layout.volume))
+    return BlockGrid(layout.volume, tuple(next(long) if n > 1 else 1 for n in layout.volume))

@@ -11,7 +11,7 @@ from ..core.arrays.axes import Box, corners
 from ..core.arrays.checks import as_array
 from ..core.guidance.seeds import Seeds, are_strokes, checked_ids, read_seeds, require_in_image
 from ..core.pipeline.frames import Estimate, FrameReader
-from .grid import Grid
+from .grid import BlockGrid
 
 
 class FramePlan(NamedTuple):
@@ -31,7 +31,7 @@ class BlockJob:
     given: Any  # the user's own fragments, or None
     strokes: Any  # seeds as a label array, or None
     points: Seeds  # all other seeds
-    grid: Grid
+    grid: BlockGrid
     folder: Path = Path()  # for the results of the tasks
     frames: tuple[FramePlan, ...] = ()
     kept_edges: int = 0  # a frame's graph is contracted only where it would exceed this
@@ -58,7 +58,7 @@ class BlockJob:
 
 
 def make_job(
-    reader: FrameReader, arrays: dict[str, Any], seeds: Any, seed_ids: Any, grid: Grid
+    reader: FrameReader, arrays: dict[str, Any], seeds: Any, seed_ids: Any, grid: BlockGrid
 ) -> BlockJob:
     """Check the label arrays and points against the image, without reading any pixel."""
     layout, strokes = reader.layout, None

@@ -49,7 +49,7 @@ def _cut(part: Part, reader: FrameReader, plan: FramePlan, fill: bool) -> np.nda
         nothing.ravel(),
         fill,
         settings.min_size,
-        fading_of(reader.recipe.ground.fade, graph, tree, frames),
+        fading_of(reader.recipe.background.fade, graph, tree, frames),
     )
     region = cut(guided.tree, merges_up_to(guided.tree, settings.threshold(reader.recipe.slider)))
     names = guided.label_table(region, settings.strength).astype(np.int64)

@@ -144,6 +144,6 @@ def plan_frames(job: BlockJob, survey: Survey, estimates: list[Estimate]) -> tup
         if reader.settings.fill and not fills[0]:
             ids = np.concatenate([sight.seed_ids for sight in sights])
             gaps = found.padding is not None or any(sight.gaps for sight in sights)
-            fills = reader.recipe.ground.fill_trees(ids, gaps)
+            fills = reader.recipe.background.fill_trees(ids, gaps)
         frames.append(FramePlan(found, fills))
     return tuple(frames)

@@ -54,11 +54,11 @@ def _preset(
     fill: tuple[float, ...] | None = None,
     fade: Fade | None = None,
     empty_cue: int | None = None,
-    doubt: float = 0.15,
+    penalty: float = 0.15,
 ) -> Released:
     """Weights are in the order edge, contrast, floor, size, length."""
     own, filling = Weights._make((*weights, False)), Weights._make((*fill, False)) if fill else None
-    test, has_background = BoundaryTest(doubt), fade is not None
+    test, has_background = BoundaryTest(penalty), fade is not None
     return Released(Rules(own, Slider(*slider), test, filling, has_background, empty_cue), fade)
 
 
@@ -80,7 +80,9 @@ _REVISIONS = {
     2: {
         "general": _GENERAL,
         "general in a volume": _preset(*_GENERAL_VOLUME, fill=(4.0, 2.0, 0.05, 1.2, 1.4)),
-        "nuclei": _preset((1.0, 0.5, 1.0, 0.36, 0.2), (-0.2, 0.5), fade=_fade_by_contrast, doubt=0),
+        "nuclei": _preset(
+            (1.0, 0.5, 1.0, 0.36, 0.2), (-0.2, 0.5), fade=_fade_by_contrast, penalty=0
+        ),
         "membranes": _preset(*_WALLS, empty_cue=1),
         "cells": _preset(*_WALLS, fade=_fade_below_brightest, empty_cue=1),
         "cells with nuclei": _preset((1.0, 0.0, 1.0, 0.0, 0.0), (-0.525, 0.3)),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays.filters import gaussian
-from ..core.presets.learned.lesson import Lesson
+from ..core.presets.learned.training_info import TrainingInfo
 from .sheets import BACKGROUND, DEPTH, FAR, MARKS, RIM, SIZE, Sheet
 from .warping import RING, SEAM, cut_patch, paste_object
 
@@ -45,11 +45,15 @@ class Patches:
     """A source of batches. The same generator gives the same batches."""
 
     def __init__(
-        self, sheets: Sequence[Sheet], lesson: Lesson, colour: bool, rng: np.random.Generator
+        self,
+        sheets: Sequence[Sheet],
+        training: TrainingInfo,
+        colour: bool,
+        rng: np.random.Generator,
     ) -> None:
-        self._lesson, self._rng = lesson, rng
+        self._training, self._rng = training, rng
         self._channel_gain = HUE_GAIN if colour else CHANNEL_GAIN
-        self._ending = ENDING * (lesson.context and not any(sheet.has_ends for sheet in sheets))
+        self._ending = ENDING * (training.context and not any(sheet.has_ends for sheet in sheets))
         self._objects = [(sheet, shape) for sheet in sheets for shape in sheet.shapes]
         self._whole = [pair for pair in self._objects if pair[1].whole]
         self._empty = [sheet for sheet in sheets if len(sheet.background)]
@@ -61,10 +65,10 @@ class Patches:
         shares = np.sqrt([len(sheet.background) for sheet in self._empty])
         self._empty_shares = shares / shares.sum()
         self._ramps = (np.indices((SIDE, SIDE), np.float32) / SIDE - 0.5).reshape(2, -1)
-        self._noise = rng.standard_normal(_NOISE_PATCHES * SIDE**2 * lesson.inputs, np.float32)
+        self._noise = rng.standard_normal(_NOISE_PATCHES * SIDE**2 * training.inputs, np.float32)
 
     def batch(self) -> Batch:
-        images = np.empty((BATCH, SIDE, SIDE, self._lesson.inputs), np.float32)
+        images = np.empty((BATCH, SIDE, SIDE, self._training.inputs), np.float32)
         marks = np.empty((BATCH, SIDE, SIDE, MARKS), np.float32)
         for image, image_marks in zip(images, marks, strict=True):
             zoom = self._factor(ZOOM)
@@ -111,7 +115,7 @@ class Patches:
 
     def _end(self, image: np.ndarray, marks: np.ndarray) -> None:
         """Make the patch the last slice of its objects, or the first one beyond them."""
-        rng, channels = self._rng, self._lesson.channels
+        rng, channels = self._rng, self._training.channels
         if rng.random() > BEYOND:
             image[..., :channels] *= rng.random() ** 2
             return
@@ -122,7 +126,7 @@ class Patches:
 
     def _relit(self, planes: np.ndarray) -> np.ndarray:
         """Takes and gives (inputs, pixels)."""
-        rng, channels = self._rng, self._lesson.channels
+        rng, channels = self._rng, self._training.channels
         if rng.random() < BLURRED:
             planes = gaussian(
                 planes.reshape(-1, SIDE, SIDE), rng.choice(BLURS), (math.inf, 1.0, 1.0)

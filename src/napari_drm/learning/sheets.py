@@ -8,10 +8,10 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 from skimage.measure import block_reduce, label
 
-from ..core.network.grid import Grid
+from ..core.network.grid import NetworkGrid
 from ..core.network.unet import RADIUS
-from ..core.presets.learned.lesson import Lesson
 from ..core.presets.learned.scale import calibrated_zoom, calibration, channel_centres
+from ..core.presets.learned.training_info import TrainingInfo
 from .examples import Example
 
 # The planes of a sheet's marks. RIM is the distance to the nearest outline, negative outside.
@@ -48,11 +48,11 @@ class Sheet(NamedTuple):
     has_ends: bool = False  # its volume shows where objects end, above or below
 
 
-def plan_lesson(examples: Sequence[Example]) -> Lesson:
+def plan_training(examples: Sequence[Example]) -> TrainingInfo:
     """The scale of the examples. A volume's objects are measured on their largest slices."""
     pixel = next(filter(None, (calibration(example.frame) for example in examples)), None)
     context = any(len(example.objects) > 1 for example in examples)
-    lesson = Lesson(len(examples[0].frame.channels), context, 1.0, pixel, 1.0)
+    training = TrainingInfo(len(examples[0].frame.channels), context, 1.0, pixel, 1.0)
     radii, diameters, areas = [], [], []
     for example in examples:
         steps = np.array(example.frame.spacing[1:])
@@ -67,16 +67,16 @@ def plan_lesson(examples: Sequence[Example]) -> Lesson:
     meant = np.array(areas) >= min(FEWEST_PIXELS, max(areas))
     radius, diameter = (float(np.mean(sizes, where=meant)) for sizes in (radii, diameters))
     zoom = min(min(max(radius, RADIUS), MOST_RADIUS) / radius, MOST_TEACHING_ZOOM)
-    return lesson._replace(zoom=zoom, diameter=zoom * diameter, radius=zoom * radius)
+    return training._replace(zoom=zoom, diameter=zoom * diameter, radius=zoom * radius)
 
 
-def make_sheets(examples: Sequence[Example], lesson: Lesson) -> list[Sheet]:
+def make_sheets(examples: Sequence[Example], training: TrainingInfo) -> list[Sheet]:
     """A sheet for each group of marks on each marked slice."""
     sheets = []
     for example in examples:
         frame = example.frame
-        zoom = calibrated_zoom(lesson, frame)
-        grid = Grid(frame, zoom, channel_centres([frame]), lesson.context)
+        zoom = calibrated_zoom(training, frame)
+        grid = NetworkGrid(frame, zoom, channel_centres([frame]), training.context)
         within = grid.nearest(np.ones(example.objects.shape[1:], bool))
         inner = ndimage.find_objects(within.astype(np.int8))[0]
         background = _beyond_ends(example.objects)

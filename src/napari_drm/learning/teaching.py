@@ -8,14 +8,14 @@ import numpy as np
 from ..core.network.unet import Parameters
 from ..core.pipeline.hierarchy import Progress
 from ..core.pipeline.settings import Settings
-from ..core.presets.learned.lesson import Lesson, lesson_of
 from ..core.presets.learned.scale import calibrated_zoom, channel_centres, seen_size
+from ..core.presets.learned.training_info import TrainingInfo, training_info
 from ..core.presets.registry import Preset
 from .descent import LANES, descend, require_training
 from .examples import Example, check_examples, count_objects, read_examples
 from .optimiser import random_parameters
 from .patches import Patches
-from .sheets import make_sheets, plan_lesson
+from .sheets import make_sheets, plan_training
 
 STEPS, FURTHER_STEPS = 1200, 500  # of a first and a further round: accuracy against waiting
 # More examples have more to teach: between these counts, a first round grows by this factor.
@@ -104,38 +104,44 @@ def teach(
     report("Preparing the examples", 0.0)
     require_training()
     rng = np.random.default_rng(random_state)
-    lesson = plan_lesson(examples)
+    training = plan_training(examples)
     parameters: Parameters
-    if start is not None and start.model is not None and _alike(lesson, lesson_of(start.model)):
+    if (
+        start is not None
+        and start.model is not None
+        and _alike(training, training_info(start.model))
+    ):
         parameters, steps, rate = start.model.arrays, FURTHER_STEPS, FURTHER_RATE
     else:
         steps = round(STEPS * np.interp(count_objects(examples), FEW_AND_MANY, (1, LONGER)))
-        parameters, rate = random_parameters(lesson.inputs, rng), RATE
-    sheets, colour = make_sheets(examples, lesson), examples[0].frame.colour
-    sources = [Patches(sheets, lesson, colour, own) for own in rng.spawn(LANES)]
+        parameters, rate = random_parameters(training.inputs, rng), RATE
+    sheets, colour = make_sheets(examples, training), examples[0].frame.colour
+    sources = [Patches(sheets, training, colour, own) for own in rng.spawn(LANES)]
     parameters = descend(
         parameters, sources, steps, rate, lambda done: report("Learning", 0.05 + 0.93 * done)
     )
-    lesson = lesson._replace(size=_typical_size(examples, lesson, parameters))
+    training = training._replace(size=_typical_size(examples, training, parameters))
     report("Learning", 1.0)
-    return Preset("learned", model=lesson.model(parameters))
+    return Preset("learned", model=training.model(parameters))
 
 
-def _alike(new: Lesson, old: Lesson) -> bool:
+def _alike(new: TrainingInfo, old: TrainingInfo) -> bool:
     change = new.zoom / old.zoom * (old.pixel / new.pixel if old.pixel and new.pixel else 1)
     same_inputs = (new.channels, new.context) == (old.channels, old.context)
     return same_inputs and 1 / SAME_SCALE < change < SAME_SCALE
 
 
-def _typical_size(examples: Sequence[Example], lesson: Lesson, parameters: Parameters) -> float:
+def _typical_size(
+    examples: Sequence[Example], training: TrainingInfo, parameters: Parameters
+) -> float:
     """The size that the network sees in the teaching images, which others are matched to."""
     sizes, counts = np.transpose(
         [
             seen_size(
                 [frame],
-                calibrated_zoom(lesson, frame),
+                calibrated_zoom(training, frame),
                 channel_centres([frame]),
-                lesson,
+                training,
                 parameters,
             )
             for frame, _, _ in examples

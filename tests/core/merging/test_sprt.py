@@ -105,9 +105,9 @@ def one_boundary(faces):
     return graph, agglomerate(graph, Weights())
 
 
-def critical(graph, merges, test=TEST, seed=0, doubt=0.0):
+def critical(graph, merges, test=TEST, seed=0, penalty=0.0):
     sampling = sprt.Sampling(test, seed, 1.0)
-    return sprt.BoundaryTest(doubt).critical(graph, merges, Weights(), sampling)[0]
+    return sprt.BoundaryTest(penalty).critical(graph, merges, Weights(), sampling)[0]
 
 
 @pytest.mark.parametrize("test", [TEST, sprt.wald(0.2, 0.1), sprt.wald(0.3, 0.3, 20)])
@@ -138,8 +138,8 @@ def test_a_close_case_is_decided_by_the_whole_boundary():
 
 def test_a_wall_with_a_gap_outlasts_an_even_boundary_of_the_same_mean():
     even, gapped = one_boundary(np.full(40, 0.5)), one_boundary(np.repeat([0.0, 1.0], 20))
-    assert critical(*even, doubt=0.15) == pytest.approx(math.log(0.5), abs=1e-5)
-    assert critical(*gapped, doubt=0.15) == pytest.approx(math.log(0.5) + 0.15, abs=1e-5)
+    assert critical(*even, penalty=0.15) == pytest.approx(math.log(0.5), abs=1e-5)
+    assert critical(*gapped, penalty=0.15) == pytest.approx(math.log(0.5) + 0.15, abs=1e-5)
 
 
 @pytest.mark.parametrize("preset", ["general", "membranes"])

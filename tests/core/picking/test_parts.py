@@ -8,9 +8,9 @@ from scipy import ndimage
 
 import napari_drm
 from napari_drm.core.picking.ancestors import Ancestors
-from napari_drm.core.picking.grid import Grid
+from napari_drm.core.picking.grid import CellGrid
 from napari_drm.core.picking.rim import enlarge
-from napari_drm.core.picking.scan import Scan
+from napari_drm.core.picking.scaled_frame import ScaledFrame
 from napari_drm.core.picking.shape import Shape
 from napari_drm.core.picking.strokes import group_strokes
 from napari_drm.core.picking.tidying import SMALL_HOLE, without_pinholes, without_specks
@@ -28,7 +28,7 @@ def speckled(shape, share):
 def clouds():
     values = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=(6, 30, 36)), 1.5)
     result = napari_drm.segment(values, channel_axis=None)
-    return result, Scan.read(result._hierarchy, 0)
+    return result, ScaledFrame.read(result._hierarchy, 0)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -61,9 +61,9 @@ def test_the_nearest_pixel_across_the_rim():
 
 
 def test_cells_are_means_and_enlarge_linearly():
-    _, scan = clouds()
-    grid = Grid(scan, np.array([0, 3, 2]), np.array([6, 27, 32]), np.array([2, 3, 3]))
-    means = scan.channels[0][grid.box].reshape(3, 2, 8, 3, 10, 3).mean(axis=(1, 3, 5))
+    _, scaled = clouds()
+    grid = CellGrid(scaled, np.array([0, 3, 2]), np.array([6, 27, 32]), np.array([2, 3, 3]))
+    means = scaled.channels[0][grid.box].reshape(3, 2, 8, 3, 10, 3).mean(axis=(1, 3, 5))
     np.testing.assert_allclose(grid.channels[0], means, atol=1e-5)
     zoomed = ndimage.zoom(means, grid.factors, order=1, mode="nearest", grid_mode=True)
     np.testing.assert_allclose(enlarge(grid, means), zoomed, atol=1e-5)
@@ -71,9 +71,9 @@ def test_cells_are_means_and_enlarge_linearly():
 
 @pytest.mark.parametrize("strength", [0.1, 0.5, 0.8])
 def test_the_ancestors_are_the_regions_of_plain_cuts(strength):
-    (result, scan), click = clouds(), (3, 14, 20)
+    (result, scaled), click = clouds(), (3, 14, 20)
     labels = result.remerge(strength=strength).labels
-    region = Ancestors.of(scan, np.array(click)).shape_at(strength)
+    region = Ancestors.of(scaled, np.array(click)).shape_at(strength)
     assert np.array_equal(region.within(np.s_[0:6, 0:30, 0:36]), labels == labels[click])
 
 

@@ -10,7 +10,7 @@ from .compiled import lean_kernel, lesser
 from .filters import Spacing
 
 
-class Grid(NamedTuple):
+class CoarseGrid(NamedTuple):
     """Cells of ``factors`` pixels over a (z, y, x) block that starts at ``origin`` in its frame.
 
     Shrinking and enlarging together look two cells far.
@@ -24,7 +24,7 @@ class Grid(NamedTuple):
     @classmethod
     def of(
         cls, shape: tuple[int, ...], spacing: Spacing, origin: tuple[int, ...], cell: float
-    ) -> "Grid":
+    ) -> "CoarseGrid":
         """The grid of the largest cells that are at most ``cell`` wide, or else of pixels."""
         pairs = zip(shape, spacing, strict=True)
         z, y, x = (max(int(cell / step), 1) if size > 1 else 1 for size, step in pairs)

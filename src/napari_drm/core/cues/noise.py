@@ -30,6 +30,13 @@ def quantile(values: np.ndarray, share: float) -> float:
     return float(np.sort(values)[int(share * len(values))])
 
 
+def weighted_quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+    """The value up to which the values have this share of all the weight."""
+    order = np.argsort(values)
+    sums = np.cumsum(weights[order])
+    return float(values[order[np.searchsorted(sums, share * sums[-1])]])
+
+
 def noise_level(volume: np.ndarray, spacing: Spacing, valid: np.ndarray | None = None) -> float:
     """The deviation of the pixel noise. Measured after smoothing, so rounding cannot hide it."""
     if valid is not None and not valid.any():

@@ -114,7 +114,7 @@ class Recipe:
     defaults: Mapping[str, Any] = field(default_factory=dict)  # the fields of its ``Preset``
     test: SequentialTest = field(default_factory=BoundaryTest)
     fill_weights: Weights | None = None  # for growing seeds, where another order serves better
-    ground: Covered = field(default_factory=Covered)
+    background: Covered = field(default_factory=Covered)
     in_volumes: Mapping[str, Any] = field(default_factory=dict)  # the fields that differ in 3D
     uses: frozenset[str] = frozenset()  # which of "invert", "lambda1", "lambda2", "nuclei" apply
     check_model: Callable[[Model], None] | None = None  # set if it needs a model; may raise

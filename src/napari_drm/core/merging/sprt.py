@@ -67,12 +67,12 @@ class BoundaryTest:
     Each trial observes another random part of the boundary. A clear case ends early; a close one
     goes on until the whole boundary has been seen, so that chance hardly ever decides.
 
-    An uneven boundary, such as a wall with a gap, gets the benefit of the doubt: its threshold
-    is lower by ``doubt`` times the deviation of the log dissimilarity along it. More doubt
-    stops more leaks, and leaves more regions split.
+    An uneven boundary, such as a wall with a gap, is harder to merge: the threshold that it needs
+    is higher by ``penalty`` times the deviation of the log dissimilarity along it. A higher
+    penalty stops more leaks, and leaves more regions split.
     """
 
-    doubt: float = 0.15
+    penalty: float = 0.15
     needs_covariance = False
 
     def critical(
@@ -88,7 +88,7 @@ class BoundaryTest:
         shift, seed = np.empty(len(length)), np.uint64(sampling.random_state % 2**64)
         test = sampling.wald._replace(trials=min(sampling.wald.trials, PARTS))
         _critical_shifts(graph.first.copy(), merges.regions, seed, normal_quantiles(), *test, shift)
-        return merges.weight + self.doubt * unevenness + shift * part_deviation
+        return merges.weight + self.penalty * unevenness + shift * part_deviation
 
 
 @lean_kernel

@@ -66,7 +66,7 @@ def _matrix(taps: np.ndarray, weights: np.ndarray, columns: int) -> Any:
     return csr_array((weights.ravel(), places), shape=(len(taps), columns))
 
 
-class Grid:
+class NetworkGrid:
     """A frame, or a block of one, as the network sees it.
 
     ``zoom`` is the number of the network's pixels to one pixel of the finest axis. ``centres``

@@ -12,10 +12,10 @@ from scipy.special import expit
 
 from . import clues
 from .ancestors import Ancestors, vote
-from .grid import Grid
+from .grid import CellGrid
 from .outlines import Outlines
 from .rim import draw
-from .scan import Scan
+from .scaled_frame import ScaledFrame
 from .shape import Shape
 
 # Log odds per unit of each clue, from benchmarks/fit_picking.py.
@@ -60,7 +60,7 @@ GUARD = 0.35  # around a seed of the other side, this share of the way to the cl
 VETO = 12.0  # log odds that overrule all clues
 
 
-class Marks(NamedTuple):
+class NearbySeeds(NamedTuple):
     """Earlier seeds, as they bear on one object."""
 
     points: np.ndarray  # (n, 3)
@@ -69,22 +69,22 @@ class Marks(NamedTuple):
 
 
 def amend(
-    scan: Scan,
+    scaled: ScaledFrame,
     shape: Shape,
     pieces: tuple[Outlines, ...],
-    marks: Marks,
+    marks: NearbySeeds,
     click: np.ndarray,
     depth: float,
 ) -> Shape:
     """The pixels that go over to the other side of the rim with the click."""
     adds = not shape.holds(click[None])[0]
-    radius = scan.radius(shape.size)
+    radius = scaled.radius(shape.size)
     width = float(np.sqrt(depth * max(radius, depth)))  # of a cap of that depth on a ball
     reach = REACH_WIDTHS * width + REACH_DEPTHS * depth
-    room = (2 * depth * adds + ROOM * radius + 2) / scan.spacing
-    low = np.maximum(click - reach / scan.spacing, np.minimum(shape.start, click) - room)
-    high = np.minimum(click + reach / scan.spacing, np.maximum(shape.stop, click) + room)
-    grid = Grid.over(scan, low, high)
+    room = (2 * depth * adds + ROOM * radius + 2) / scaled.spacing
+    low = np.maximum(click - reach / scaled.spacing, np.minimum(shape.start, click) - room)
+    high = np.minimum(click + reach / scaled.spacing, np.maximum(shape.stop, click) + room)
+    grid = CellGrid.over(scaled, low, high)
 
     side = grid.share(shape) if adds else 1 - grid.share(shape)
     other, distance = 1 - side, grid.distance_from(click)
@@ -122,7 +122,7 @@ def amend(
 
 
 def _nearness_of_marks(
-    grid: Grid, marks: Marks, adds: bool, distance: np.ndarray
+    grid: CellGrid, marks: NearbySeeds, adds: bool, distance: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """From 0 to 1: how near the seeds of the click's side are, and those of the other."""
     allies, nearest = np.zeros_like(distance), np.full_like(distance, np.inf)
@@ -135,12 +135,16 @@ def _nearness_of_marks(
 
 
 def _tree_clues(
-    grid: Grid, click: np.ndarray, opponents: np.ndarray, expected: np.ndarray, other: np.ndarray
+    grid: CellGrid,
+    click: np.ndarray,
+    opponents: np.ndarray,
+    expected: np.ndarray,
+    other: np.ndarray,
 ) -> dict[str, np.ndarray]:
     """The click's region in a plain cut, and the one that is most like the expected change."""
-    ancestors = Ancestors.of(grid.scan, click)
+    ancestors = Ancestors.of(grid.scaled, click)
     ranks, last = ancestors.ranks_on(grid), len(ancestors.born) - 1
-    barred = ancestors.rank[grid.scan.fragments[tuple(opponents.T)]].min(initial=last)
+    barred = ancestors.rank[grid.scaled.fragments[tuple(opponents.T)]].min(initial=last)
     allowed = np.arange(last + 1) < barred
     dice = 2 * ancestors.total(ranks, expected)
     dice /= ancestors.total(ranks, other) + expected.sum() + 1e-9
@@ -153,13 +157,13 @@ def _tree_clues(
 
 
 def _outside_outlines(
-    grid: Grid, pieces: tuple[Outlines, ...], marks: Marks, click: np.ndarray
+    grid: CellGrid, pieces: tuple[Outlines, ...], marks: NearbySeeds, click: np.ndarray
 ) -> np.ndarray:
     """The vote of the first click's outlines against each cell, now that more is known."""
     if not pieces:
         return np.zeros(grid.shape, np.float32)
     points, inside = np.vstack([marks.points, click]), np.append(marks.inside, False)
     votes = np.max(
-        [piece.given(grid.scan, points, inside, OUTLINE_TRUST).vote(grid) for piece in pieces], 0
+        [piece.given(grid.scaled, points, inside, OUTLINE_TRUST).vote(grid) for piece in pieces], 0
     )
     return grid.smooth(1 - votes, grid.cell)

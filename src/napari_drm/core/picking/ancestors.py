@@ -6,26 +6,26 @@ import numpy as np
 
 from ..arrays.axes import box_between
 from ..arrays.compiled import kernel
-from .grid import Grid
-from .scan import Scan
+from .grid import CellGrid
+from .scaled_frame import ScaledFrame
 from .shape import Shape
 
 
 class Ancestors(NamedTuple):
     """Ever larger regions, ranked from 0; the last holds all that never joins."""
 
-    scan: Scan
+    scaled: ScaledFrame
     rank: np.ndarray  # for each fragment, the first region that holds it
     born: np.ndarray  # for each region, the strength at which it forms
 
     @classmethod
-    def of(cls, scan: Scan, click: np.ndarray) -> "Ancestors":
-        tree, fragment = scan.hierarchy.tree, int(scan.fragments[tuple(click)])
+    def of(cls, scaled: ScaledFrame, click: np.ndarray) -> "Ancestors":
+        tree, fragment = scaled.hierarchy.tree, int(scaled.fragments[tuple(click)])
         rank, merges = np.empty(tree.nodes, np.int32), np.empty(len(tree.level), np.int64)
         count = _climb(tree.regions, fragment, rank, merges)
-        born = scan.hierarchy.reader.rules.slider.strength(tree.level[merges[:count]])
+        born = scaled.hierarchy.reader.rules.slider.strength(tree.level[merges[:count]])
         rank[0] = count + 1
-        return cls(scan, rank, np.concatenate([[0], born, [1]]))
+        return cls(scaled, rank, np.concatenate([[0], born, [1]]))
 
     @property
     def lifetime(self) -> np.ndarray:
@@ -34,10 +34,10 @@ class Ancestors(NamedTuple):
 
     @property
     def size(self) -> np.ndarray:
-        return np.cumsum(np.bincount(self.rank, self.scan.hierarchy.graph.size, len(self.born)))
+        return np.cumsum(np.bincount(self.rank, self.scaled.hierarchy.graph.size, len(self.born)))
 
-    def ranks_on(self, grid: Grid) -> np.ndarray:
-        return self.rank[grid.sample(self.scan.fragments)]
+    def ranks_on(self, grid: CellGrid) -> np.ndarray:
+        return self.rank[grid.sample(self.scaled.fragments)]
 
     def total(self, ranks: np.ndarray, values: np.ndarray) -> np.ndarray:
         """The sum of the cells' values within each region."""
@@ -45,14 +45,14 @@ class Ancestors(NamedTuple):
 
     def extent(self, region: int) -> tuple[np.ndarray, np.ndarray]:
         """The first pixel of the region's bounding box, and the one past its last."""
-        boxes = self.scan.hierarchy.boxes[np.flatnonzero(self.rank <= region)]
+        boxes = self.scaled.hierarchy.boxes[np.flatnonzero(self.rank <= region)]
         return boxes[:, 0, 1:].min(axis=0), boxes[:, 1, 1:].max(axis=0)
 
     def shape_at(self, strength: float) -> Shape:
         """The region that a plain cut gives."""
         region = int(np.searchsorted(self.born[:-1], strength, side="right")) - 1
         box = box_between(*self.extent(region))
-        return Shape.of(box, self.rank[self.scan.fragments[box]] <= region)
+        return Shape.of(box, self.rank[self.scaled.fragments[box]] <= region)
 
 
 def vote(weights: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from ..arrays.compiled import kernel
-from .grid import Grid
+from .grid import CellGrid
 
 DENOISE = 0.6  # in cells
 BINS = 32  # of a histogram of values; more bins tell closer tissues apart, but need more cells
@@ -16,7 +16,9 @@ WALL = 1.5  # the difference, in usual ones, at which an edge begins to stop `sp
 WALKING = 0.3  # what distance costs in `travel`, against the edges on the way
 
 
-def weigh(weights: Mapping[str, float], clues: Mapping[str, np.ndarray], grid: Grid) -> np.ndarray:
+def weigh(
+    weights: Mapping[str, float], clues: Mapping[str, np.ndarray], grid: CellGrid
+) -> np.ndarray:
     """The log odds of each cell."""
     odds = np.full(grid.shape, weights["bias"], np.float32)
     for name, clue in clues.items():
@@ -51,7 +53,7 @@ def usual_step(grey: np.ndarray, weights: np.ndarray) -> float:
 
 
 def spread(
-    grid: Grid, values: np.ndarray, grey: np.ndarray, usual: float, far: float
+    grid: CellGrid, values: np.ndarray, grey: np.ndarray, usual: float, far: float
 ) -> np.ndarray:
     """Smooth values over a distance ``far``, but not across edges: a recursive filter."""
     out = np.array(values, np.float32)
@@ -77,7 +79,7 @@ def _there_and_back(lines: np.ndarray, passing: np.ndarray) -> None:
                 lines[i, j, k] += passing[i, j, k] * (lines[i, j + 1, k] - lines[i, j, k])
 
 
-def travel(grid: Grid, start: np.ndarray, grey: np.ndarray, usual: float) -> np.ndarray:
+def travel(grid: CellGrid, start: np.ndarray, grey: np.ndarray, usual: float) -> np.ndarray:
     """The geodesic distance from the cells ``start``, in which edges count as detours."""
     cost = np.where(start, np.float32(0), np.float32(1e9))
     moves = np.array([(0, 0, 1), (0, 1, 0), (1, 0, 0), (0, 1, 1), (0, 1, -1)])

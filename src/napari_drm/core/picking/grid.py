@@ -10,7 +10,7 @@ from scipy import ndimage
 from ..arrays.axes import Box, box_between
 from ..arrays.compiled import kernel
 from ..arrays.filters import gaussian
-from .scan import Scan
+from .scaled_frame import ScaledFrame
 from .shape import Shape
 
 # By dimensions. More cells show finer detail, and more samples less noise; both take longer.
@@ -19,24 +19,26 @@ SAMPLES_PER_AXIS = {2: 8, 3: 3}
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellGrid:
     """Cells of ``factors`` pixels each, from ``start`` to ``stop``; the last may be cut short."""
 
-    scan: Scan
+    scaled: ScaledFrame
     start: np.ndarray
     stop: np.ndarray
     factors: np.ndarray
 
     @classmethod
-    def over(cls, scan: Scan, low: Any, high: Any, cell: float | None = None) -> "Grid":
+    def over(
+        cls, scaled: ScaledFrame, low: Any, high: Any, cell: float | None = None
+    ) -> "CellGrid":
         """From one position to another, with cells of a given width or as fine as is quick."""
-        start = np.clip(np.floor(low), 0, scan.shape - 1).astype(np.int64)
-        stop = np.clip(np.ceil(high) + 1, start + 1, scan.shape).astype(np.int64)
+        start = np.clip(np.floor(low), 0, scaled.shape - 1).astype(np.int64)
+        stop = np.clip(np.ceil(high) + 1, start + 1, scaled.shape).astype(np.int64)
         width = cell or 1.0
         while True:
-            factors = np.clip(np.round(width / scan.spacing), 1, scan.shape).astype(np.int64)
-            if cell or np.ceil((stop - start) / factors).prod() <= MOST_CELLS[scan.ndim]:
-                return cls(scan, start, stop, factors)
+            factors = np.clip(np.round(width / scaled.spacing), 1, scaled.shape).astype(np.int64)
+            if cell or np.ceil((stop - start) / factors).prod() <= MOST_CELLS[scaled.ndim]:
+                return cls(scaled, start, stop, factors)
             width *= 1.1
 
     @property
@@ -50,12 +52,12 @@ class Grid:
     @cached_property
     def step(self) -> np.ndarray:
         """The lengths of a cell's sides."""
-        return self.factors * self.scan.spacing
+        return self.factors * self.scaled.spacing
 
     @property
     def cell(self) -> float:
         """The length of a cell's shortest side."""
-        return float(self.step[-self.scan.ndim :].min())
+        return float(self.step[-self.scaled.ndim :].min())
 
     @cached_property
     def centres(self) -> list[np.ndarray]:
@@ -65,7 +67,7 @@ class Grid:
 
     @cached_property
     def channels(self) -> list[np.ndarray]:
-        return [self._means(channel, self.start, self.stop) for channel in self.scan.channels]
+        return [self._means(channel, self.start, self.stop) for channel in self.scaled.channels]
 
     def share(self, shape: Shape) -> np.ndarray:
         """How much of each cell a shape covers."""
@@ -73,7 +75,7 @@ class Grid:
 
     def _means(self, volume: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
         out = np.empty(self.shape, np.float32)
-        strides = -(-self.factors // SAMPLES_PER_AXIS[self.scan.ndim])
+        strides = -(-self.factors // SAMPLES_PER_AXIS[self.scaled.ndim])
         _cell_means(volume, start, stop, self.factors, strides, out)
         return out
 
@@ -88,13 +90,13 @@ class Grid:
     def interpolate(self, values: np.ndarray, points: np.ndarray) -> np.ndarray:
         """The cells' values at (..., 3) positions in the frame."""
         cells = np.moveaxis((points - self.start - (self.factors - 1) / 2) / self.factors, -1, 0)
-        if self.scan.ndim == 2:
+        if self.scaled.ndim == 2:
             values, cells = values[0], cells[1:]
         return ndimage.map_coordinates(values, cells, order=1, mode="nearest")
 
     def offsets(self, point: np.ndarray) -> tuple[np.ndarray, ...]:
         """From a position to the cells, as three arrays that broadcast."""
-        axes = zip(self.centres, point, self.scan.spacing, strict=True)
+        axes = zip(self.centres, point, self.scaled.spacing, strict=True)
         return np.ix_(*(((at - origin) * step).astype(np.float32) for at, origin, step in axes))
 
     def distance_from(self, point: np.ndarray) -> np.ndarray:
@@ -104,7 +106,7 @@ class Grid:
     def distance_to(self, cells: np.ndarray) -> np.ndarray:
         """From each cell to the nearest of those given; across the whole frame if none is."""
         if not cells.any():
-            return np.full(self.shape, (self.scan.shape * self.scan.spacing).sum(), np.float32)
+            return np.full(self.shape, (self.scaled.shape * self.scaled.spacing).sum(), np.float32)
         return ndimage.distance_transform_edt(~cells, sampling=self.step).astype(np.float32)
 
     def smooth(self, values: np.ndarray, sigma: float) -> np.ndarray:

@@ -4,10 +4,10 @@ import numpy as np
 
 from . import clues
 from .ancestors import Ancestors, vote
-from .grid import Grid
+from .grid import CellGrid
 from .outlines import Outlines
 from .rim import draw
-from .scan import Scan
+from .scaled_frame import ScaledFrame
 from .shape import Shape
 
 # Log odds per unit of each clue, from benchmarks/fit_picking.py.
@@ -20,27 +20,27 @@ TREE_SUPPORT = 0.02  # with less support than this, the tree's regions get no ro
 SPREAD, SURROUND, PATCH = 0.6, 0.5, 0.12  # lengths, in radii of the object
 
 
-def guess(scan: Scan, click: np.ndarray, outlines: Outlines) -> Shape:
+def guess(scaled: ScaledFrame, click: np.ndarray, outlines: Outlines) -> Shape:
     """The outlines give the size and rough form; the tree and the values add what they miss."""
-    low, high = outlines.extent(scan, CLOSE_SCORE)
+    low, high = outlines.extent(scaled, CLOSE_SCORE)
     margin = MARGIN * (high - low) + 2
     low, high = np.minimum(low, click) - margin, np.maximum(high, click) + margin
-    grid = Grid.over(scan, low, high)
+    grid = CellGrid.over(scaled, low, high)
     inside = outlines.vote(grid)
 
-    ancestors = Ancestors.of(scan, click)
+    ancestors = Ancestors.of(scaled, click)
     pixels = inside * grid.factors.prod()
     dice = 2 * ancestors.total(ancestors.ranks_on(grid), pixels) / (ancestors.size + pixels.sum())
     support = ancestors.lifetime * np.minimum(np.nan_to_num(dice), 1) ** AGREEMENT_POWER
     in_tree = vote(support)
     if support.sum() > TREE_SUPPORT:
         start, stop = ancestors.extent(int(np.count_nonzero(in_tree > 0.5)) - 1)
-        grid = Grid.over(scan, np.minimum(low, start - 1), np.maximum(high, stop))
+        grid = CellGrid.over(scaled, np.minimum(low, start - 1), np.maximum(high, stop))
         inside = outlines.vote(grid)
 
     inside[grid.cell_of(click)] = inside.max() or 1
     likely = inside >= min(0.5, inside.max())
-    radius = scan.radius(np.count_nonzero(likely) * grid.factors.prod())
+    radius = scaled.radius(np.count_nonzero(likely) * grid.factors.prod())
     grey, mix = grid.grey(inside)
     grey = grid.smooth(grey, clues.DENOISE * grid.cell)
     usual = clues.usual_step(grey, inside)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .grid import Grid
+from .grid import CellGrid
 from .rays import cheapest_outline, rays_in
-from .scan import Scan
+from .scaled_frame import ScaledFrame
 
 # The search. An outline of a given size may lie from a third to three times as far out.
 SMALLEST = 3.0  # in pixels
@@ -50,11 +50,13 @@ class Outlines(NamedTuple):
 
     fans: tuple[Fan, ...]
 
-    def given(self, scan: Scan, points: np.ndarray, inside: np.ndarray, trust: float) -> "Outlines":
+    def given(
+        self, scaled: ScaledFrame, points: np.ndarray, inside: np.ndarray, trust: float
+    ) -> "Outlines":
         """With scores multiplied by ``trust``, less for each point on the wrong side."""
         fans = []
         for fan in self.fans:
-            ray, length = rays_in(scan.ndim).towards(*((points - fan.centre) * scan.spacing).T)
+            ray, length = rays_in(scaled.ndim).towards(*((points - fan.centre) * scaled.spacing).T)
             missed = ((fan.radii[:, ray] >= length) != inside).sum(axis=1)
             fans.append(fan._replace(scores=trust * fan.scores - MISSED_SEED * missed))
         return Outlines(tuple(fans))
@@ -63,19 +65,19 @@ class Outlines(NamedTuple):
     def best_score(self) -> float:
         return max(float(fan.scores.max()) for fan in self.fans)
 
-    def extent(self, scan: Scan, within: float) -> tuple[np.ndarray, np.ndarray]:
+    def extent(self, scaled: ScaledFrame, within: float) -> tuple[np.ndarray, np.ndarray]:
         """The corners of a box around the outlines that score ``within`` so much of the best."""
-        steps, least = rays_in(scan.ndim).directions / scan.spacing, self.best_score - within
+        steps, least = rays_in(scaled.ndim).directions / scaled.spacing, self.best_score - within
         points = np.concatenate(
             [fan.centre + fan.radii[fan.scores >= least, :, None] * steps for fan in self.fans]
         )
         return points.min(axis=(0, 1)), points.max(axis=(0, 1))
 
-    def vote(self, grid: Grid) -> np.ndarray:
+    def vote(self, grid: CellGrid) -> np.ndarray:
         """For each cell, the probability that it lies inside."""
         votes, total, best = np.zeros(grid.shape, np.float32), 0.0, self.best_score
         for fan in self.fans:
-            ray, length = rays_in(grid.scan.ndim).towards(*grid.offsets(fan.centre))
+            ray, length = rays_in(grid.scaled.ndim).towards(*grid.offsets(fan.centre))
             for radii, weight in zip(fan.radii, np.exp(fan.scores - best), strict=True):
                 if weight > 0.01:
                     votes += np.float32(weight) * (radii[ray] >= length)
@@ -83,18 +85,18 @@ class Outlines(NamedTuple):
         return votes / total
 
 
-def find_outlines(scan: Scan, click: np.ndarray, largest: float = np.inf) -> Outlines:
+def find_outlines(scaled: ScaledFrame, click: np.ndarray, largest: float = np.inf) -> Outlines:
     """Search about the click, then about the middle of what was found, as clicks are off-centre."""
-    largest = min(largest, LARGEST * (scan.shape * scan.spacing).max())
-    first = _search(scan, click.astype(np.float64), SMALLEST, largest)
-    directions, ndim = rays_in(scan.ndim).directions, scan.ndim
+    largest = min(largest, LARGEST * (scaled.shape * scaled.spacing).max())
+    first = _search(scaled, click.astype(np.float64), SMALLEST, largest)
+    directions, ndim = rays_in(scaled.ndim).directions, scaled.ndim
     radii = _median_outline(first)
     volumes = radii**ndim
     shift = ndim / (ndim + 1) * np.average(directions * radii[:, None], axis=0, weights=volumes)
-    middle = np.clip(click + shift / scan.spacing, 0, scan.shape - 1)
+    middle = np.clip(click + shift / scaled.spacing, 0, scaled.shape - 1)
     size = volumes.mean() ** (1 / ndim)
-    second = _search(scan, middle, max(size / 1.5, SMALLEST), min(size * 2.5, largest))
-    ray, length = rays_in(ndim).towards(*((click - middle) * scan.spacing))
+    second = _search(scaled, middle, max(size / 1.5, SMALLEST), min(size * 2.5, largest))
+    ray, length = rays_in(ndim).towards(*((click - middle) * scaled.spacing))
     around = second.radii[:, ray] >= length
     if not around.any():
         return Outlines((first,))
@@ -106,11 +108,11 @@ def _median_outline(fan: Fan) -> np.ndarray:
     return np.quantile(fan.radii, 0.5, axis=0, weights=weights, method="inverted_cdf")
 
 
-def _search(scan: Scan, centre: np.ndarray, size: float, largest: float) -> Fan:
+def _search(scaled: ScaledFrame, centre: np.ndarray, size: float, largest: float) -> Fan:
     # A small ball of the lowest score stands in where the frame is too small for any outline.
-    found = [(np.full(len(rays_in(scan.ndim).directions), SMALLEST), -100.0)]
+    found = [(np.full(len(rays_in(scaled.ndim).directions), SMALLEST), -100.0)]
     while True:
-        found += _outlines_of_size(scan, centre, size)
+        found += _outlines_of_size(scaled, centre, size)
         size *= SIZE_RATIO
         if size > largest:
             radii, scores = zip(*found, strict=True)
@@ -118,27 +120,27 @@ def _search(scan: Scan, centre: np.ndarray, size: float, largest: float) -> Fan:
 
 
 def _profiles(
-    scan: Scan, centre: np.ndarray, size: float, ends: np.ndarray
+    scaled: ScaledFrame, centre: np.ndarray, size: float, ends: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The (rays, steps + 1) values at the ends of the steps, and which steps the frame shows."""
-    reach = SPAN * size / scan.spacing + 1
-    grid = Grid.over(scan, centre - reach, centre + reach, size / CELLS_PER_SIZE[scan.ndim])
+    reach = SPAN * size / scaled.spacing + 1
+    grid = CellGrid.over(scaled, centre - reach, centre + reach, size / CELLS_PER_SIZE[scaled.ndim])
     grey = grid.channels[0]
     if len(grid.channels) > 1:
         grey, _ = grid.grey(np.exp(-((2 * grid.distance_from(centre) / size) ** 2)))
-    points = centre + rays_in(scan.ndim).directions[:, None] * ends[:, None] / scan.spacing
+    points = centre + rays_in(scaled.ndim).directions[:, None] * ends[:, None] / scaled.spacing
     values = grid.interpolate(grid.smooth(grey, max(BLUR * size, 0.5)), points)
-    return values, scan.shows(points[:, 1:])
+    return values, scaled.shows(points[:, 1:])
 
 
 def _outlines_of_size(
-    scan: Scan, centre: np.ndarray, size: float
+    scaled: ScaledFrame, centre: np.ndarray, size: float
 ) -> Iterator[tuple[np.ndarray, float]]:
     """The best outline of a dark object, of a bright one, and of one with both as neighbours."""
-    rays = rays_in(scan.ndim)
+    rays = rays_in(scaled.ndim)
     ends = np.geomspace(size / SPAN, size * SPAN, STEPS + 1)
     radii = np.sqrt(ends[1:] * ends[:-1])
-    values, shown = _profiles(scan, centre, size, ends)
+    values, shown = _profiles(scaled, centre, size, ends)
     if not shown.any():
         return
     per_step = (np.sqrt(size * radii) / np.diff(ends)).astype(np.float32)
@@ -151,7 +153,7 @@ def _outlines_of_size(
     excess = excess / (1 + excess) * shown
     crossed = np.cumsum(excess, axis=1) - excess
     common = CROSSING * crossed + OFF_SIZE * np.log(radii / size) ** 2
-    stiffness = STIFFNESS * (np.log(radii[1] / radii[0]) / rays.angle) ** 2 * 2 / scan.ndim
+    stiffness = STIFFNESS * (np.log(radii[1] / radii[0]) / rays.angle) ** 2 * 2 / scaled.ndim
 
     for slope in (rising, -rising, departing):
         edge = slope / (usual + np.abs(slope))

@@ -13,8 +13,8 @@ from ..pipeline.hierarchy import Hierarchy
 from .picks import NO_LIMITS, Limits, Picks
 from .rays import rays_in
 from .reopened import resume, stored_objects
-from .scan import Scan
-from .scene import Scene
+from .scaled_frame import ScaledFrame
+from .state import PickState
 from .strength import levels, limit_at, paint
 from .strokes import Stroke, group_strokes
 
@@ -45,10 +45,10 @@ class Picker:
     def __init__(self, hierarchy: Hierarchy, stored: Picks | None = None) -> None:
         self._hierarchy, self._stored = hierarchy, stored
         self._lock = threading.Lock()
-        self._scans: _Recent[Scan] = _Recent(1)
-        self._steps: _Recent[Scene] = _Recent(UNDO_STEPS)
-        self._latest: dict[int, tuple[bytes, Scene]] = {}  # by frame
-        self._levels: dict[int, tuple[Scene, dict[int, tuple[Box, np.ndarray]]]] = {}
+        self._scaled_frames: _Recent[ScaledFrame] = _Recent(1)
+        self._steps: _Recent[PickState] = _Recent(UNDO_STEPS)
+        self._latest: dict[int, tuple[bytes, PickState]] = {}  # by frame
+        self._levels: dict[int, tuple[PickState, dict[int, tuple[Box, np.ndarray]]]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Picker, (self._hierarchy, self._stored)
@@ -78,11 +78,11 @@ class Picker:
         with self._lock:
             if not len(pixels) and len(out) == 1:
                 self._prepare()
-            for frame, scene in self._scenes(pixels, ids, limits):
-                objects = scene.objects.items()
+            for frame, state in self._states(pixels, ids, limits):
+                objects = state.objects.items()
                 margins = {label: limit_at(strength, item.strength) for label, item in objects}
                 if any(margins.values()):
-                    paint(out[frame], self._levels_of(frame, scene), margins)
+                    paint(out[frame], self._levels_of(frame, state), margins)
                 else:
                     for label, item in objects:
                         np.copyto(out[frame][item.shape.box], label, where=item.shape.mask)
@@ -94,39 +94,39 @@ class Picker:
         depth_at: dict[int, float] = {}
         objects = []
         with self._lock:
-            for frame, scene in self._scenes(pixels, ids, limits):
-                objects += stored_objects(frame, scene)
-                for stroke, depth in zip(scene.strokes, scene.depths, strict=True):
+            for frame, state in self._states(pixels, ids, limits):
+                objects += stored_objects(frame, state)
+                for stroke, depth in zip(state.strokes, state.depths, strict=True):
                     flat = np.ravel_multi_index((frame, *stroke.points.T), shape)
                     depth_at |= dict.fromkeys(np.ravel(flat).tolist(), depth)
         depths = np.array([depth_at.get(pixel, 1.0) for pixel in pixels.tolist()])
         return Picks(pixels, ids, depths, tuple(objects), limits)
 
-    def _scenes(
+    def _states(
         self, pixels: np.ndarray, ids: np.ndarray, limits: Limits
-    ) -> Iterator[tuple[int, Scene]]:
-        """Each frame that has a seed of an object, and its scene."""
+    ) -> Iterator[tuple[int, PickState]]:
+        """Each frame that has a seed of an object, and its state."""
         pixels, ids = np.asarray(pixels, np.int64), np.asarray(ids, np.int64)
         shape = self._hierarchy.fragments.shape
         seeds = np.column_stack(np.unravel_index(pixels, shape))
         for frame in np.unique(seeds[ids > 0, 0]).tolist():
             here = seeds[:, 0] == frame
             if self._stored is None:
-                start, strokes = Scene(), group_strokes(seeds[here, 1:], ids[here])
+                start, strokes = PickState(), group_strokes(seeds[here, 1:], ids[here])
             else:
                 start, strokes = resume(self._stored, frame, pixels[here], ids[here], limits, shape)
-            yield frame, self._scene(frame, start, strokes)
+            yield frame, self._state(frame, start, strokes)
 
     def _prepare(self) -> None:
         """Picking has been switched on: do what the first click would otherwise wait for."""
-        rays_in(self._scan(0).ndim)
+        rays_in(self._scaled(0).ndim)
         _ = self._hierarchy.boxes
 
-    def _scan(self, frame: int) -> Scan:
-        return self._scans.get(frame, Scan.read, self._hierarchy, frame)
+    def _scaled(self, frame: int) -> ScaledFrame:
+        return self._scaled_frames.get(frame, ScaledFrame.read, self._hierarchy, frame)
 
-    def _scene(self, frame: int, start: Scene, strokes: list[Stroke]) -> Scene:
-        """Go on from the longest run of first strokes whose scene is known."""
+    def _state(self, frame: int, start: PickState, strokes: list[Stroke]) -> PickState:
+        """Go on from the longest run of first strokes whose state is known."""
         keys = [repr((frame, list(start.objects), len(start.strokes))).encode()]
         for label, points in (*start.strokes, *strokes):
             keys.append(hashlib.sha256(keys[-1] + b"%d:" % label + points.tobytes()).digest())
@@ -134,28 +134,28 @@ class Picker:
         known = {keys[0]: start, **self._steps.values}
         known.update(self._latest.values())
         done = max(count for count, key in enumerate(keys) if key in known)
-        scene = known[keys[done]]
+        state = known[keys[done]]
         for key, stroke in zip(keys[done + 1 :], strokes[done:], strict=True):
-            scene = self._steps.get(key, scene.after, self._scan(frame), stroke)
-        self._latest[frame] = (keys[-1], scene)
-        return scene
+            state = self._steps.get(key, state.after, self._scaled(frame), stroke)
+        self._latest[frame] = (keys[-1], state)
+        return state
 
-    def _levels_of(self, frame: int, scene: Scene) -> dict[int, tuple[Box, np.ndarray]]:
+    def _levels_of(self, frame: int, state: PickState) -> dict[int, tuple[Box, np.ndarray]]:
         """Each object's levels. They are kept for objects that the newest seeds are not near."""
-        before, kept = self._levels.get(frame, (Scene(), {}))
+        before, kept = self._levels.get(frame, (PickState(), {}))
         found = {}
-        for label, (shape, *_) in scene.objects.items():
+        for label, (shape, *_) in state.objects.items():
             same = label in kept and before.objects[label].shape is shape
-            if same and _seeds_in(before, kept[label][0]) == _seeds_in(scene, kept[label][0]):
+            if same and _seeds_in(before, kept[label][0]) == _seeds_in(state, kept[label][0]):
                 found[label] = kept[label]
             else:
-                found[label] = levels(self._scan(frame), shape, *scene.seeds(label))
-        self._levels[frame] = (scene, found)
+                found[label] = levels(self._scaled(frame), shape, *state.seeds(label))
+        self._levels[frame] = (state, found)
         return found
 
 
-def _seeds_in(scene: Scene, box: Box) -> tuple[bytes, bytes]:
+def _seeds_in(state: PickState, box: Box) -> tuple[bytes, bytes]:
     start, stop = corners(box)
-    points, ids = scene.all_seeds
+    points, ids = state.all_seeds
     near = ((points >= start) & (points < stop)).all(axis=1)
     return points[near].tobytes(), ids[near].tobytes()

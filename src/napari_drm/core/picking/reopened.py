@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from .picks import Limits, PickedObject, Picks
-from .scene import Picked, Scene, Search
+from .state import Picked, PickState, Search
 from .strokes import Stroke, group_strokes, middle
 
 
@@ -16,7 +16,7 @@ def resume(
     ids: np.ndarray,
     limits: Limits,
     shape: tuple[int, ...],
-) -> tuple[Scene, list[Stroke]]:
+) -> tuple[PickState, list[Stroke]]:
     """The stored objects of a frame that its seeds still stand for, and the strokes left to apply.
 
     New seeds amend the objects. An object that has lost a seed is picked again from the rest.
@@ -39,12 +39,12 @@ def resume(
     firsts = [np.ravel_multi_index((frame, *stroke.points[0]), shape) for stroke in strokes]
     own_depths = depths[order[np.searchsorted(old_pixels, firsts, sorter=order)]]
     kept = {label: _picked(item) for label, item in objects.items() if label not in again}
-    scene = Scene(tuple(strokes), tuple(own_depths.tolist()), kept)
-    return scene, _strokes(pixels[~done], ids[~done], shape)
+    state = PickState(tuple(strokes), tuple(own_depths.tolist()), kept)
+    return state, _strokes(pixels[~done], ids[~done], shape)
 
 
-def stored_objects(frame: int, scene: Scene) -> list[PickedObject]:
-    """The objects of a scene as plain data."""
+def stored_objects(frame: int, state: PickState) -> list[PickedObject]:
+    """The objects of a frame as plain data."""
     return [
         PickedObject(
             frame,
@@ -53,7 +53,7 @@ def stored_objects(frame: int, scene: Scene) -> list[PickedObject]:
             picked.strength,
             np.array([[*s.click, s.largest] for s in picked.pieces], np.float64).reshape(-1, 4),
         )
-        for label, picked in scene.objects.items()
+        for label, picked in state.objects.items()
     ]
 
 

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from ..arrays.compiled import helper, kernel
 from .clues import bell
-from .grid import Grid
+from .grid import CellGrid
 from .shape import Shape
 
 SETTLE_CELLS = 2.0  # the values on both sides of a rim are averaged over this width
@@ -26,14 +26,14 @@ def piece_at(cells: np.ndarray, at: tuple[int, ...]) -> np.ndarray:
     return pieces == pieces[at]
 
 
-def enlarge(grid: Grid, values: np.ndarray) -> np.ndarray:
+def enlarge(grid: CellGrid, values: np.ndarray) -> np.ndarray:
     """The cells' values at each pixel of the box, by linear interpolation."""
     out = np.empty(grid.stop - grid.start, np.float32)
     _enlarge(np.ascontiguousarray(values, np.float32), grid.factors, out)
     return out
 
 
-def settle(grid: Grid, side: np.ndarray, grey: np.ndarray) -> np.ndarray:
+def settle(grid: CellGrid, side: np.ndarray, grey: np.ndarray) -> np.ndarray:
     """Move the rim of ``side``, from -1 to 1, to half the height of a clear edge beside it."""
     sigma = SETTLE_CELLS * grid.cell
     blurred = grid.smooth(side > 0, grid.cell)
@@ -53,7 +53,7 @@ def settle(grid: Grid, side: np.ndarray, grey: np.ndarray) -> np.ndarray:
 
 
 def without_glare(
-    grid: Grid, side: np.ndarray, grey: np.ndarray, at: tuple[int, ...]
+    grid: CellGrid, side: np.ndarray, grey: np.ndarray, at: tuple[int, ...]
 ) -> np.ndarray:
     """Leave out what lies at the rim and is far too bright for the object, as a rib by the liver.
 
@@ -70,7 +70,7 @@ def without_glare(
 
 
 def draw(
-    grid: Grid,
+    grid: CellGrid,
     side: np.ndarray,
     click: np.ndarray,
     mix: np.ndarray,
@@ -98,7 +98,7 @@ def draw(
 
 
 def _upsample(
-    grid: Grid, side: np.ndarray, cells: np.ndarray, grey: np.ndarray, mix: np.ndarray
+    grid: CellGrid, side: np.ndarray, cells: np.ndarray, grey: np.ndarray, mix: np.ndarray
 ) -> Shape:
     """Guided upsampling: around each cell, ``side`` is fitted as a linear function of the image.
 
@@ -109,7 +109,7 @@ def _upsample(
     mean, mean_side = grid.smooth(grey, grid.cell), grid.smooth(side, grid.cell)
     covariance = grid.smooth(grey * side, grid.cell) - mean * mean_side
     variance = np.maximum(grid.smooth(grey * grey, grid.cell) - mean * mean, 0)
-    pixels = np.tensordot(mix, [grid.sample(channel) for channel in grid.scan.channels], 1)
+    pixels = np.tensordot(mix, [grid.sample(channel) for channel in grid.scaled.channels], 1)
     noise = float(np.median(np.abs(pixels - grey)[beside])) / 0.6745
     gain = covariance / (variance + np.float32((NOISE_MARGIN * noise) ** 2 + LEAST_CONTRAST**2))
     gain[ndimage.maximum_filter(side > 0, 3) == ndimage.minimum_filter(side > 0, 3)] = 0
@@ -117,9 +117,9 @@ def _upsample(
     used = ndimage.find_objects(beside.view(np.uint8))[0]
     start = grid.start + grid.factors * [part.start for part in used]
     stop = np.minimum(grid.start + grid.factors * [part.stop for part in used], grid.stop)
-    part = Grid(grid.scan, start, stop, grid.factors)
+    part = CellGrid(grid.scaled, start, stop, grid.factors)
     level, gains = enlarge(part, (side - gain * grey)[used]), enlarge(part, gain[used])
-    for weight, channel in zip(mix, grid.scan.channels, strict=True):
+    for weight, channel in zip(mix, grid.scaled.channels, strict=True):
         _add_image(level, gains, weight, channel, start)
     return Shape.of(part.box, level > 0)
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..arrays.axes import Box
 from . import clues
-from .grid import Grid
+from .grid import CellGrid
 from .picks import NEUTRAL
 from .rim import enlarge
-from .scan import Scan
+from .scaled_frame import ScaledFrame
 from .shape import Shape
 
 REACH, LEAST_REACH = 0.6, 4.0  # how far the rim can move: in radii of the object, and in pixels
@@ -20,13 +20,13 @@ _BEYOND = 1.01
 
 
 def levels(
-    scan: Scan, shape: Shape, own: np.ndarray, foreign: np.ndarray
+    scaled: ScaledFrame, shape: Shape, own: np.ndarray, foreign: np.ndarray
 ) -> tuple[Box, np.ndarray]:
     """A box around an object, and its pixels' levels; those of the object itself are negative."""
-    radius = scan.radius(shape.size)
+    radius = scaled.radius(shape.size)
     reach = max(REACH * radius, LEAST_REACH)
-    margin = reach / scan.spacing + 1
-    grid = Grid.over(scan, shape.start - margin, shape.stop + margin)
+    margin = reach / scaled.spacing + 1
+    grid = CellGrid.over(scaled, shape.start - margin, shape.stop + margin)
     share = grid.share(shape)
     inside = (share > 0.5) | _cells_of(grid, own)
     depth, gap = grid.distance_to(~inside), grid.distance_to(inside)
@@ -45,18 +45,18 @@ def levels(
     mask = shape.within(grid.box)
     np.minimum(level, -1e-3, out=level, where=mask)
     np.maximum(level, 1e-3, out=level, where=~mask)
-    if scan.valid is not None:
-        level[~scan.valid[grid.box]] = np.inf
+    if scaled.valid is not None:
+        level[~scaled.valid[grid.box]] = np.inf
     for seeds, value in ((own, -np.inf), (foreign, np.inf)):
         level[tuple((_within(grid, seeds) - grid.start).T)] = value
     return grid.box, level
 
 
-def _within(grid: Grid, points: np.ndarray) -> np.ndarray:
+def _within(grid: CellGrid, points: np.ndarray) -> np.ndarray:
     return points[((points >= grid.start) & (points < grid.stop)).all(axis=1)]
 
 
-def _cells_of(grid: Grid, points: np.ndarray) -> np.ndarray:
+def _cells_of(grid: CellGrid, points: np.ndarray) -> np.ndarray:
     cells = np.zeros(grid.shape, bool)
     cells[tuple(((_within(grid, points) - grid.start) // grid.factors).T)] = True
     return cells

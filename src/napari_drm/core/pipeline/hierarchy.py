@@ -128,7 +128,7 @@ def build_hierarchy(reader: FrameReader, given: Any, progress: Progress) -> Hier
     del graphs
     tree = _grow(graph, reader, estimates, starts, progress=progress)
     owner = np.concatenate([[0], *owners]) if owners else None
-    fading = fading_of(reader.recipe.ground.fade, graph, tree, frames_of(starts))
+    fading = fading_of(reader.recipe.background.fade, graph, tree, frames_of(starts))
     return Hierarchy(reader, given, estimates, starts, fragments, graph, tree, owner, fading)
 
 

@@ -29,9 +29,9 @@ class Rules(NamedTuple):
 
     @classmethod
     def of(cls, recipe: Recipe) -> "Rules":
-        ground = recipe.ground
+        background = recipe.background
         stated = (recipe.weights, recipe.slider, recipe.test, recipe.fill_weights)
-        return cls(*stated, isinstance(ground, Objects), ground.empty_cue)
+        return cls(*stated, isinstance(background, Objects), background.empty_cue)
 
     def weights_for(self, fill: bool) -> Weights:
         return (self.fill_weights if fill else None) or self.weights

@@ -3,12 +3,12 @@ import pytest
 from scipy import ndimage
 from skimage.graph import MCP_Geometric
 
-from napari_drm.core.presets.cells.growth import Outline, Terrain, grow
+from napari_drm.core.presets.cells.growth import CellLimits, Terrain, grow
 
 
 def owners_of(nuclei, slowness, spacing, longest=1000.0):
     bright = np.full(nuclei.shape, 200, np.uint8)
-    outline = Outline(100, 50, 100, np.inf, 0, 1, longest)
+    outline = CellLimits(100, 50, 100, np.inf, 0, 1, longest)
     joins = np.empty(nuclei.shape, np.float32)
     return grow(nuclei, Terrain(slowness, bright, bright), outline, None, spacing, joins)
 

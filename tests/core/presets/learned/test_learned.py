@@ -6,7 +6,7 @@ from taught import f1, reliefs, taught
 import napari_drm
 from napari_drm.core.cues.model import Model
 from napari_drm.core.network import unet
-from napari_drm.core.presets.learned.lesson import Lesson
+from napari_drm.core.presets.learned.training_info import TrainingInfo
 from napari_drm.learning.optimiser import random_parameters
 
 IMAGE, TRUTH = reliefs(1)
@@ -45,7 +45,9 @@ def test_bands_and_mirrored_views_give_the_mean_of_whole_passes(views):
 
 
 def test_tiles_leave_no_seams(monkeypatch):
-    preset = napari_drm.Preset("learned", model=Lesson(1, False, 0.9, None, 14.0).model(PARAMETERS))
+    preset = napari_drm.Preset(
+        "learned", model=TrainingInfo(1, False, 0.9, None, 14.0).model(PARAMETERS)
+    )
     view = napari_drm.segment(RNG.random((20, 400)), preset=preset)._hierarchy.view(0)
     whole = view.cues().edges
     monkeypatch.setattr("napari_drm.core.presets.learned.cues.TILE", 70)
@@ -56,8 +58,10 @@ def test_tiles_leave_no_seams(monkeypatch):
     ("shape", "spacing", "zoom"), [((500, 40), None, 0.61), ((40, 20, 20), (2, 1, 1), 1.3)]
 )
 def test_a_box_has_the_cues_of_the_whole_frame(shape, spacing, zoom):
-    lesson = Lesson(1, len(shape) == 3, zoom, None, 14.0)
-    preset = napari_drm.Preset("learned", model=lesson.model(random_parameters(lesson.inputs, RNG)))
+    training = TrainingInfo(1, len(shape) == 3, zoom, None, 14.0)
+    preset = napari_drm.Preset(
+        "learned", model=training.model(random_parameters(training.inputs, RNG))
+    )
     result = napari_drm.segment(
         RNG.random(shape), preset=preset, spacing=spacing, diameter=14 / zoom
     )
@@ -136,6 +140,6 @@ def test_other_channels_are_refused():
     ],
 )
 def test_a_damaged_model_is_refused(info, arrays, message):
-    sound = Lesson(1, False, 1.0, None, 14.0).model(PARAMETERS)
+    sound = TrainingInfo(1, False, 1.0, None, 14.0).model(PARAMETERS)
     with pytest.raises(ValueError, match=message):
         napari_drm.Preset("learned", model=Model({**sound.info, **info}, PARAMETERS | arrays))

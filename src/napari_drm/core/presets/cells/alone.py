@@ -2,7 +2,7 @@
 
 Where the stain encloses much dark space it shows membranes, and the cues are those of
 ``membranes``. Otherwise the stained area is the foreground, and it is parted where a *dome* over
-it sags: the distance to the background, plus some brightness, less the bright rims of the cells.
+it dips: the distance to the background, plus some brightness, less the bright rims of the cells.
 
 Lengths are in cell diameters, and brightness in units of the stain's contrast.
 """
@@ -15,11 +15,12 @@ import numpy as np
 
 from ...arrays.extremes import dilate
 from ...arrays.filters import TRUNCATE, Spacing, gaussian, median
-from ...arrays.morphology import distance_inside, valley_depth
+from ...arrays.morphology import distance_inside
 from ...arrays.parts import small_parts
 from ...cues.background import Objects
 from ...cues.detail import sample_planes
-from ...cues.noise import noise_level, quantile, sample
+from ...cues.dips import DipWeights, dip_strength
+from ...cues.noise import noise_level, quantile, sample, weighted_quantile
 from ...cues.recipe import Cues, Frame, Numbers, Tuning
 from ...cues.tiles import sample_tiles
 from .. import membranes, nuclei
@@ -90,13 +91,7 @@ def _enclosed(masks: list[np.ndarray]) -> tuple[float, float]:
     if not len(holes):
         return 0.0, 0.0
     share = holes.sum() / (holes.sum() + sum(np.count_nonzero(mask) for mask in masks))
-    return float(share), _weighted_by_itself(holes, LARGE_CELL)
-
-
-def _weighted_by_itself(values: np.ndarray, share: float) -> float:
-    """The value up to which the values make up this share of their sum."""
-    values = np.sort(values)
-    return float(values[np.searchsorted(values.cumsum(), share * values.sum())])
+    return float(share), weighted_quantile(holes, holes, LARGE_CELL)
 
 
 def _diameter(masks: list[np.ndarray], spacing: Spacing) -> float:
@@ -111,7 +106,7 @@ def _diameter(masks: list[np.ndarray], spacing: Spacing) -> float:
     depths = np.concatenate(summits)
     if not len(depths):
         return FALLBACK_DIAMETER
-    return DIAMETER_PER_DEPTH * _weighted_by_itself(depths, 0.5)
+    return DIAMETER_PER_DEPTH * weighted_quantile(depths, depths, 0.5)
 
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
@@ -127,16 +122,10 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     bright = np.log1p(raised, out=raised)
     domes = _domes(bright, stained, spacing, diameter)
 
-    edges = dilate(domes, SUMMIT_RADIUS * diameter, spacing)
-    np.divide(domes, np.maximum(edges, 1e-6, out=edges), out=edges)
-    edges *= -EDGE_PER_DROP
-    edges += EDGE_BASE + EDGE_PER_DROP
-    scratch = valley_depth(domes, stained, spacing)
-    scratch *= EDGE_PER_CURVATURE * diameter**2
-    edges += scratch
-    scratch[...] = 0
+    weights = DipWeights(SUMMIT_RADIUS, EDGE_BASE, EDGE_PER_DROP, EDGE_PER_CURVATURE)
+    edges = dip_strength(domes, stained, spacing, diameter, weights)
     flood = median(np.negative(domes, out=domes), preset.median_size, spacing)
-    return Cues([bright, scratch], edges, flood, stained, textures=1)
+    return Cues([bright, np.zeros_like(edges)], edges, flood, stained, textures=1)
 
 
 def _for_walls(preset: Tuning) -> Tuning:
@@ -198,5 +187,5 @@ RECIPE = replace(
     cues=cues,
     reach=reach,
     # Among membranes, the background shows only once the fragments have merged.
-    ground=Objects(empty_cue=membranes.RECIPE.ground.empty_cue),
+    background=Objects(empty_cue=membranes.RECIPE.background.empty_cue),
 )

@@ -18,7 +18,7 @@ from ...cues.background import Covered
 from ...cues.recipe import Cues, Frame, Numbers, Tuning, brightness
 from ...merging.nng import Weights
 from . import alone
-from .growth import LEVELS_PER_OCTAVE, Outline, Terrain, grow, level, levels
+from .growth import LEVELS_PER_OCTAVE, CellLimits, Terrain, grow, level, levels
 from .holes import fill_holes
 from .stain import SOFTNESS, above_background, background_reach, sigma_against_noise
 from .survey import survey
@@ -116,7 +116,7 @@ def _gap_radius(numbers: Numbers) -> float:
 
 def _from_stain(
     frame: Frame, nuclei: np.ndarray, numbers: Numbers, preset: Tuning
-) -> tuple[Terrain, Outline]:
+) -> tuple[Terrain, CellLimits]:
     """A cytoplasm stain, a membrane stain, or something of both."""
     spacing, walled = frame.spacing, numbers["walled"]
     raised = above_background(frame, numbers, _sigma(numbers, preset), _box_radius(numbers))
@@ -129,7 +129,7 @@ def _from_stain(
     seams = logarithm * np.float32(-SEAM_SLOWNESS * max(1 - walled / MOST_WALLED_FOR_SEAMS, 0))
     logarithm *= walled * WALL_SLOWNESS
     slowness += np.maximum(logarithm, seams, out=seams)
-    return Terrain(_as_bytes(slowness), stain, cover), Outline(
+    return Terrain(_as_bytes(slowness), stain, cover), CellLimits(
         least_cover=level(LEAST_STAIN),
         fade=-LEVELS_PER_OCTAVE * math.log2(FADE),
         enough_cover=level(ENOUGH_STAIN),
@@ -142,7 +142,7 @@ def _from_stain(
 
 def _from_texture(
     frame: Frame, nuclei: np.ndarray, numbers: Numbers, preset: Tuning
-) -> tuple[Terrain, Outline]:
+) -> tuple[Terrain, CellLimits]:
     """Phase contrast, DIC or bright field: cells are where the image is not flat."""
     spacing, contrast = frame.spacing, numbers["contrast"]
     slope = _slope(
@@ -153,7 +153,7 @@ def _from_texture(
     cover = _cover(texture, stain, nuclei, _gap_radius(numbers), spacing)
     slope *= TEXTURE_SLOWNESS
     least = level(LEAST_TEXTURE + TEXTURE_PER_FLAT * numbers["flat"] / contrast)
-    return Terrain(_as_bytes(slope), stain, cover), Outline(
+    return Terrain(_as_bytes(slope), stain, cover), CellLimits(
         least, 0.0, least, math.inf, 0.0, MARGIN * numbers["nucleus"], _longest(numbers)
     )
 
@@ -189,6 +189,6 @@ RECIPE = replace(
         cues=cues,
         reach=reach,
         weights=Weights(),
-        ground=Covered(),
+        background=Covered(),
     ),
 )

@@ -51,7 +51,7 @@ class Terrain(NamedTuple):
     cover: np.ndarray  # the level of the stain with its holes and gaps closed
 
 
-class Outline(NamedTuple):
+class CellLimits(NamedTuple):
     """Where a cell ends at the default strength. All are floats: five levels, then two lengths."""
 
     least_cover: float  # a cell ends where the cover is lower than this
@@ -88,7 +88,7 @@ def levels(brightness: np.ndarray) -> np.ndarray:
 def grow(
     nuclei: np.ndarray,
     terrain: Terrain,
-    outline: Outline,
+    outline: CellLimits,
     valid: np.ndarray | None,
     spacing: Spacing,
     joins: np.ndarray,
@@ -112,7 +112,7 @@ def grow(
     queue = _Queue(
         heads, np.empty((pixels.size // 8 + 16, 2), np.uint32), np.array([1, 0, 0, 0, 0])
     )
-    limits = Outline(*np.array(outline, np.float32))
+    limits = CellLimits(*np.array(outline, np.float32))
     while not _march(pixels.reshape(-1), queue, strides, steps, limits):
         queue = queue._replace(entries=np.concatenate([queue.entries, queue.entries]))
     del queue
@@ -159,7 +159,7 @@ def _upwind(pixels: np.ndarray, index: int, stride: int) -> Any:
 
 
 @helper
-def _settle(pixels: np.ndarray, index: int, strides: Any, steps: Any, outline: Outline) -> bool:
+def _settle(pixels: np.ndarray, index: int, strides: Any, steps: Any, outline: CellLimits) -> bool:
     """Give a pixel to the front that reaches it first, or close it. True if the front goes on."""
     pixel = pixels[np.uint64(index)]
     slowness, zero = np.float32(pixel.slowness), np.float32(0)
@@ -201,7 +201,9 @@ def _settle(pixels: np.ndarray, index: int, strides: Any, steps: Any, outline: O
 
 
 @lean_kernel
-def _march(pixels: np.ndarray, queue: _Queue, strides: Any, steps: Any, outline: Outline) -> bool:
+def _march(
+    pixels: np.ndarray, queue: _Queue, strides: Any, steps: Any, outline: CellLimits
+) -> bool:
     """Settle the open pixels in the order of their times. False if the queue needs more room."""
     heads, entries, state = queue
     used, spent, waiting, bucket, scanned = state[0], state[1], state[2], state[3], state[4]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays.coarse import Grid
+from ...arrays.coarse import CoarseGrid
 from ...arrays.extremes import dilate, erode
 from ...arrays.filters import gaussian
 from ...cues.recipe import Frame, Numbers, brightness
@@ -34,7 +34,7 @@ def above_background(frame: Frame, numbers: Numbers, sigma: float, radius: float
     """
     contrast = numbers["contrast"]
     smooth = gaussian(brightness(frame), sigma, frame.spacing)
-    grid = Grid.of(smooth.shape, frame.spacing, frame.origin, radius / _CELLS_PER_RADIUS)
+    grid = CoarseGrid.of(smooth.shape, frame.spacing, frame.origin, radius / _CELLS_PER_RADIUS)
     background = dilate(erode(grid.shrink(smooth), radius, grid.spacing), radius, grid.spacing)
     rise = min(LEAST_CEILING * contrast + 2 * numbers["uneven"], CEILING * contrast)
     ceiling = numbers["empty"] + rise

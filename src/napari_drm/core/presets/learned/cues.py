@@ -14,10 +14,10 @@ from ...cues.recipe import Cues, Frame, Numbers, Recipe, Tuning
 from ...merging.levels import Slider
 from ...merging.nng import Weights
 from ...network import unet
-from ...network.grid import CONTEXT, Grid
+from ...network.grid import CONTEXT, NetworkGrid
 from . import relief
-from .lesson import check_model, lesson_of
 from .scale import MOST_ZOOM, adapted_zoom, calibrated_zoom, channel_centres
+from .training_info import check_model, training_info
 
 TILE = 1100  # the network's pixels; larger tiles waste less time on margins, and need more memory
 VIEW_BUDGET = 1.3  # mirrored views are averaged up to this many network pixels per image pixel
@@ -32,20 +32,20 @@ FADE_PER_DOUBLING = 0.3  # a clump with twice the bulk stays up to this much mor
 def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
     """Each channel's typical value, and the zoom that makes the objects look like the examples."""
     assert preset.model is not None
-    lesson, channels = lesson_of(preset.model), len(frames[0].channels)
-    if channels != lesson.channels:
+    training, channels = training_info(preset.model), len(frames[0].channels)
+    if channels != training.channels:
         raise ValueError(
-            f"The preset was taught on images with {lesson.channels} channel(s), but this one has "
-            f"{channels}. Give the same channels in the same order, and check the channel axis."
+            f"The preset was taught on images with {training.channels} channel(s), but this one "
+            f"has {channels}. Give the same channels in the same order, and check the channel axis."
         )
     centres = channel_centres(frames)
     if diameter:
-        zoom = min(lesson.diameter / diameter, MOST_ZOOM)
+        zoom = min(training.diameter / diameter, MOST_ZOOM)
     else:
-        zoom = calibrated_zoom(lesson, frames[0])
-        zoom = adapted_zoom(frames, zoom, centres, lesson, preset.model.arrays)
+        zoom = calibrated_zoom(training, frames[0])
+        zoom = adapted_zoom(frames, zoom, centres, training, preset.model.arrays)
     return {
-        "diameter": diameter or lesson.diameter / zoom,
+        "diameter": diameter or training.diameter / zoom,
         "zoom": zoom,
         "slice step": frames[0].spacing[0] if frames[0].frame_shape[0] > 1 else 0.0,
         **{f"centre {index}": centre for index, centre in enumerate(centres)},
@@ -72,7 +72,7 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
         for index in range(len(maps)):
             maps[index] = gaussian(maps[index], SLICE_SIGMA / zoom, across_slices)
     presence, bulk, flood, edges = maps
-    radius = lesson_of(preset.model).radius / zoom
+    radius = training_info(preset.model).radius / zoom
     bulk *= np.prod(frame.spacing) / (np.pi / 3 * radius**ndim)  # a disc's or a ball's summed depth
     flood = median(flood, preset.median_size, frame.spacing)
     return Cues([bulk, edges], edges, flood, presence > LEAST_PRESENCE[ndim], lines=True)
@@ -90,9 +90,9 @@ def _tiles(size: int, side: float, margin: float) -> Iterator[tuple[slice, slice
 def _slices(tile: Frame, numbers: Numbers, preset: Tuning) -> Iterator[list[np.ndarray]]:
     """The ``relief.Maps`` of each slice, on the frame's own pixels."""
     assert preset.model is not None
-    lesson, zoom = lesson_of(preset.model), numbers["zoom"]
-    centres = [numbers[f"centre {index}"] for index in range(lesson.channels)]
-    grid = Grid(tile, zoom, centres, lesson.context)
+    training, zoom = training_info(preset.model), numbers["zoom"]
+    centres = [numbers[f"centre {index}"] for index in range(training.channels)]
+    grid = NetworkGrid(tile, zoom, centres, training.context)
     views = int(np.clip(VIEW_BUDGET / zoom**2, 1, 4))
     for z in range(len(tile.channels[0])):
         seen = unet.predict(preset.model.arrays, grid.plane(z), views)
@@ -130,6 +130,6 @@ RECIPE = Recipe(
     reach=reach,
     weights=Weights(size=0.25, length=0.1),
     slider=Slider(centre=-0.41, width=0.3),
-    ground=_LearnedObjects(fade=fade_by_bulk),
+    background=_LearnedObjects(fade=fade_by_bulk),
     check_model=check_model,
 )

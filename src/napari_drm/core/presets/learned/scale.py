@@ -8,9 +8,9 @@ import numpy as np
 from ...arrays.compiled import in_parallel
 from ...cues.recipe import Frame
 from ...cues.tiles import sample_tiles
-from ...network.grid import Grid
+from ...network.grid import NetworkGrid
 from ...network.unet import DEPTH, INSIDE, RADIUS, SIZE, Parameters, predict
-from .lesson import Lesson
+from .training_info import TrainingInfo
 
 MOST_ZOOM = 2.5  # time grows with its square, and more enlargement shows nothing new
 MOST_CALIBRATION = 20.0  # pixel sizes that differ by more are taken to be in different units
@@ -40,31 +40,35 @@ def channel_centres(frames: list[Frame]) -> list[float]:
     return centres
 
 
-def calibrated_zoom(lesson: Lesson, frame: Frame) -> float:
+def calibrated_zoom(training: TrainingInfo, frame: Frame) -> float:
     """The examples' zoom, corrected for the frame's pixel size where both are known."""
     pixel = calibration(frame)
-    if pixel is None or lesson.pixel is None:
-        return lesson.zoom
-    ratio = pixel / lesson.pixel
+    if pixel is None or training.pixel is None:
+        return training.zoom
+    ratio = pixel / training.pixel
     if not 1 / MOST_CALIBRATION <= ratio <= MOST_CALIBRATION:
         warnings.warn(
-            f"The pixel size is {pixel:g}, but the preset was taught at {lesson.pixel:g}. These "
+            f"The pixel size is {pixel:g}, but the preset was taught at {training.pixel:g}. These "
             "seem to be different units, so the image is not rescaled.",
             UserWarning,
             stacklevel=2,
         )
-        return lesson.zoom
-    return min(lesson.zoom * ratio, MOST_ZOOM)
+        return training.zoom
+    return min(training.zoom * ratio, MOST_ZOOM)
 
 
 def adapted_zoom(
-    frames: list[Frame], zoom: float, centres: list[float], lesson: Lesson, parameters: Parameters
+    frames: list[Frame],
+    zoom: float,
+    centres: list[float],
+    training: TrainingInfo,
+    parameters: Parameters,
 ) -> float:
     """The zoom at which the objects in the frames seem as large as those in the teaching images."""
     least, most = zoom / MOST_ADAPTATION, min(zoom * MOST_ADAPTATION, MOST_ZOOM)
     for gain in ADAPTATIONS:
-        size, objects = seen_size(frames, zoom, centres, lesson, parameters)
-        excess = (size - lesson.size) * objects / (objects + FEWEST_OBJECTS)
+        size, objects = seen_size(frames, zoom, centres, training, parameters)
+        excess = (size - training.size) * objects / (objects + FEWEST_OBJECTS)
         if abs(excess) < SAME_SIZE:
             break
         zoom = min(max(zoom * math.exp(-gain * excess), least), most)
@@ -72,12 +76,16 @@ def adapted_zoom(
 
 
 def seen_size(
-    frames: list[Frame], zoom: float, centres: list[float], lesson: Lesson, parameters: Parameters
+    frames: list[Frame],
+    zoom: float,
+    centres: list[float],
+    training: TrainingInfo,
+    parameters: Parameters,
 ) -> tuple[float, float]:
     """The network's mean SIZE in a sample of the frames, and about how many objects that holds."""
 
     def look(frame: Frame) -> tuple[float, float]:
-        grid, z = Grid(frame, zoom, centres, lesson.context), len(frame.channels[0]) // 2
+        grid, z = NetworkGrid(frame, zoom, centres, training.context), len(frame.channels[0]) // 2
         valid = np.ones(frame.channels[0][z].shape, bool) if frame.valid is None else frame.valid[z]
         seen = predict(parameters, grid.plane(z))
         cores = seen[..., DEPTH] ** 2 * ((seen[..., INSIDE] > 0.5) & grid.nearest(valid))

@@ -113,7 +113,7 @@ RECIPE = Recipe(
     estimate=estimate,
     cues=cues,
     reach=reach,
-    ground=Covered(empty_cue=1),  # cells cover the frame, except for wide, dark spaces
+    background=Covered(empty_cue=1),  # cells cover the frame, except for wide, dark spaces
     weights=Weights(size=0.2, length=0.25),
     slider=Slider(centre=-0.525, width=0.3),
 )

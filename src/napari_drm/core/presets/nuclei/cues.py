@@ -2,8 +2,8 @@
 
 The foreground is what rises above the local background by a share of the nearby peak. Over it
 lies a *dome* per object: the distance to the background plus the brightness. The dome of a convex
-object is concave, so where the surface sags, at a neck or along a dark seam, two objects meet.
-Fragments are the basins of the surface turned over, and the sag is the edge strength.
+object is concave, so where the surface dips, at a neck or along a dark seam, two objects meet.
+Fragments are the basins of the surface turned over, and the depth of a dip is the edge strength.
 
 Lengths are in object diameters, and brightness in units of a typical object's contrast.
 """
@@ -13,11 +13,12 @@ import math
 import numpy as np
 
 from ...arrays.axes import dimensions
-from ...arrays.coarse import Grid
+from ...arrays.coarse import CoarseGrid
 from ...arrays.extremes import dilate, erode
 from ...arrays.filters import TRUNCATE, Spacing, gaussian, median
-from ...arrays.morphology import lower_hot_pixels, valley_depth
+from ...arrays.morphology import lower_hot_pixels
 from ...cues.background import FADE_START, Clumps, Objects
+from ...cues.dips import DipWeights, dip_strength
 from ...cues.noise import noise_level, quantile, sample
 from ...cues.recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
 from ...merging.levels import Slider
@@ -83,7 +84,7 @@ def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Num
             if not quick:
                 lower_hot_pixels(stain, HOT * noise)
             blobs.append(find_blobs(stain, spacing, noise, valid, diameter or 0, quick))
-        typical = typical_blob(blobs, look_of(numbers).ballot, diameter or 0)
+        typical = typical_blob(blobs, look_of(numbers).vote_weights, diameter or 0)
         if typical.clear and typical.diameter >= SMALL:
             break
     diameter, contrast, _ = typical
@@ -109,7 +110,7 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
         np.maximum(stain, numbers["floor"], out=stain)
     if diameter < SMALL:
         lower_hot_pixels(stain, HOT * numbers["noise"] * contrast)
-    bins = Grid.of(shape, frame.spacing, frame.origin, diameter / PIXELS_PER_DIAMETER)
+    bins = CoarseGrid.of(shape, frame.spacing, frame.origin, diameter / PIXELS_PER_DIAMETER)
     stain = _without_spots(bins.shrink(stain), bins.spacing, numbers)
     smooth = gaussian(stain, _sigma(numbers, preset), bins.spacing)
     del stain
@@ -117,7 +118,7 @@ def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
     outline, raised, domes = find_foreground(smooth, bins.spacing, bins.first_cell, numbers)
     inside, foreground = outline > 0, bins.enlarge(outline) > 0
     del outline
-    edges = bins.enlarge(_sag(domes, inside, bins.spacing, numbers))
+    edges = bins.enlarge(_edge_strength(domes, inside, bins.spacing, numbers))
     flood = median(bins.enlarge(np.negative(domes, out=domes)), preset.median_size, frame.spacing)
     return Cues([bins.enlarge(np.log1p(raised, out=raised))], edges, flood, foreground)
 
@@ -178,16 +179,12 @@ def _sample_raised(
     return sample(cells, kept if kept is not None and kept.any() else None)
 
 
-def _sag(domes: np.ndarray, mask: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndarray:
-    """Edge strength: how far a pixel lies below the nearby summit, and how deep in a valley."""
-    look, diameter = look_of(numbers), numbers["diameter"]
-    edges = dilate(domes, SUMMIT_RADIUS * diameter, spacing)
-    np.divide(domes, np.maximum(edges, 1e-6, out=edges), out=edges)
-    edges *= -look.edge_per_drop
-    edges += EDGE_BASE + look.edge_per_drop
-    valleys = valley_depth(domes, mask, spacing)
-    valleys *= look.edge_per_curvature * diameter**2
-    edges += valleys
+def _edge_strength(
+    domes: np.ndarray, mask: np.ndarray, spacing: Spacing, numbers: Numbers
+) -> np.ndarray:
+    look = look_of(numbers)
+    weights = DipWeights(SUMMIT_RADIUS, EDGE_BASE, look.edge_per_drop, look.edge_per_curvature)
+    edges = dip_strength(domes, mask, spacing, numbers["diameter"], weights)
     edges *= look.edge_gain
     return edges
 
@@ -202,7 +199,7 @@ RECIPE = Recipe(
     reach=reach,
     weights=Weights(edge=1.0, contrast=0.5, floor=1.0, size=0.36, length=0.2),
     slider=Slider(centre=-0.2, width=0.5),
-    ground=Objects(fade=fade),
-    # The short necks between nuclei are uneven by chance, so doubting them only splits nuclei.
-    test=BoundaryTest(doubt=0.0),
+    background=Objects(fade=fade),
+    # The short necks between nuclei are uneven by chance, so a penalty for that only splits nuclei.
+    test=BoundaryTest(penalty=0.0),
 )

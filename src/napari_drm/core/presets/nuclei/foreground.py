@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays.coarse import Grid
+from ...arrays.coarse import CoarseGrid
 from ...arrays.extremes import climb, dilate, erode
 from ...arrays.filters import Spacing, gaussian
 from ...arrays.morphology import distance_inside
@@ -42,21 +42,21 @@ class Foreground(NamedTuple):
 
 def wide_grid(
     shape: tuple[int, ...], spacing: Spacing, origin: tuple[int, ...], numbers: Numbers
-) -> Grid:
+) -> CoarseGrid:
     """The grid on which the background and the peaks are found."""
-    return Grid.of(shape, spacing, origin, numbers["diameter"] / CELLS_PER_DIAMETER)
+    return CoarseGrid.of(shape, spacing, origin, numbers["diameter"] / CELLS_PER_DIAMETER)
 
 
 def background(cells: np.ndarray, spacing: Spacing, numbers: Numbers) -> np.ndarray:
     """What is left of a smooth image without all that is too narrow to hold a large box."""
     look, diameter = look_of(numbers), numbers["diameter"]
     radius = look.background_radius * diameter
-    ground = dilate(erode(cells, radius, spacing), radius, spacing)
+    baseline = dilate(erode(cells, radius, spacing), radius, spacing)
     if look.widest > look.background_radius:
         radius = look.widest * diameter
-        ground *= 1 - WIDEST_SHARE
-        ground += WIDEST_SHARE * dilate(erode(cells, radius, spacing), radius, spacing)
-    return ground
+        baseline *= 1 - WIDEST_SHARE
+        baseline += WIDEST_SHARE * dilate(erode(cells, radius, spacing), radius, spacing)
+    return baseline
 
 
 def find_foreground(
@@ -66,15 +66,15 @@ def find_foreground(
     look, diameter, clutter = look_of(numbers), numbers["diameter"], numbers["clutter"]
     grid = wide_grid(smooth.shape, spacing, origin, numbers)
     cells = grid.shrink(smooth)
-    ground = background(
+    baseline = background(
         gaussian(cells, look.background_blur * diameter, grid.spacing), grid.spacing, numbers
     )
-    ground += clutter
-    stands_out = _stands_out(cells, ground, grid.spacing, diameter)
+    baseline += clutter
+    stands_out = _stands_out(cells, baseline, grid.spacing, diameter)
     del cells
-    smooth -= grid.enlarge(ground)
+    smooth -= grid.enlarge(baseline)
     raised = np.maximum(smooth, 0, out=smooth)
-    del ground
+    del baseline
 
     share = _share_of_peak(raised, grid, numbers)
     mask = share > look.outline + look.outline_per_clutter * clutter
@@ -106,20 +106,20 @@ def find_foreground(
 
 
 def _stands_out(
-    cells: np.ndarray, ground: np.ndarray, spacing: Spacing, diameter: float
+    cells: np.ndarray, baseline: np.ndarray, spacing: Spacing, diameter: float
 ) -> np.ndarray:
     """The mean of the contrast with the background and that with the ring around each cell."""
     contrast = gaussian(cells, RING_BLUR * diameter, spacing)
     contrast -= gaussian(contrast, RING_BLUR * diameter, spacing)
     contrast *= RING_WEIGHT
-    contrast += np.maximum(cells - ground, 0)
+    contrast += np.maximum(cells - baseline, 0)
     contrast /= 2
     contrast[:, [0, -1]] *= AT_BORDER
     contrast[:, 1:-1, [0, -1]] *= AT_BORDER
     return contrast
 
 
-def _share_of_peak(raised: np.ndarray, grid: Grid, numbers: Numbers) -> np.ndarray:
+def _share_of_peak(raised: np.ndarray, grid: CoarseGrid, numbers: Numbers) -> np.ndarray:
     """Brightness over that of the peak uphill, so that dim and bright objects are cut alike."""
     look, diameter = look_of(numbers), numbers["diameter"]
     # Roots are blurred, so that a very bright object spills less on its neighbours.

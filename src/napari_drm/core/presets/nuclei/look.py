@@ -7,13 +7,13 @@ is the roughness of the background, in that unit too.
 from typing import NamedTuple
 
 from ...cues.recipe import Numbers
-from .blobs_vote import Ballot
+from .blobs_vote import VoteWeights
 
 
 class Look(NamedTuple):
     """How nuclei look in one kind of image."""
 
-    ballot: Ballot
+    vote_weights: VoteWeights
     blur: float  # more hides chromatin, and closes the seams between nuclei
     background_radius: float  # less follows haze more closely, and eats into large nuclei
     widest: float  # the radius of a second box, which saves large nuclei, and large debris
@@ -37,7 +37,7 @@ class Look(NamedTuple):
 
 
 FLUORESCENT = Look(
-    ballot=Ballot(power=1.5, roughness=0.27, outside=0.15),
+    vote_weights=VoteWeights(power=1.5, roughness=0.27, outside=0.15),
     blur=0.045,
     background_radius=0.7,
     widest=1.3,
@@ -71,7 +71,7 @@ IN_VOLUMES = FLUORESCENT._replace(
 # Stained chromatin is coarse and hollow, and the tissue around it has a texture of its own.
 STAINED = FLUORESCENT._replace(
     outline=0.4,
-    ballot=Ballot(power=2.0, roughness=0.25, outside=0.2),
+    vote_weights=VoteWeights(power=2.0, roughness=0.25, outside=0.2),
     blur=0.06,
     background_radius=0.9,
     widest=0.0,

@@ -9,7 +9,7 @@ from ..pipeline.hierarchy import Hierarchy
 
 
 @dataclass(frozen=True, eq=False)
-class Scan:
+class ScaledFrame:
     """The windowed, scaled pixels of a frame, and the hierarchy that was built on them."""
 
     hierarchy: Hierarchy
@@ -18,7 +18,7 @@ class Scan:
     valid: np.ndarray | None  # False where no object may be
 
     @classmethod
-    def read(cls, hierarchy: Hierarchy, frame: int) -> "Scan":
+    def read(cls, hierarchy: Hierarchy, frame: int) -> "ScaledFrame":
         reader, scaled = hierarchy.reader, hierarchy.view(frame).frame()
         given = None if hierarchy.given is None else reader.read_labels(hierarchy.given, frame)
         valid = reader.rules.seedable(scaled.valid, given)

@@ -12,7 +12,7 @@ FORMAT = 1  # goes up whenever stored parameters would mean something else
 SLICES_SEEN = 3  # by a network that was taught on volumes
 
 
-class Lesson(NamedTuple):
+class TrainingInfo(NamedTuple):
     """The examples, as far as applying the network needs to know them."""
 
     channels: int
@@ -31,10 +31,10 @@ class Lesson(NamedTuple):
         return Model({"format": FORMAT, **self._asdict()}, parameters)
 
 
-def lesson_of(model: Model | None) -> Lesson:
-    """The lesson of a model that has passed ``check_model``."""
+def training_info(model: Model | None) -> TrainingInfo:
+    """The training info of a model that has passed ``check_model``."""
     assert model is not None
-    return Lesson(*(model.info[name] for name in Lesson._fields))
+    return TrainingInfo(*(model.info[name] for name in TrainingInfo._fields))
 
 
 def check_model(model: Model) -> None:
@@ -49,7 +49,7 @@ def check_model(model: Model) -> None:
 
 
 def _fault(model: Model) -> str | None:
-    for name in ("format", *Lesson._fields):
+    for name in ("format", *TrainingInfo._fields):
         if name not in model.info:
             return f"it lacks {name!r}"
         value = model.info[name]
@@ -58,7 +58,7 @@ def _fault(model: Model) -> str | None:
         usable = isinstance(value, int | float) and math.isfinite(value)
         if not usable or (name not in ("context", "size") and value <= 0):
             return f"its {name} is {value!r}"
-    for name, shape in parameter_shapes(lesson_of(model).inputs).items():
+    for name, shape in parameter_shapes(training_info(model).inputs).items():
         array = model.arrays.get(name)
         if array is None or array.shape != shape or array.dtype != np.float32:
             return f"its array {name!r} is missing, or has the wrong shape or type"

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from .amend import Marks, amend
+from .amend import NearbySeeds, amend
 from .ancestors import Ancestors
-from .grid import Grid
+from .grid import CellGrid
 from .guess import guess
 from .outlines import SMALLEST, Outlines, find_outlines
 from .picks import NEUTRAL
-from .scan import Scan
+from .scaled_frame import ScaledFrame
 from .shape import NOTHING, Shape
 from .strokes import Stroke, middle, thinned
 from .tidying import without_pinholes, without_specks
@@ -33,8 +33,8 @@ class Search:
     largest: float
     _found: Outlines | None = None
 
-    def outlines(self, scan: Scan) -> Outlines:
-        self._found = self._found or find_outlines(scan, self.click, self.largest)
+    def outlines(self, scaled: ScaledFrame) -> Outlines:
+        self._found = self._found or find_outlines(scaled, self.click, self.largest)
         return self._found
 
 
@@ -47,7 +47,7 @@ class Picked(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class PickState:
     """Objects that do not overlap; each holds its own seeds, and no others."""
 
     strokes: tuple[Stroke, ...] = ()
@@ -65,37 +65,37 @@ class Scene:
         points, ids = self.all_seeds
         return points[ids == label], points[ids != label]
 
-    def after(self, scan: Scan, stroke: Stroke) -> "Scene":
+    def after(self, scaled: ScaledFrame, stroke: Stroke) -> "PickState":
         """The stroke first leaves the objects that it does not belong to, then joins its own."""
-        scene = Scene((*self.strokes, stroke), (*self.depths, 1.0), dict(self.objects))
+        state = PickState((*self.strokes, stroke), (*self.depths, 1.0), dict(self.objects))
         depths = [1.0]
         for label, picked in self.objects.items():
             if label != stroke.label and picked.shape.holds(stroke.points).any():
-                editor = _Editor(scan, scene, label)
+                editor = _Editor(scaled, state, label)
                 depths.append(editor.exclude(stroke.points))
-                scene.objects[label] = editor.finish(grown=False)
+                state.objects[label] = editor.finish(grown=False)
         own = self.objects.get(stroke.label, Picked())
         if stroke.label and not own.shape.holds(stroke.points).all():
-            editor = _Editor(scan, scene, stroke.label)
+            editor = _Editor(scaled, state, stroke.label)
             depths.append(editor.include(stroke.points))
-            scene.objects[stroke.label] = editor.finish(grown=True)
-        return replace(scene, depths=(*self.depths, max(depths)))
+            state.objects[stroke.label] = editor.finish(grown=True)
+        return replace(state, depths=(*self.depths, max(depths)))
 
 
 class _Editor:
-    """Changes one object of a scene until it agrees with the newest stroke."""
+    """Changes one of the objects until it agrees with the newest stroke."""
 
-    def __init__(self, scan: Scan, scene: Scene, label: int) -> None:
-        self.scan, self.scene, self.label = scan, scene, label
-        self.shape, self.pieces, _ = self.before = scene.objects.get(label, Picked())
-        self.own, self.foreign = scene.seeds(label)
+    def __init__(self, scaled: ScaledFrame, state: PickState, label: int) -> None:
+        self.scaled, self.state, self.label = scaled, state, label
+        self.shape, self.pieces, _ = self.before = state.objects.get(label, Picked())
+        self.own, self.foreign = state.seeds(label)
 
     def include(self, points: np.ndarray) -> float:
         """Add the points with what belongs to them; returns the size of the largest step."""
         depths = []
         if not self.shape.size:
             self.shape, self.pieces, _ = self._new_piece(middle(points), np.inf)
-            depths.append(self.scan.radius(self.shape.size) / 2)
+            depths.append(self.scaled.radius(self.shape.size) / 2)
         for _ in range(CLICKS_PER_STROKE):
             missed = points[~self.shape.holds(points)]
             if not len(missed):
@@ -135,58 +135,60 @@ class _Editor:
         return Picked(without_specks(shape, self.own), self.pieces, self.before.strength)
 
     def _without_others(self, shape: Shape) -> Shape:
-        for label, other in self.scene.objects.items():
+        for label, other in self.state.objects.items():
             if label != self.label:
                 shape -= other.shape
-        valid = self.scan.valid
+        valid = self.scaled.valid
         return shape if valid is None else Shape.of(shape.box, shape.mask & valid[shape.box])
 
     def _deepest(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
         """The point furthest from the rim, the nearest pixel across the rim, and their distance."""
         found = []
         for point in thinned(points, MARKS_PER_STROKE):
-            across = self.shape.across_rim(point, self.scan.shape, self.scan.spacing)
+            across = self.shape.across_rim(point, self.scaled.shape, self.scaled.spacing)
             if across is None:  # the object fills the frame
-                return point, point, self.scan.radius(self.shape.size) / 2
+                return point, point, self.scaled.radius(self.shape.size) / 2
             found.append(
-                (point, across, float(np.hypot.reduce((point - across) * self.scan.spacing)))
+                (point, across, float(np.hypot.reduce((point - across) * self.scaled.spacing)))
             )
         return max(found, key=lambda step: step[2])
 
-    def _marks(self, click: np.ndarray) -> Marks:
+    def _marks(self, click: np.ndarray) -> NearbySeeds:
         """The seeds nearest to a click, without the click itself."""
-        strokes = self.scene.strokes
+        strokes = self.state.strokes
         parts = [thinned(stroke.points, MARKS_PER_STROKE) for stroke in strokes]
         counts, points = [len(part) for part in parts], np.concatenate(parts)
         inside = np.repeat([stroke.label == self.label for stroke in strokes], counts)
-        distance = np.linalg.norm((points - click) * self.scan.spacing, axis=1)
+        distance = np.linalg.norm((points - click) * self.scaled.spacing, axis=1)
         order = np.argsort(distance, kind="stable")
         chosen = order[distance[order] > 0][:MOST_MARKS]
-        return Marks(points[chosen], inside[chosen], np.repeat(self.scene.depths, counts)[chosen])
+        return NearbySeeds(
+            points[chosen], inside[chosen], np.repeat(self.state.depths, counts)[chosen]
+        )
 
     def _change(self, click: np.ndarray, depth: float) -> Shape:
-        outlines = tuple(piece.outlines(self.scan) for piece in self.pieces)
-        return amend(self.scan, self.shape, outlines, self._marks(click), click, depth)
+        outlines = tuple(piece.outlines(self.scaled) for piece in self.pieces)
+        return amend(self.scaled, self.shape, outlines, self._marks(click), click, depth)
 
     def _on_foreground(self, click: np.ndarray) -> bool:
         """Whether the preset itself tells objects from background, and sees one here."""
-        has_background = self.scan.hierarchy.reader.rules.has_background
-        return has_background and bool(self.scan.fragments[tuple(click)])
+        has_background = self.scaled.hierarchy.reader.rules.has_background
+        return has_background and bool(self.scaled.fragments[tuple(click)])
 
     def _new_piece(self, click: np.ndarray, largest: float) -> Picked:
         if self._on_foreground(click):
-            return Picked(Ancestors.of(self.scan, click).shape_at(PLAIN_CUT))
+            return Picked(Ancestors.of(self.scaled, click).shape_at(PLAIN_CUT))
         search = Search(click, largest)
-        outlines, marks = search.outlines(self.scan), self._marks(click)
+        outlines, marks = search.outlines(self.scaled), self._marks(click)
         open_to = ~self.shape.holds(marks.points)
-        agreeing = outlines.given(self.scan, marks.points[open_to], marks.inside[open_to], 1.0)
-        shape = guess(self.scan, click, agreeing) | Shape.of_points(click[None])
+        agreeing = outlines.given(self.scaled, marks.points[open_to], marks.inside[open_to], 1.0)
+        shape = guess(self.scaled, click, agreeing) | Shape.of_points(click[None])
         return Picked(shape, (search,))
 
     def _add_apart(self, click: np.ndarray, across: np.ndarray, depth: float) -> bool:
         """Add the object under the click as a whole, if it is a thing of its own."""
-        whole = self._on_foreground(click) or depth > FAR * self.scan.radius(self.shape.size)
-        if not whole and not _gap_between(self.scan, click, across, depth):
+        whole = self._on_foreground(click) or depth > FAR * self.scaled.radius(self.shape.size)
+        if not whole and not _gap_between(self.scaled, click, across, depth):
             return False
         piece = self._new_piece(click, np.inf if whole else depth)
         if not whole and piece.shape - self.shape is not piece.shape:
@@ -195,13 +197,13 @@ class _Editor:
         return True
 
 
-def _gap_between(scan: Scan, click: np.ndarray, across: np.ndarray, depth: float) -> bool:
+def _gap_between(scaled: ScaledFrame, click: np.ndarray, across: np.ndarray, depth: float) -> bool:
     """Whether the way from a click to its object leads through something unlike the click."""
     if depth < 2 * SMALLEST:
         return False
-    margin = depth / 2 / scan.spacing
+    margin = depth / 2 / scaled.spacing
     low, high = np.minimum(click, across) - margin, np.maximum(click, across) + margin
-    grid = Grid.over(scan, low, high, depth / 12)
+    grid = CellGrid.over(scaled, low, high, depth / 12)
     distance = grid.distance_from(click)
     near = distance <= max(depth / 4, distance.min())
     grey, _ = grid.grey(near)
