@@ -7,10 +7,9 @@ import numpy as np
 
 from ..arrays.axes import Layout, dimensions
 from .graph import Graph
-from .head_start import finish_compiling
 from .nng import Merges, Weights, agglomerate
-from .sprt import BoundaryTest, Sampling, SequentialTest, wald
-from .tree import cut, make_tree, raise_to_children
+from .sprt import Sampling, SequentialTest
+from .tree import raise_to_children
 
 _TILE_NODES = 8192  # the nodes of a 2D tile, whose merging then stays in the cache
 _FEWEST_TILES, _MOST_TILES = 4, 1 << 13  # fewer gain nothing; more would not fit their uint16 ids
@@ -70,7 +69,6 @@ def merge_graph(
     Where nodes are regions that have merged before, ``floor`` holds their levels. See
     ``agglomerate`` for ``frozen`` and ``least``.
     """
-    finish_compiling()
     stated, layout = merger.weights, merger.layout
     weights = in_dimensions(stated, layout)
     merges = agglomerate(
@@ -83,17 +81,6 @@ def merge_graph(
     floor = np.full(len(graph.size), -np.inf) if floor is None else floor.astype(np.float64)
     raise_to_children(merges.regions, level, floor)
     return Levelled(merges, level)
-
-
-def compile_merging() -> None:
-    """Merge two regions, which compiles the kernels from a graph to a cut."""
-    size, moments = np.arange(3, dtype=np.int64), np.ones((3, 1))
-    ends, boundary = np.array([[1, 2]], np.int32), np.ones((1, 3), np.float32)
-    graph = Graph(size, size, moments, moments, ends, boundary)
-    merges = agglomerate(graph, Weights())
-    level = BoundaryTest().critical(graph, merges, Weights(), Sampling(wald(0.1, 0.1), 0, 1.0))
-    raise_to_children(merges.regions, level, np.zeros(3))
-    cut(make_tree(ends, level, size))
 
 
 def _tilings(graph: Graph, layout: Layout) -> list[np.ndarray]:

@@ -13,7 +13,6 @@ from ..arrays.boxes import bounding_boxes
 from ..cues.background import Clumps, Fade
 from ..fragments.oversegment import oversegment
 from ..merging.graph import Graph, concatenate
-from ..merging.head_start import start_compiling
 from ..merging.levels import merge_graph
 from ..merging.tree import Tree, cut, make_tree
 from .frames import Estimate, FrameReader, FrameView, read_whole
@@ -85,7 +84,6 @@ class Hierarchy:
 
 def build_hierarchy(reader: FrameReader, given: Any, progress: Progress) -> Hierarchy:
     """Run every frame through cues, fragments and graph, then merge each to the end."""
-    start_compiling()
     layout = reader.layout
     fragments = np.empty((layout.frames, *layout.volume), np.int32)
     estimates, graphs, offsets, not_finite = [], [], [0], 0
