@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import napari_drm
 from napari_drm.core.pipeline.settings import Settings
 from napari_drm.io.settings import write_settings
 from napari_drm.learning.examples import read_examples
-from napari_drm.learning.teaching import teach
+from napari_drm.learning.teaching import plan_lesson, random_parameters, teach
 
 IMAGE, TRUTH = reliefs(0)
 OBJECTS, BACKGROUND = marks(TRUTH)
@@ -102,6 +103,7 @@ def test_without_jax_a_preset_applies_and_teaching_says_what_to_install(tmp_path
     np.savez(tmp_path / "data.npz", image=IMAGE, objects=OBJECTS, background=BACKGROUND)
     script = """
 import sys
+from unittest import mock
 sys.modules["jax"] = None
 import numpy, napari_drm
 from napari_drm.io.settings import read_settings
@@ -114,3 +116,24 @@ napari_drm.learn(data["image"], data["objects"], data["background"])
     )
     assert int(run.stdout) == napari_drm.segment(IMAGE, preset=taught()).n_regions
     assert "ImportError" in run.stderr and "pip install jax" in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("image", "zoom", "spacing", "goes_on"),
+    [
+        (IMAGE, 1, 0.5, True),
+        (IMAGE, 2, 0.25, True),  # the same objects through a stronger objective
+        (IMAGE, 2, 0.5, False),
+        (IMAGE, 1, 1.0, False),
+        (np.dstack([IMAGE] * 3), 1, 0.5, False),
+    ],
+)
+def test_examples_of_another_scale_or_channel_count_start_afresh(image, zoom, spacing, goes_on):
+    arrays = [x.repeat(zoom, axis=0).repeat(zoom, axis=1) for x in (image, OBJECTS, BACKGROUND)]
+    examples = read_examples(*arrays, Settings(spacing=(spacing, spacing)))
+    lesson = plan_lesson(read_examples(IMAGE, OBJECTS, BACKGROUND, Settings(spacing=(0.5, 0.5))))
+    weights = random_parameters(lesson.inputs, np.random.default_rng(5))
+    start = napari_drm.Preset("learned", model=lesson.model(weights))
+    with few_steps(1), mock.patch("napari_drm.learning.teaching.descend", lambda first, *_: first):
+        arrays = teach(examples, start).model.arrays
+    assert all(np.array_equal(arrays[name], weights[name]) for name in weights) == goes_on
