@@ -1,10 +1,14 @@
 """The widget on a viewer without a canvas, which is enough for all but mouse and key tests."""
 
+from contextlib import suppress
+
 import npe2
 import pytest
 from napari.components import ViewerModel
 from patchwork import tiles
 
+from napari_drm.plugin.base import lifetime
+from napari_drm.plugin.files import recovery
 from napari_drm.plugin.widget import DRMWidget
 
 COMPILING_MS = 600_000
@@ -15,7 +19,12 @@ def recovery_folder(tmp_path_factory, monkeypatch):
     """Keeps the tests' recovery copies apart from one another, and from the user's."""
     folder = tmp_path_factory.mktemp("recovery")
     monkeypatch.setattr("napari_drm.plugin.files.recovery.folder", lambda: folder)
-    return folder
+    yield folder
+    # Qt destroys a closed window later, so its widget would write its copy during another test.
+    for held in list(lifetime._held):
+        with suppress(RuntimeError):  # Qt has destroyed it already
+            held.end()
+    recovery.wait()
 
 
 @pytest.fixture

@@ -100,6 +100,7 @@ def test_a_run_that_is_stopped_adds_nothing(widget, model, held, qtbot, stop):
     widget.run()
     task = widget.controller.job.task
     assert widget.runner.cancel_button.visible
+    widget.controller.scope.on_close(held.set)  # closing waits for the run
     {"cancel": widget.controller.job.cancel, "remove": model.layers.clear, "close": widget.close}[
         stop
     ]()

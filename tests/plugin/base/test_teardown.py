@@ -2,6 +2,7 @@
 
 import gc
 import threading
+import time
 import weakref
 
 import pytest
@@ -87,8 +88,31 @@ def test_nothing_is_left_behind(model, qtbot, settle, how, when):
     assert threads == [threading.main_thread()]
     assert listeners(model) == []
     assert not model.keymap
-    qtbot.waitUntil(lambda: controller() is None, timeout=600_000)
+    qtbot.waitUntil(lambda: controller() is None, timeout=60_000)
     model.layers.clear()
+
+
+@pytest.mark.parametrize("cancelled_before", [False, True])
+def test_closing_waits_until_a_job_has_stopped(widget, qtbot, cancelled_before):
+    steps = []
+
+    def work(progress):
+        steps.append("started")
+        try:
+            while True:
+                time.sleep(0.01)
+                progress("working", 0)
+        finally:
+            time.sleep(0.3)
+            steps.append("tidied up")
+
+    job = widget.controller.new_job()
+    job.start(work, steps.append)
+    qtbot.waitUntil(lambda: bool(steps), timeout=600_000)
+    if cancelled_before:
+        job.cancel()
+    widget.close()
+    assert steps == ["started", "tidied up"]
 
 
 def test_every_qt_object_descends_from_the_widget(model, settle):

@@ -1,6 +1,7 @@
 """Losing nothing: the save buttons, the mark of unsaved work, recovery copies and undo."""
 
 import os
+import threading
 import time
 import zipfile
 
@@ -151,13 +152,65 @@ def test_copies_of_a_running_napari_and_old_ones_are_not_offered(recovery_folder
         path.parent.mkdir()
         path.touch()
     os.utime(old, (time.time() - 31 * 24 * 3600,) * 2)
-    assert recovery.left_behind([]) == [fresh]
+    assert list(recovery.left_behind([])) == [fresh]
 
 
+@pytest.mark.filterwarnings("ignore:No recovery copy")
 def test_a_copy_that_cannot_be_written_is_reported(corrected, qtbot, recovery_folder):
     recovery_folder.rmdir()
     recovery_folder.touch()
     qtbot.waitUntil(lambda: "save the project" in corrected.panels.error.text(), timeout=60_000)
+
+
+def test_a_second_edit_replaces_the_first_copy(corrected, qtbot, settle, recovery_folder):
+    def corrections_in_copies():
+        corrected.panels.recovery._rest_until = 0
+        recovery.wait()
+        return [len(napari_drm.load(x).corrections) for x in recovery_folder.glob("*/*.drm")]
+
+    qtbot.waitUntil(lambda: corrections_in_copies() == [1], timeout=60_000)
+    corrected.live.outputs.merged.paint(B, 999)
+    settle(corrected)
+    qtbot.waitUntil(lambda: corrections_in_copies() == [2], timeout=60_000)
+
+
+def test_closing_waits_for_the_copy(corrected, monkeypatch, recovery_folder):
+    def slowly(*arguments, **keywords):
+        time.sleep(0.3)
+        napari_drm.save(*arguments, **keywords)
+
+    monkeypatch.setattr(recovery, "save", slowly)
+    corrected.close()
+    assert [path.name for path in recovery_folder.glob("*/*")] == ["tiles.drm"]
+
+
+def test_a_copy_that_fails_on_closing_gives_a_warning(corrected, recovery_folder):
+    recovery_folder.rmdir()
+    recovery_folder.touch()
+    with pytest.warns(UserWarning, match="save the project"):
+        corrected.close()
+
+
+def test_a_copy_that_is_being_deleted_is_not_offered(recovery_folder):
+    path, go_on = recovery_folder / "1-1-a" / "x.drm", threading.Event()
+    path.parent.mkdir()
+    path.touch()
+    recovery._in_turn(go_on.wait)
+    recovery.discard(path)
+    offered = recovery.left_behind([])
+    go_on.set()
+    assert not offered
+
+
+def test_what_was_to_be_saved_is_saved_although_the_widget_closes(ran, tmp_path):
+    ran.controller.edit(lambda session: session.paint([A], 999))
+    ran.panels.save.save_project(tmp_path / "a.drm")
+    ran.panels.save.save_labels(tmp_path / "a.tif")
+    ran.panels.measurements.export(tmp_path / "a.csv")
+    ran.close()
+    assert napari_drm.load(tmp_path / "a.drm").labels[A] == 999
+    assert tifffile.imread(tmp_path / "a.tif")[A] == 999
+    assert "\n999," in (tmp_path / "a.csv").read_text()
 
 
 def test_undo_outlasts_the_widget(corrected, model, open_widget, settle):

@@ -6,6 +6,7 @@ garbage collector could destroy, at a time or in a thread of its own choosing.
 
 import atexit
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, partial
@@ -15,6 +16,7 @@ from qtpy.QtCore import QCoreApplication, QObject, Qt, Signal
 
 from ...core.pipeline.hierarchy import Progress
 
+_PATIENCE_SECONDS = 30  # a task that hangs, as on a lost network drive, must not freeze napari
 _running: set["Task"] = set()
 
 
@@ -97,7 +99,7 @@ class Task:
         on_error: Callable[[Exception], None],
         on_progress: Progress | None = None,
     ) -> None:
-        self._cancelled = False
+        self.cancelled = False
         self._bridge = _bridge()
         self._on_progress = on_progress
         self._thread = threading.Thread(
@@ -108,11 +110,11 @@ class Task:
 
     def cancel(self) -> None:
         """Stop the work at its next report of progress."""
-        self._cancelled = True
+        self.cancelled = True
 
-    def wait(self) -> None:
-        """Block until the work has ended."""
-        self._thread.join()
+    def wait(self, seconds: float | None = None) -> None:
+        """Block until the work has ended, or for at most so long."""
+        self._thread.join(seconds)
 
     def _run(self, work: Callable[..., Any], on_done: Any, on_error: Any) -> None:
         try:
@@ -123,18 +125,26 @@ class Task:
             _running.discard(self)
 
     def _progress(self, stage: str, fraction: float) -> None:
-        if self._cancelled:
+        if self.cancelled:
             raise Cancelled
         if self._on_progress:
             self._send(self._on_progress, stage, fraction)
 
     def _send(self, callback: Callable[..., None], *arguments: Any) -> None:
-        if not self._cancelled:
+        if not self.cancelled:
             self._bridge.called.emit(partial(self._deliver, callback, arguments))
 
     def _deliver(self, callback: Callable[..., None], arguments: tuple[Any, ...]) -> None:
-        if not self._cancelled:
+        if not self.cancelled:
             callback(*arguments)
+
+
+def wait_for_cancelled() -> None:
+    """Block until the tasks that were cancelled have ended, and so write to no file any more."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    for task in list(_running):
+        if task.cancelled:
+            task.wait(max(deadline - time.monotonic(), 0))
 
 
 @atexit.register

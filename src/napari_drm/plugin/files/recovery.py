@@ -3,6 +3,7 @@
 Each copy is a project in a folder of its own, whose name tells the process that wrote it.
 """
 
+import glob
 import os
 import shutil
 import time
@@ -23,6 +24,7 @@ _KEPT_DAYS = 30  # long enough for a holiday; a copy holds the image, so it is n
 _LONGEST_NAME = 80
 # One thread, so that an older copy never replaces a newer one. Python waits for it at exit.
 _writer = ThreadPoolExecutor(1, "napari-drm recovery")
+_discarded: set[Path] = set()  # they may still be on disk for a moment
 
 
 def folder() -> Path:
@@ -43,7 +45,13 @@ def write(path: Path, result: Result) -> Future[float]:
 
 def discard(path: Path) -> Future[None]:
     """Delete a copy, once the writes before it have ended."""
+    _discarded.add(path)
     return _in_turn(shutil.rmtree, path.parent, True)
+
+
+def wait() -> None:
+    """Block until every copy that was asked for is written or deleted."""
+    _in_turn(lambda: None).result()
 
 
 def claim(path: Path) -> Path:
@@ -53,19 +61,22 @@ def claim(path: Path) -> Path:
     return new.with_name(path.name)
 
 
-def left_behind(in_use: Collection[Path | None]) -> list[Path]:
-    """The copies of work that is not open, the newest first. Those too old are deleted."""
+def left_behind(in_use: Collection[Path | None]) -> dict[Path, float]:
+    """The copies of work that is not open, and their times, the newest first. Old ones go."""
     found, own = {}, _process(os.getpid())
-    for path in folder().glob("*-*-*/[!.]*.drm"):
+    # Unlike pathlib's, this glob survives a folder that is deleted while it looks.
+    for name in glob.glob(os.path.join("*-*-*", "*.drm"), root_dir=folder()):
+        if (path := folder() / name) in in_use or path in _discarded:
+            continue
         with suppress(OSError, ValueError):  # another napari has just taken it
             writer, written = path.parent.name.rpartition("-")[0], path.stat().st_mtime
-            if path in in_use or own != writer == _process(int(writer.partition("-")[0])):
+            if own != writer == _process(int(writer.partition("-")[0])):
                 continue
             if time.time() - written > _KEPT_DAYS * 24 * 3600:
                 discard(path)
             else:
                 found[path] = written
-    return sorted(found, key=found.__getitem__, reverse=True)
+    return dict(sorted(found.items(), key=lambda item: -item[1]))
 
 
 def _process(pid: int) -> str:

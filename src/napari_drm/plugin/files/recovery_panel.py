@@ -1,6 +1,7 @@
 """Keeps a recovery copy of unsaved work, and offers the copies that were left behind."""
 
 import time
+import warnings
 from concurrent.futures import Future
 from pathlib import Path
 
@@ -36,21 +37,23 @@ class RecoveryPanel(Panel):
         self.native = column(self.offer, buttons)
         self._put_off: set[Path] = set()
         self.offered: list[Path] = []
+        self._writing: list[tuple[Future[float], LayerState]] = []
         self._waiting: Task | None = None
         self._rest_until = 0.0
         self._pause = self.scope.timer(_PAUSE_MS, self._copy_all)
         self.scope.connect(controller.drawn, self._on_drawn)
         self.scope.connect(controller.leaving, self._copy)
         self.scope.connect(controller.seeds.dropping, self._leave_a_copy)
-        self.scope.on_close(self._stop_waiting)
+        self.scope.on_close(self._finish_writing)
 
     def follow_inputs(self) -> None:
         """Offer the newest copy of work that is not in the viewer."""
-        self.offered = recovery.left_behind({x.copy for x in self._states()} | self._put_off)
+        times = recovery.left_behind({x.copy for x in self._states()} | self._put_off)
+        self.offered = list(times)
         self.native.setVisible(bool(self.offered))
         if self.offered:
             newest, more = self.offered[0], len(self.offered) - 1
-            when = time.strftime("%d %b, %H:%M", time.localtime(newest.stat().st_mtime))
+            when = time.strftime("%d %b, %H:%M", time.localtime(times[newest]))
             others = f", and {more} more" if more else ""
             (name,) = short_names([newest.stem])
             self.offer.say(f"Unsaved work was kept: {name!r} ({when}){others}.")
@@ -106,9 +109,14 @@ class RecoveryPanel(Panel):
             try:
                 project = project_of(*merged.as_layer_data_tuple()[:2])
                 state.copied, state.copied_settings = live.edits, settings
-                self._wait_for(recovery.write(state.copy, project), state)
+                self._writing.append((recovery.write(state.copy, project), state))
             except USER_ERRORS as error:
                 self._failed(state, error)
+            else:
+                self._stop_waiting()
+                self._waiting = Task(
+                    lambda _: recovery.wait(), self._written, self.controller.report
+                )
 
     def _leave_a_copy(self, live: Live) -> None:
         """Keep the work as it is now, and let later copies go elsewhere."""
@@ -118,22 +126,27 @@ class RecoveryPanel(Panel):
             state.copy = state.copied = None
             self.follow_inputs()
 
-    def _wait_for(self, writing: Future[float], state: LayerState) -> None:
-        if writing.done() and writing.exception() is None:
+    def _written(self, _: None = None) -> None:
+        finished, self._writing, self._waiting = self._writing, [], None
+        for writing, state in finished:
+            if (error := writing.exception()) is not None:
+                self._failed(state, error)
+            else:
+                self._rest_until = time.monotonic() + _REST * writing.result()
+        if not self.scope.closed:
             self.follow_inputs()
-            return
 
-        def written(seconds: float) -> None:
-            self._waiting = None
-            self._rest_until = time.monotonic() + _REST * seconds
-            self.follow_inputs()
+    def _failed(self, state: LayerState, error: BaseException) -> None:
+        state.copied, text = None, f"No recovery copy was made, so save the project. {error}"
+        if self.scope.closed:
+            warnings.warn(text, stacklevel=1)  # napari shows it, as the widget no longer can
+        else:
+            self.controller.report(OSError(text))
 
+    def _finish_writing(self) -> None:
         self._stop_waiting()
-        self._waiting = Task(lambda _: writing.result(), written, lambda e: self._failed(state, e))
-
-    def _failed(self, state: LayerState, error: Exception) -> None:
-        self._waiting = state.copied = None
-        self.controller.report(OSError(f"No recovery copy was made, so save the project. {error}"))
+        recovery.wait()
+        self._written()
 
     def _stop_waiting(self) -> None:
         if self._waiting is not None:

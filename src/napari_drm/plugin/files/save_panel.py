@@ -56,9 +56,8 @@ class SavePanel(Panel):
         live, kinds = self.controller.live, {"napari-drm project": [PROJECT_EXTENSION]}
         if live and (path := path or ask_save(self, "Save project", "", kinds)):
             owner = self.controller.owner_of(live)
-            live.when_settled(
-                partial(owner.when_settled, partial(self._write_project, owner, path))
-            )
+            write = partial(self._write_project, owner, path)
+            live.when_settled(partial(owner.when_settled, write, writes=True), writes=True)
 
     @reporting
     def save_labels(self, path: str | Path | None = None) -> None:
@@ -66,7 +65,7 @@ class SavePanel(Panel):
         self.controller.choose_selected()
         live, kinds = self.controller.live, {row.name: row.writes for row in FORMATS if row.writes}
         if live and (path := path or ask_save(self, "Save labels", "labels", kinds)):
-            live.when_settled(partial(self._write_labels, live, path))
+            live.when_settled(partial(self._write_labels, live, path), writes=True)
 
     @reporting
     def _write_project(self, live: Live, path: str | Path) -> None:

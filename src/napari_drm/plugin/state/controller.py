@@ -15,6 +15,7 @@ from ..base.canvas import aim_cursor, claim_context
 from ..base.job import Job
 from ..base.keys import Keys
 from ..base.scope import Scope
+from ..base.threads import wait_for_cancelled
 from ..layers.choices import channel_choices, image_choices
 from ..layers.outputs import VIEWS
 from ..layers.record import state_of
@@ -54,6 +55,7 @@ class Controller(Choices):
     def __init__(self, viewer: Any) -> None:
         super().__init__(viewer)
         self.scope = Scope()
+        self.scope.on_close(wait_for_cancelled)  # comes last, when all our tasks are cancelled
         self.before_run: list[Callable[[LayerSelection, Callable[[], None]], None]] = []
         self.measurer: Measurer = measure_own_image
         self._lives: dict[Layer, Live] = {}
@@ -97,7 +99,7 @@ class Controller(Choices):
         return next((x for x in self.lives if merged in state_of(x.outputs.merged).linked), live)
 
     def close(self) -> None:
-        """Let go of the viewer. The work stays on its layers, for the next widget."""
+        """Stop all that was started, and wait for it. The work stays on its layers."""
         for signal in (self.changed, self.image_changed, self.inputs_changed, self.drawn):
             signal.disconnect()
         self.tools.stop()

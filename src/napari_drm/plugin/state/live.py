@@ -65,6 +65,7 @@ class Live:
         self.stored = self._state.stored
         self._measurer, self._scope = measurer, Scope()
         self._when_settled: list[Callable[[], None]] = []
+        self._writes: list[Callable[[], None]] = []
         self.table: pd.DataFrame | None = None
         self.boundaries = "boundary strength" in self.outputs.layers
         self.replay: float | None = None  # the share of the merges to show
@@ -137,11 +138,14 @@ class Live:
             self.outputs.show(self.result)
         if self._travelled:
             self.seeds_restored.emit()
+        while self._writes:
+            self._writes.pop(0)()
 
     def close(self) -> None:
         """Stop following the layers. Nothing calls back afterwards."""
         for task in filter(None, [self._worker, self._measuring]):
             task.cancel()
+        self._worker = self._measuring = None
         self._scope.close()
         self.outputs.merged.mouse_drag_callbacks.remove(self._hold_during_stroke)
 
@@ -184,13 +188,16 @@ class Live:
         """Draw again."""
         self.post(lambda session: None, "refresh")
 
-    def when_settled(self, callback: Callable[[], None]) -> None:
-        """Call back as soon as the layers show every change made so far."""
+    def when_settled(self, callback: Callable[[], None], writes: bool = False) -> None:
+        """Call back as soon as the layers show every change made so far.
+
+        A callback that `writes` a file for the user is called even if the work is closed first.
+        """
         self.collect_paint()
         if self._worker is None:
             callback()
         else:
-            self._when_settled.append(callback)
+            (self._writes if writes else self._when_settled).append(callback)
 
     def send_seeds(self, seeds: Any, ids: Any, layer: Any, undoable: bool) -> None:
         """Queue new seeds, and record the layer that they came from."""
@@ -272,6 +279,8 @@ class Live:
                 self._travelled = False
                 self.seeds_restored.emit()
             self._pause.start()
+            while self._writes:
+                self._writes.pop(0)()
             while self._when_settled:
                 self._when_settled.pop()()
         self.drawn.emit()

@@ -82,7 +82,7 @@ class TablePanel(Panel):
         """Write the table as it is shown. Asks for a file unless it is given one."""
         live, kinds = self.controller.live, {"Table": [".csv", ".tsv"]}
         if live and (path := path or ask_save(self, "Export table", "table", kinds)):
-            live.when_settled(lambda: self._export(live, path))
+            live.when_settled(lambda: self._export(live, path), writes=True)
 
     @reporting
     def save_on_grid(self, channel: Channel, path: str | Path | None = None) -> None:
