@@ -10,7 +10,7 @@ import napari_drm
 from napari_drm.core.pipeline.settings import Settings
 from napari_drm.io.settings import write_settings
 from napari_drm.learning.examples import read_examples
-from napari_drm.learning.teaching import plan_lesson, random_parameters, teach
+from napari_drm.learning.teaching import plan_training, random_parameters, teach
 
 IMAGE, TRUTH = reliefs(0)
 OBJECTS, BACKGROUND = marks(TRUTH)
@@ -124,16 +124,16 @@ napari_drm.learn(data["image"], data["objects"], data["background"])
         (IMAGE, 1, 0.5, True),
         (IMAGE, 2, 0.25, True),  # the same objects through a stronger objective
         (IMAGE, 2, 0.5, False),
-        (IMAGE, 1, 1.0, False),
+        (IMAGE, 1, 2.0, False),
         (np.dstack([IMAGE] * 3), 1, 0.5, False),
     ],
 )
 def test_examples_of_another_scale_or_channel_count_start_afresh(image, zoom, spacing, goes_on):
     arrays = [x.repeat(zoom, axis=0).repeat(zoom, axis=1) for x in (image, OBJECTS, BACKGROUND)]
     examples = read_examples(*arrays, Settings(spacing=(spacing, spacing)))
-    lesson = plan_lesson(read_examples(IMAGE, OBJECTS, BACKGROUND, Settings(spacing=(0.5, 0.5))))
-    weights = random_parameters(lesson.inputs, np.random.default_rng(5))
-    start = napari_drm.Preset("learned", model=lesson.model(weights))
+    plan = plan_training(read_examples(IMAGE, OBJECTS, BACKGROUND, Settings(spacing=(0.5, 0.5))))
+    weights = random_parameters(plan.inputs, np.random.default_rng(5))
+    start = napari_drm.Preset("learned", model=plan.model(weights))
     with few_steps(1), mock.patch("napari_drm.learning.teaching.descend", lambda first, *_: first):
         arrays = teach(examples, start).model.arrays
     assert all(np.array_equal(arrays[name], weights[name]) for name in weights) == goes_on
