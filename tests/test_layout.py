@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import re
 from collections import defaultdict
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -128,3 +129,9 @@ def test_public_members_describe_every_parameter(name, member):
 def test_the_changelog_starts_with_this_version():
     changelog = (Path(__file__).parents[1] / "CHANGELOG.md").read_text(encoding="utf-8")
     assert changelog.split("\n## ")[1].split()[0] == napari_drm.__version__
+
+
+def test_the_plugin_reads_no_private_attribute_of_a_result():
+    private = re.compile(r"\b(?:result|session)\._[a-z]\w*")
+    texts = (path.read_text(encoding="utf-8") for path in (PACKAGE / "plugin").rglob("*.py"))
+    assert [name for text in texts for name in private.findall(text)] == []

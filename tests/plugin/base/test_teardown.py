@@ -115,6 +115,16 @@ def test_closing_waits_until_a_job_has_stopped(widget, qtbot, cancelled_before):
     assert steps == ["started", "tidied up"]
 
 
+def test_closing_does_not_look_into_the_callers_variables(ran, settle, monkeypatch):
+    """napari does so to name a layer. It reaches our caller only from an installed package."""
+    looked = []
+    monkeypatch.setattr("napari.layers.labels.labels.magic_name", looked.append)
+    ran.controller.seeds.add(middle(0, 0), 7)
+    settle(ran)
+    ran.close()
+    assert looked == []
+
+
 def test_every_qt_object_descends_from_the_widget(model, settle):
     before = parentless()
     widget = DRMWidget(model)

@@ -13,6 +13,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
+from ...core.api.internals import given_nuclei
 from ..base.scope import Scope
 from ..layers.choices import channel_choices
 from ..layers.inspect import levels, role_of
@@ -140,7 +141,7 @@ class CellUpdates:
             self._pause.start()
             return
         for live, layer in self._links():
-            used = self._sent.get(live, live.session.result._reader.nuclei)
+            used = self._sent.get(live, given_nuclei(live.session.result))
             if used is None or isinstance(live.session.result.settings.nuclei, int):
                 continue
             try:

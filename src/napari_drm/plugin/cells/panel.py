@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary, WeakSet
 import numpy as np
 from napari.layers import Image, Labels, Layer
 
+from ...core.api.internals import run_of
 from ...core.presets.registry import applies
 from ..base.controls import Form, Menu, show_row
 from ..layers.choices import channel_choices, labels_choices
@@ -128,7 +129,7 @@ class NucleiPanel(Panel):
                 raise ValueError("Press Run first, which finds the nuclei.")
             source = live.outputs.merged
         live = self.controller.live_of(selection.layer)
-        self._started[selection.layer] = (live and live.session.result._hierarchy, source)
+        self._started[selection.layer] = (live and run_of(live.session.result), source)
         if source is None:
             return {"nuclei": None}
         if notes := selection.misplaced(source if role_of(source) is None else None):
@@ -149,7 +150,7 @@ class NucleiPanel(Panel):
         image = live.outputs.selection.layer
         if image in self._started and not self.controller.job.running:
             before, nuclei = self._started[image]
-            if live.session.result._hierarchy is not before:
+            if run_of(live.session.result) is not before:
                 del self._started[image]
                 if nuclei is not None and nuclei_layer(self.viewer, live) is None:
                     _hide_fragments(live)

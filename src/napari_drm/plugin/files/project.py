@@ -11,6 +11,8 @@ from typing import Any
 import napari
 import numpy as np
 
+from ...core.api.internals import given_nuclei, nuclei_result, viewer_state
+from ...core.api.measure import result_layout
 from ...core.api.result import Result
 from ...core.api.session import placed_seeds
 from ...core.arrays.axes import Layout
@@ -63,8 +65,9 @@ def project_of(data: Any, state: dict[str, Any]) -> Result:
     strokes = _strokes(result, selection.from_output(shown))
     result = result.remerge(corrections=[*result.corrections, *strokes])
     # The widget's record has layer names, which come from file names and may name a patient.
-    result._viewer.pop("widget", None)
-    result._viewer |= {
+    kept = viewer_state(result)
+    kept.pop("widget", None)
+    kept |= {
         "layer": {"shape": list(shown.shape), "space": space, "transform": transform_of(state)},
         "stored": {key: value for key, value in _stored(state).items() if key not in layers},
         "stored_layers": {key: _pack(layer, record) for key, layer in layers.items()},
@@ -159,8 +162,8 @@ def _held(layers: list[LayerData], merged: dict[str, Any]) -> set[str | None]:
 
 
 def _layers(result: Result, name: str) -> list[LayerData]:
-    layout = result._layout
-    record = result._viewer.get("layer")
+    layout = result_layout(result)
+    record = viewer_state(result).get("layer")
     if record is None or np.prod(record["shape"]) != result.labels.size:
         record = _default_record(result, layout)
     selection = _arrangement(record["shape"], record["space"])
@@ -207,9 +210,11 @@ def _layers(result: Result, name: str) -> list[LayerData]:
     replace(Record.describing(selection), layers=tuple(channels)).store(result, **names)
 
     state = merged[1]["metadata"]["drm_state"] = LayerState()
-    state.stored.update(result._viewer.pop("stored", {}))
+    state.stored.update(viewer_state(result).pop("stored", {}))
     linked = []
-    stored_layers = _nuclei_of(result, selection, record) | result._viewer.pop("stored_layers", {})
+    stored_layers = _nuclei_of(result, selection, record) | viewer_state(result).pop(
+        "stored_layers", {}
+    )
     for key, packed in stored_layers.items():
         more, stands_for = _unpack(packed, name, key, channels)
         layers[len(images) : len(images)] = more
@@ -223,12 +228,12 @@ def _layers(result: Result, name: str) -> list[LayerData]:
 
 def _nuclei_of(result: Result, selection: LayerSelection, record: dict[str, Any]) -> dict[str, Any]:
     """The nuclei of cells that were found from Python or the command line, as a stored layer."""
-    if "nuclei" in result._viewer.get("stored_layers", {}) or result.nuclei is None:
+    if "nuclei" in viewer_state(result).get("stored_layers", {}) or result.nuclei is None:
         return {}
-    if (inner := result._nuclei_result) is not None:
-        inner._viewer.setdefault("layer", record)
+    if (inner := nuclei_result(result)) is not None:
+        viewer_state(inner).setdefault("layer", record)
         return {"nuclei": _packed_result(inner, None)}
-    labels = selection.to_output(np.array(result._reader.nuclei, np.int32))
+    labels = selection.to_output(np.array(given_nuclei(result), np.int32))
     return {"nuclei": {"labels": labels, "transform": record["transform"]}}
 
 
@@ -276,14 +281,16 @@ def _space_in_layer(result: Result, state: dict[str, Any]) -> list[int]:
     """The axes of the merged layer, less its channel axis, that were segmented together."""
     record = Record.of(result)
     if not record.space:
-        return _default_record(result, result._layout)["space"]
+        return _default_record(result, result_layout(result))["space"]
     channel = record.channel_axis
     return [axis - (channel is not None and channel < axis) for axis in record.space]
 
 
 def _arrangement(shape: Any, space: list[int]) -> LayerSelection:
     """Converts between a layer of `shape` and the labels, whose other axes are folded into one."""
-    blank = napari.layers.Labels(np.broadcast_to(np.uint8(0), shape))
+    # For a layer without a name napari searches the variables of the first caller outside
+    # site-packages, and the copy that Python makes of them keeps their objects alive.
+    blank = napari.layers.Labels(np.broadcast_to(np.uint8(0), shape), name="blank")
     return LayerSelection((blank,), tuple(space), None, tuple((0, length) for length in shape))
 
 

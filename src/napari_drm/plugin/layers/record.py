@@ -11,6 +11,7 @@ import numpy as np
 from napari.layers import Layer
 from psygnal import Signal
 
+from ...core.api.internals import viewer_state
 from ...core.api.result import Result
 from ...core.api.session import Session
 from ...core.guidance.corrections import Correction
@@ -25,7 +26,7 @@ ROLES = ("mask", "fragments", "seeds")
 class Record:
     """The layers, by name, and the pixels of them that a result was made from.
 
-    It is stored as plain values in ``result._viewer["widget"]``. A result that was not made
+    It is stored as plain values in ``viewer_state(result)["widget"]``. A result that was not made
     from layers has an empty record.
     """
 
@@ -42,7 +43,7 @@ class Record:
     @classmethod
     def of(cls, result: Result) -> Record:
         """Read the record of a result."""
-        values = result._viewer.get("widget", {})
+        values = viewer_state(result).get("widget", {})
         return cls(**{f.name: _tuples(values[f.name]) for f in fields(cls) if f.name in values})
 
     @classmethod
@@ -54,7 +55,7 @@ class Record:
 
     def store(self, result: Result, **changes: Any) -> None:
         """Make this, with some fields changed, the record of a result."""
-        result._viewer["widget"] = asdict(replace(self, **changes))
+        viewer_state(result)["widget"] = asdict(replace(self, **changes))
 
     def renamed(self, names: Mapping[Any, str]) -> Record:
         """The same record after layers were renamed from the keys to the values."""

@@ -1,0 +1,25 @@
+"""What the plugin needs of a `Result` beyond its public names."""
+
+from typing import Any
+
+from .result import Result
+
+
+def viewer_state(result: Result) -> dict[str, Any]:
+    """The JSON values and arrays that the plugin keeps with a result and in its project."""
+    return result._viewer
+
+
+def given_nuclei(result: Result) -> Any:
+    """The nuclei that the cells grew from, with their own labels; None if there are none."""
+    return result._reader.nuclei
+
+
+def nuclei_result(result: Result) -> Result | None:
+    """The segmentation of those nuclei, if they were given as one."""
+    return result._nuclei_result
+
+
+def run_of(result: Result) -> object:
+    """An object that is the same for all the results of one run."""
+    return result._hierarchy
