@@ -19,9 +19,29 @@ class Runs(NamedTuple):
         shifts = self.start + self.length - np.cumsum(self.length)
         return np.repeat(shifts, self.length) + np.arange(self.length.sum())
 
+    @property
+    def part_size(self) -> np.ndarray:
+        """For each run, the pixels in its part."""
+        return np.bincount(self.part, self.length)[self.part]
+
+    def where(self, chosen: np.ndarray) -> "Runs":
+        return Runs(*(values[chosen] for values in self))
+
+    def hold(self, pixels: np.ndarray) -> np.ndarray:
+        """For each run, whether its part holds one of these flat indices."""
+        before = np.searchsorted(self.start, pixels, side="right") - 1
+        run, pixels = before[before >= 0], pixels[before >= 0]
+        return np.isin(self.part, self.part[run[pixels < self.start[run] + self.length[run]]])
+
 
 def small_parts(mask: np.ndarray, pixels: float) -> Runs:
-    """The parts that have fewer than so many pixels. The time goes by runs, not by pixels."""
+    """The parts that have fewer than so many pixels."""
+    runs = runs_of(mask)
+    return runs.where(runs.part_size < pixels)
+
+
+def runs_of(mask: np.ndarray) -> Runs:
+    """All parts. The time goes by runs, not by pixels."""
     depth, height, width = mask.shape
     # An empty column and an empty row keep rows and planes from running into the next.
     padded = np.zeros((depth, height + 1, width + 1), bool)
@@ -31,9 +51,8 @@ def small_parts(mask: np.ndarray, pixels: float) -> Runs:
     part, length = np.arange(len(start)), stop - start
     for stride in padded.strides[depth == 1 : 2]:
         _join_runs(start, stop, stride, part)
-    small = np.flatnonzero((np.bincount(part, length) < pixels)[part])
-    start = np.ravel_multi_index(np.unravel_index(start[small], padded.shape), mask.shape)
-    return Runs(start, length[small], part[small])
+    row, x = np.divmod(start, width + 1)
+    return Runs((row - row // (height + 1)) * width + x, length, part)
 
 
 @lean_kernel

@@ -27,6 +27,15 @@ class Graph(NamedTuple):
     boundary: np.ndarray  # (edges, 3) float32: area, and sums of edge strength and its square
 
 
+class _HashTable(NamedTuple):
+    """The edges found so far. Those of one hash form a chain, each as its number plus 1."""
+
+    buckets: np.ndarray  # the first edge of each chain
+    following: np.ndarray  # for each edge, the next of its chain
+    ends: np.ndarray
+    boundary: np.ndarray
+
+
 def build_graph(
     fragments: np.ndarray,
     count: int,
@@ -93,9 +102,9 @@ def _edges_in(
     width = fragments.shape[2]
     most = 3 * (back - front) * (bottom - top) * width
     ends, boundary = np.empty((most, 2), np.int32), np.empty((most, 3), np.float32)
-    table = np.zeros(_BUCKETS, np.int32), np.empty(most, np.int32), np.empty(width + 1, np.uint32)
-    pixels = (fragments.ravel(), edges.ravel(), *fragments.shape)
-    count = _gather_edges(*pixels, areas, *box, *table, ends, boundary)
+    table = _HashTable(np.zeros(_BUCKETS, np.int32), np.empty(most, np.int32), ends, boundary)
+    columns, shape = np.empty(width + 1, np.uint32), fragments.shape
+    count = _gather_edges(fragments.ravel(), edges.ravel(), shape, areas, box, table, columns)
     return ends[:count].copy(), boundary[:count].copy()
 
 
@@ -103,24 +112,16 @@ def _edges_in(
 def _gather_edges(
     fragments: np.ndarray,
     edges: np.ndarray,
-    depth: int,
-    height: int,
-    width: int,
+    shape: tuple[int, int, int],
     areas: np.ndarray,
-    front: int,
-    back: int,
-    top: int,
-    bottom: int,
-    buckets: np.ndarray,
-    following: np.ndarray,
+    box: tuple[int, int, int, int],
+    table: _HashTable,
     columns: np.ndarray,
-    ends: np.ndarray,
-    boundary: np.ndarray,
 ) -> int:
-    """Add up the faces of each pair of fragments in a hash table, and count the pairs.
-
-    ``buckets`` and ``following`` chain the edges of one hash, each as its number plus 1.
-    """
+    """Add up the faces of each pair of fragments in the table, and count the pairs."""
+    depth, height, width = shape
+    front, back, top, bottom = box
+    buckets, following, ends, boundary = table
     count = 0
     for z in range(front, back):
         for y in range(top, bottom):
