@@ -60,8 +60,10 @@ def segment(
     preset : str or Preset
         "general", "nuclei", "cells", "membranes" or "paper", or what `learn` returns.
     strength : float
-        From 0, which keeps the fragments, to 1, which merges all that touch. Results are nested.
-        With ``pick``, it shrinks or grows the objects.
+        From 0 to 1. A higher one merges more, and the regions are nested: 0 keeps the fragments,
+        and 1 merges all that touch. Where the preset has a background, it also drops faint
+        objects, so that at 1 there may be none left. For "cells" with nuclei it moves the cells'
+        outlines instead, and with ``pick`` it shrinks or grows the objects.
     lambda1 : float, optional
         For "paper" only: the paper's parameter, in place of ``strength``.
     invert : bool
