@@ -120,3 +120,15 @@ def test_a_mask_may_hide_all_or_nearly_all(nuclei, shown):
     mask = np.arange(NUCLEI.size).reshape(NUCLEI.shape) < shown
     labels = segment(IMAGE, preset="cells", nuclei=nuclei, channel_axis=0, mask=mask).labels
     assert labels.shape == mask.shape and not labels[~mask].any()
+
+
+@pytest.mark.parametrize("strength", [0.2, 0.5])
+def test_min_size_clears_the_cells_that_are_smaller_at_this_strength(result, strength):
+    cells = result.remerge(strength=strength)
+    size = np.bincount(cells.labels.ravel())
+    limit = int(np.sort(size[1:][size[1:] > 0])[2])
+    kept = (size >= limit)[cells.labels]
+    cleared = cells.remerge(min_size=limit)
+    assert cleared.n_regions == cells.n_regions - 2
+    np.testing.assert_array_equal(cleared.labels, cells.labels * kept)
+    np.testing.assert_array_equal(cleared.nuclei, cells.nuclei * kept)

@@ -42,3 +42,20 @@ def test_cells_of_version_2_open_with_their_nuclei_and_all_seeds(model, widget, 
         widget.settings.strength.value = 0.8
         settle(widget)
     np.testing.assert_array_equal(merged.data, expected["stronger"])
+
+
+@pytest.mark.parametrize("name", ["pick_grown", "general_volume_fill"])
+def test_the_brush_changes_only_its_own_pixel(name, model, widget, settle):
+    with all_out_of_order():
+        model.open(
+            DATA.parents[2] / "io" / "data" / "version2" / f"{name}.drm", plugin="napari-drm"
+        )
+        settle(widget)
+        merged = widget.live.outputs.merged
+        before, pixel = np.array(merged.data), (5,) * merged.ndim
+        merged.data_setitem(tuple(np.array(pixel)[:, None]), 999)
+        widget.live.collect_paint()
+        settle(widget)
+    assert widget.live.result.labels[pixel] == 999
+    assert np.count_nonzero(widget.live.result.labels != before) == 1
+    np.testing.assert_array_equal(merged.data, widget.live.result.labels)
