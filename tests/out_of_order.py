@@ -10,6 +10,7 @@ from napari_drm.core.cues.background import Objects
 from napari_drm.core.merging.levels import Slider
 from napari_drm.core.merging.nng import Weights
 from napari_drm.core.picking import state
+from napari_drm.core.pipeline.frames import FrameReader
 from napari_drm.core.presets.registry import RECIPES
 
 
@@ -43,6 +44,8 @@ def presets_out_of_order(fault=refuse):
 @contextmanager
 def all_out_of_order():
     with presets_out_of_order(), ExitStack() as stack:
+        # A result that was made before still has the recipe that made it.
+        stack.enter_context(mock.patch.object(FrameReader, "cues", refuse))
         for step in ("find_outlines", "guess", "amend", "Ancestors"):
             stack.enter_context(mock.patch.object(state, step, refuse))
         yield

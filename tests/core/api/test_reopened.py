@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from out_of_order import all_out_of_order, presets_out_of_order
+from out_of_order import all_out_of_order, presets_out_of_order, refuse
 
 import napari_drm
 from napari_drm import Correction, Result, Session
-from napari_drm.core.guidance import carving
+from napari_drm.core.guidance import refragment
 from napari_drm.core.picking import amend, guess
 from napari_drm.core.presets.registry import RECIPES
 
@@ -151,7 +151,7 @@ def test_after_its_preset_has_changed_a_fragment_is_divided_along_the_gradient(f
 def test_new_seeds_leave_stored_pieces_and_carved_objects_alone(monkeypatch):
     result = anew("nuclei_plane")
     points = two_ends_of_a_free_fragment(result)
-    monkeypatch.setattr(carving, "BALL_RADIUS", 0.1)
+    monkeypatch.setattr(refragment, "carve", refuse)
     with presets_out_of_order(outdated):
         labels = with_more_seeds(reopened(result), points, [900, 901]).labels
     touched = result.labels == result.labels[tuple(points[0])]

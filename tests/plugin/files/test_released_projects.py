@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 from out_of_order import all_out_of_order
 
+from napari_drm.plugin.base import warmup
+
 DATA = Path(__file__).parent / "data"
+
+
+@pytest.fixture
+def warmed_up(widget):
+    """The widget runs each preset once when it opens, which needs them to be in order."""
+    warmup.wait(lambda stage, fraction: None)
 
 
 @pytest.mark.parametrize("name", ["widget_version1", "console_version1"])
@@ -28,7 +36,7 @@ def test_they_open_whole_and_can_be_worked_on(name, model, widget, settle):
     np.testing.assert_array_equal(merged.data, expected["stronger"])
 
 
-def test_cells_of_version_2_open_with_their_nuclei_and_all_seeds(model, widget, settle):
+def test_cells_of_version_2_open_with_their_nuclei_and_all_seeds(model, widget, settle, warmed_up):
     expected = np.load(DATA / "version2_labels.npz")
     with all_out_of_order():
         model.open(DATA / "widget_version2.drm", plugin="napari-drm")
@@ -45,7 +53,7 @@ def test_cells_of_version_2_open_with_their_nuclei_and_all_seeds(model, widget, 
 
 
 @pytest.mark.parametrize("name", ["pick_grown", "general_volume_fill"])
-def test_the_brush_changes_only_its_own_pixel(name, model, widget, settle):
+def test_the_brush_changes_only_its_own_pixel(name, model, widget, settle, warmed_up):
     with all_out_of_order():
         model.open(
             DATA.parents[2] / "io" / "data" / "version2" / f"{name}.drm", plugin="napari-drm"
