@@ -219,6 +219,34 @@ def test_the_metadata_is_the_users():
     assert len(Session(back.remerge(seeds=[[9, 9]])).seeds[0]) == 1
 
 
+def test_a_state_that_is_stored_within_another_keeps_its_own_arrays():
+    """The widget stores the nuclei of its cells in this way."""
+    outer, inner = anew("general_plane"), anew("nuclei_plane")
+    outer.metadata["inner"], outer.metadata["odd"] = inner.to_state(), {"$dict": {"$array": 1}}
+    back = reopened(outer).metadata
+    assert back["odd"] == outer.metadata["odd"]
+    again = Result.from_state(inner.image, *back["inner"])
+    np.testing.assert_array_equal(again.oversegmentation, inner.oversegmentation)
+
+
+@pytest.mark.parametrize("preset", ["general", "nuclei", "cells"])
+@pytest.mark.parametrize("pick", [False, True])
+def test_an_empty_movie_reopens(preset, pick):
+    result = napari_drm.segment(np.zeros((2, 20, 20)), preset=preset, time_axis=0, pick=pick)
+    seeded = [r.remerge(seeds=[[1, 5, 5]]) for r in (reopened(result), result)]
+    np.testing.assert_array_equal(reopened(seeded[0]).remerge(min_size=1).labels, seeded[1].labels)
+
+
+def test_a_longer_stroke_amends_the_object_in_its_own_frame_only():
+    image = anew("pick_plane").image
+    strokes = np.zeros((2, *image.shape), int)
+    strokes[:, 36, 30:36], strokes[:, 54, 84:88] = 1, 2
+    result = napari_drm.segment(np.stack([image] * 2), time_axis=0, pick=True, seeds=strokes)
+    strokes[1, 36, 36:70] = 1
+    changed = reopened(result).remerge(seeds=strokes).labels != result.labels
+    assert changed[1, 36, 69] and not changed[0].any() and not changed[result.labels > 0].any()
+
+
 def test_the_script_of_a_reopened_result_says_that_its_labels_may_differ():
     session = Session(reopened(anew("general_plane")))
     assert "labels may differ" in session.script()

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 _ARRAY = "$array"  # the key of a dict that stands for an array
+_DICT = "$dict"  # wraps a dict that would be taken for either, as in a stored state within another
 
 
 def detach_arrays(value: Any, arrays: dict[str, np.ndarray], prefix: str) -> Any:
@@ -14,7 +15,8 @@ def detach_arrays(value: Any, arrays: dict[str, np.ndarray], prefix: str) -> Any
         arrays[name] = value
         return {_ARRAY: name}
     if isinstance(value, dict):
-        return {key: detach_arrays(item, arrays, prefix) for key, item in value.items()}
+        plain = {key: detach_arrays(item, arrays, prefix) for key, item in value.items()}
+        return {_DICT: plain} if set(plain) in ({_ARRAY}, {_DICT}) else plain
     if isinstance(value, list | tuple):
         return [detach_arrays(item, arrays, prefix) for item in value]
     return value.item() if isinstance(value, np.generic) else value
@@ -25,5 +27,7 @@ def attach_arrays(value: Any, arrays: dict[str, np.ndarray]) -> Any:
     if isinstance(value, dict):
         if set(value) == {_ARRAY} and value[_ARRAY] in arrays:
             return arrays[value[_ARRAY]]
+        if set(value) == {_DICT} and isinstance(value[_DICT], dict):
+            value = value[_DICT]
         return {key: attach_arrays(item, arrays) for key, item in value.items()}
     return [attach_arrays(item, arrays) for item in value] if isinstance(value, list) else value
