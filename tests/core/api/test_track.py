@@ -177,7 +177,7 @@ def test_doubts_point_at_a_link_that_could_go_either_way():
 
 def test_stored_tracks_come_back_whole():
     tracks = napari_drm.track(squares(), spacing=(1, 2), interval=3).link(at(2, 0), at(3, 1))
-    back = unpack_tracks(*pack_tracks(tracks))
+    back = unpack_tracks(pack_tracks(tracks))
     assert np.array_equal(back.labels, tracks.labels) and back.corrections == tracks.corrections
     assert back.summary().equals(tracks.summary())
 
@@ -189,7 +189,7 @@ def test_empty_frames(empty):
     tracks = napari_drm.track(movie, image=movie)
     expected = {1: 3, 4: 6, 6: 0}[len(empty)]
     assert len(tracks.summary()) == expected and len(tracks.measure()) == 3 * (6 - len(empty))
-    assert np.array_equal(unpack_tracks(*pack_tracks(tracks)).labels > 0, movie > 0)
+    assert np.array_equal(unpack_tracks(pack_tracks(tracks)).labels > 0, movie > 0)
 
 
 def test_one_frame_and_a_mask_get_a_note():

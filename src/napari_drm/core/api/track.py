@@ -89,7 +89,7 @@ def track(
     if unused := len(settle(edits, lineage.object_at).unused):
         notes.append(f"{unused} of the corrections no longer lie on objects, and had no effect.")
     report("Done", 1.0)
-    return Tracks(lineage, source, edits, notes)
+    return Tracks(lineage, source._replace(given=len(edits)), edits, notes)
 
 
 def _of_result(result: Result, interval: float | None) -> Source:
@@ -100,7 +100,7 @@ def _of_result(result: Result, interval: float | None) -> Source:
             f"{layout.image_shape} is a movie, segment it with time_axis."
         )
     stated = result.metadata.get("geometry", {}).get("spacing", [1.0])[0]
-    return Source(layout.without_channels(), float(interval or stated), Scan(result.image, layout))
+    return Source(layout.without_channels(), float(interval or stated), Scan(result.image, layout), result=result)
 
 
 def _of_labels(
@@ -127,12 +127,20 @@ def _readings(
     settings, found = result.settings, dict[int, list[Reading]]()
     if settings.pick or settings.lambda1 is not None:
         return found
+    # Unless the brush was used, a reading only renames fragments, and no pixels need be drawn.
+    painted = any(correction.kind == "paint" for correction in result.corrections)
+    fragments = [] if painted else [*map(Coded.of, layout.to_engine(result.oversegmentation))]
     for strength in {min(max(settings.strength + step, 0), 1) for step in OTHER_STRENGTHS}:
         check()
         other, remoteness = result.remerge(strength=strength), abs(strength - settings.strength)
-        if remoteness and other.n_regions <= MOST_REGIONS * result.n_regions:
-            for t, frame in enumerate(layout.to_engine(other.labels)):
-                found.setdefault(t, []).append(Reading(Coded.of(frame), remoteness))
+        if not remoteness or other.n_regions > MOST_REGIONS * max(result.n_regions, 1):
+            continue
+        if painted:
+            frames = [*map(Coded.of, layout.to_engine(other.labels))]
+        else:
+            frames = [Coded(start, other._labelling.table[value]) for start, value in fragments]
+        for t, frame in enumerate(frames):
+            found.setdefault(t, []).append(Reading(frame, remoteness))
     return found
 
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 Point = tuple[int, ...]
+STORED = "tracks"  # their key among what a project keeps beside a result
 
 
 class Source(NamedTuple):
@@ -29,6 +30,8 @@ class Source(NamedTuple):
     interval: float
     scan: Scan | None = None  # the image
     lazy: bool = False  # whether the labels may be too large for the memory
+    result: Any = None  # the Result, unless a label movie was tracked
+    given: int = 0  # how many of the corrections `track` was given; the others came after
 
 
 class Tracks:
@@ -254,29 +257,51 @@ def lazy_labels(tracks: Tracks) -> Any:
     return da.map_blocks(draw, chunks=chunks, meta=meta, name=f"tracks-{uuid.uuid4().hex}")
 
 
-def pack_tracks(tracks: Tracks) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """JSON values and arrays that hold all of the tracks but their image."""
-    layout = tracks._layout
+def pack_tracks(tracks: Tracks) -> dict[str, Any]:
+    """All of the tracks but their image, as "info" of JSON values and "arrays"."""
+    layout, source = tracks._layout, tracks._source
     info = {
         "shape": list(layout.shape),
         "time_axis": layout.time_axis,
         "spacing": [float(step) for step in layout.spacing],
-        "interval": tracks._source.interval,
-        "lazy": tracks._source.lazy,
+        "interval": source.interval,
+        "given": source.given,
+        "lazy": source.lazy,
         "corrections": [[kind, *map(list, points)] for kind, *points in tracks.corrections],
         "notes": list(tracks.notes),
     }
-    return info, tracks._lineage.to_arrays()
+    return {"info": info, "arrays": tracks._lineage.to_arrays()}
 
 
-def unpack_tracks(
-    info: Mapping[str, Any], arrays: Mapping[str, np.ndarray], scan: Scan | None = None
-) -> Tracks:
-    """The inverse of `pack_tracks`. Nothing is tracked again."""
+def unpack_tracks(packed: Mapping[str, Any], result: Any = None) -> Tracks:
+    """The inverse of `pack_tracks`, for the tracks of this result. Nothing is tracked again."""
+    info = packed["info"]
     layout = find_layout(tuple(info["shape"]), None, info["time_axis"], tuple(info["spacing"]))
+    scan = None if result is None else Scan(result.image, result._layout)
     return Tracks(
-        Lineage.from_arrays(space_of(layout), arrays),
-        Source(layout, info["interval"], scan, info["lazy"]),
+        Lineage.from_arrays(space_of(layout), packed["arrays"]),
+        Source(layout, info["interval"], scan, info["lazy"], result, info["given"]),
         [checked_edit(correction, layout) for correction in info["corrections"]],
         info["notes"],
     )
+
+
+def stored_tracks(result: Any, stored: Mapping[str, Any]) -> Tracks | None:
+    """The tracks among what a project keeps beside a result, if they are of its shape."""
+    packed = stored.get(STORED)
+    if packed is None or tuple(packed["info"]["shape"]) != result._layout.shape:
+        return None
+    return unpack_tracks(packed, result)
+
+
+def tracks_script(tracks: Tracks, movie: str) -> str:
+    """Lines of Python that set `tracks` to these, from the code of the first arguments."""
+    source, corrections = tracks._source, tracks.corrections
+    arguments = [movie, f"interval={source.interval!r}"]
+    if source.result is None:
+        arguments.append(f"spacing={tuple(map(float, source.layout.spacing))!r}")
+    if given := corrections[: source.given]:
+        arguments.append("".join(["corrections=[", *(f"\n        {c!r}," for c in given), "\n    ]"]))
+    lines = ["tracks = napari_drm.track(", *(f"    {argument}," for argument in arguments), ")"]
+    lines += [f"tracks = tracks.{c[0]}{c[1:]!r}" for c in corrections[source.given :]]
+    return "\n".join([*lines, ""])

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -65,10 +64,12 @@ def read_frame(
     """From (z, y, x) arrays. Objects are in the order of their first pixels, not their values."""
     readings = sorted(readings, key=lambda reading: reading.remoteness)
     codes = [Coded.of(labels), *(reading.labels for reading in readings)]
-    start = np.sort(np.concatenate([code.start for code in codes]))
+    cuts = {id(code.start): code.start for code in codes}  # readings often share theirs
+    start = np.sort(np.concatenate(list(cuts.values())), kind="stable")
     start = start[np.diff(start, prepend=-1) > 0]
     stop = np.append(start[1:], labels.size)
-    values = np.stack([code.at(start).astype(np.int64) for code in codes], axis=1)
+    within = {key: np.searchsorted(cut, start, side="right") - 1 for key, cut in cuts.items()}
+    values = np.column_stack([code.value[within[id(code.start)]].astype(np.int64) for code in codes])
     used = values.any(axis=1)
     light = _light(image, labels, start)[used]
     first, piece = _distinct_rows(values[used])
@@ -114,23 +115,21 @@ def _candidates(
     """
     usual = values[:, 0] != 0
     usual_region = np.unique(values[:, 0], return_inverse=True)[1]
-    found: dict[bytes, float] = {}
-    for column, remote in zip(values.T, remoteness, strict=True):
+    # Regions of different readings are the same if the random marks of their pieces sum alike.
+    marks = np.random.default_rng(0).integers(1 << 63, size=len(size), dtype=np.uint64)
+    pieces, keys, remote = [], [], []
+    for column, far in zip(values.T, remoteness, strict=True):
         region = np.unique(column, return_inverse=True)[1]
         is_new = np.bincount(region, size * ~usual) >= MOSTLY_NEW * np.bincount(region, size)
         kept = (column != 0) & (is_new[region] != usual)
         kept &= ~usual | (np.bincount(usual_region, ~kept) == 0)[usual_region]
-        pieces = np.flatnonzero(kept)
-        pieces = pieces[np.argsort(region[pieces], kind="stable")]
-        bounds = np.flatnonzero(np.diff(region[pieces], prepend=-1, append=-1)).tolist()
-        for begin, end in pairwise(bounds):
-            found.setdefault(pieces[begin:end].tobytes(), remote)
-    groups = sorted(((np.frombuffer(k, np.intp), v) for k, v in found.items()), key=_first_piece)
-    indices = np.concatenate([np.empty(0, np.intp), *(pieces for pieces, _ in groups)])
-    starts = np.cumsum([0, *(len(pieces) for pieces, _ in groups)])
-    members = sparse.csr_array((np.ones(len(indices)), indices, starts), (len(groups), len(size)))
-    return members, np.array([remote for _, remote in groups])
-
-
-def _first_piece(group: tuple[np.ndarray, float]) -> int:
-    return int(group[0][0])
+        key = np.zeros(len(size), np.uint64)
+        np.add.at(key, region[kept], marks[kept])
+        pieces.append(np.flatnonzero(kept))
+        keys.append(key[region[kept]])
+        remote.append(np.full(kept.sum(), far))
+    piece = np.concatenate(pieces)
+    first, candidate = _distinct_rows(np.concatenate(keys)[:, None])
+    members = sparse.csr_array((np.ones(len(piece)), (candidate, piece)), (len(first), len(size)))
+    members.data[:] = 1
+    return members, np.concatenate(remote)[first]

@@ -37,9 +37,6 @@ class Coded(NamedTuple):
         start = np.flatnonzero(begins)
         return cls(start, labels.ravel()[start])
 
-    def at(self, pixels: np.ndarray) -> np.ndarray:
-        return self.value[np.searchsorted(self.start, pixels, side="right") - 1]
-
 
 def paint(runs: Runs, values: np.ndarray, volume: Volume) -> np.ndarray:
     """A frame in which each owner has its value. The runs must be in order."""

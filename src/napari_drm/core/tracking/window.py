@@ -14,6 +14,7 @@ from .rates import Setting, rates
 from .solver import solve
 
 ROUNDS = 4
+FEW_OBJECTS = 2000  # with more, the steps settle at once, and the second round's moves are kept
 LEAST_STEP = 0.1  # diameters; the first guess of the steps' errors is no smaller
 MAY_VANISH = 0.05  # gaps are tried after objects that are this likely to have no successor
 CAUTION = 1.5  # with which the doubts add up to about the number of wrong links
@@ -59,10 +60,11 @@ def track_window(objects: Objects, given: Given, progress: Callable[[float], Non
             steps = expected_steps(objects, moves, beliefs.move, steps, evidence.scale)
             direct = frame[moves.target] == frame[moves.source] + 1
             may_vanish = beliefs.present - moves.leaving(beliefs.move * direct, count) > MAY_VANISH
-        offer = Offer._make(_allowed(m, given) for m in offer_moves(objects, steps, may_vanish))
-        earlier, moves = moves, offer.joined()
-        beliefs = beliefs._replace(move=moves.values_from(earlier, beliefs.move, count))
-        setting = Setting.of(objects, steps, evidence.scale)
+        if turn < 2 or count < FEW_OBJECTS:
+            offer = Offer._make(_allowed(m, given) for m in offer_moves(objects, steps, may_vanish))
+            earlier, moves = moves, offer.joined()
+            beliefs = beliefs._replace(move=moves.values_from(earlier, beliefs.move, count))
+            setting = Setting.of(objects, steps, evidence.scale)
         gain = evidence.weigh(offer, beliefs.move, steps, setting.traits())
         rate, start, end = rates(objects, offer, beliefs, setting, has_past, has_future)
         gain += rate - end[moves.source] - start[moves.target] - np.append(start, 0)[moves.second]
