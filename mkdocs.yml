@@ -17,11 +17,13 @@ nav:
       - how-to/whole-cells.md
       - how-to/outline-an-organ.md
       - how-to/teach-it.md
+      - how-to/track-cells.md
       - how-to/process-a-folder.md
   - Reference:
       - presets.md
       - working-live.md
       - measurements.md
+      - tracking.md
       - files.md
       - project-format.md
       - command-line.md

@@ -24,6 +24,9 @@ contributions:
     - id: napari-drm.sample_pet
       title: PET phantom sample
       python_name: napari_drm.plugin.samples:pet
+    - id: napari-drm.sample_movie
+      title: Movie sample
+      python_name: napari_drm.plugin.samples:movie
     - id: napari-drm.read
       title: Open a calibrated image or a project
       python_name: napari_drm.plugin.files.reader:get_reader
@@ -121,3 +124,4 @@ contributions:
     - {key: tissue, display_name: Stained tissue (RGB), command: napari-drm.sample_tissue}
     - {key: membranes, display_name: Membranes (synthetic 3D), command: napari-drm.sample_membranes}
     - {key: pet, display_name: PET phantom (synthetic 3D), command: napari-drm.sample_pet}
+    - {key: movie, display_name: Dividing nuclei (synthetic movie), command: napari-drm.sample_movie}

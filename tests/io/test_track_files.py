@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 import tifffile
-from moving_cells import moving_cells
 from track_scores import score_tracks
 
 import napari_drm
-from napari_drm.io.geometry import Geometry
+from napari_drm.core.api.tracks import calibrated
 from napari_drm.io.track_files import write_ctc, write_geff
+from napari_drm.samples.movie import moving_cells
 
 
 @pytest.fixture(scope="module", params=[(90, 90), (3, 90, 90)], ids=["planes", "volumes"])
@@ -47,7 +47,7 @@ def test_geff_reads_back_as_the_same_graph(tracks, tmp_path):
     from geff.validate.data import ValidationConfig
 
     path = tmp_path / "tracks.geff"
-    write_geff(path, tracks, Geometry("tyx", unit="micrometer", time_unit="minute"))
+    write_geff(path, calibrated(tracks, {"unit": "micrometer", "time_unit": "minute"}))
     graph, metadata = geff.read(path, data_validation=ValidationConfig(graph=True, lineage=True))
     ids = dict(graph.nodes(data="track_id"))
     assert {ids[b]: ids[a] for a, b in graph.edges if ids[a] != ids[b]} == tracks.parents

@@ -60,7 +60,7 @@ def open_job(
     per_slice = image.geometry.axes == "zyx" and (options.per_slice or made_on_slices)
     spacing = options.spacing or (None if image.geometry.is_calibrated else settings.spacing)
     if spacing is not None:
-        image = _with_spacing(image, spacing, "yx" if per_slice else image.geometry.space_axes)
+        image = with_spacing(image, spacing, "yx" if per_slice else image.geometry.space_axes)
 
     pixels, axes = image.for_segment(per_slice)
     arguments = settings.as_kwargs() | axes
@@ -104,7 +104,7 @@ def images_to_measure(job: FileJob, opened: Opened, options: BatchOptions) -> li
     return images or [replace(opened.image, geometry=opened.file.geometry)]
 
 
-def _with_spacing(image: ImageFile, spacing: tuple[float, ...], needed: str) -> ImageFile:
+def with_spacing(image: ImageFile, spacing: tuple[float, ...], needed: str) -> ImageFile:
     if not len(needed) <= len(spacing) <= len(image.geometry.space_axes):
         raise ValueError(
             f"The spacing {spacing} does not fit an image with the axes {image.geometry.axes}. "

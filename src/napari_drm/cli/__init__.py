@@ -35,6 +35,10 @@ def _run(options: Namespace) -> int:
         from .measure import run_measure
 
         return run_measure(options)
+    if options.command == "track":
+        from .track import run_track
+
+        return run_track(options)
     from ..batch.workers import Workers
 
     with Workers() as workers:

@@ -22,6 +22,7 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
         ("demo", "open napari with a sample already segmented", _add_demo),
         ("segment", "segment image files and folders", _add_segment),
         ("measure", "measure saved labels, also on another scan", _add_measure),
+        ("track", "follow cells through time, in movies or their labels", _add_track),
         ("learn", "learn a preset from a few outlined objects", _add_learn),
     ):
         command = commands.add_parser(name, help=summary, allow_abbrev=name == "demo")
@@ -108,6 +109,17 @@ def _add_measure(parser: argparse.ArgumentParser) -> None:
     add("--renumber", action="store_true", help="number the labels 1..N in every output")
     add("--overwrite", action="store_true", help="replace existing outputs")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
+
+
+def _add_track(parser: argparse.ArgumentParser) -> None:
+    from .setting_options import add_preset_fields, add_settings
+    from .track import add_arguments
+
+    add_arguments(parser)
+    _add_columns(parser.add_argument)
+    add_settings(parser.add_argument_group("settings, for movies that are segmented").add_argument)
+    _add_image(parser.add_argument_group("reading the movie").add_argument)
+    add_preset_fields(parser.add_argument_group("advanced (default: the preset's)").add_argument)
 
 
 def _add_learn(parser: argparse.ArgumentParser) -> None:

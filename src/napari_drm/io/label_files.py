@@ -26,9 +26,11 @@ _SAME_STEP = 0.01  # programs round a pixel size differently
 _MOST_CLASSES, _PIECES_PER_CLASS = 8, 3  # few labels, in this many pieces each, name no objects
 
 
-def read_labels(path: Path, *, lazy: bool = False) -> ImageFile:
+def read_labels(
+    path: Path, *, lazy: bool = False, series: int | str = 0, axes: str | None = None
+) -> ImageFile:
     """Read labels or a mask, also from a colour picture or a JPEG, and say what was assumed."""
-    file = read_image(path, as_labels=True, lazy=lazy)
+    file = read_image(path, as_labels=True, lazy=lazy, series=series, axes=axes)
     if file.is_labels:
         return file
     labels = file.data

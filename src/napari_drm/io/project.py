@@ -4,11 +4,14 @@ import json
 import math
 import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..core.api.internals import viewer_state
 from ..core.api.result import Result
 from ..core.api.stored import VERSION
+from ..core.api.tracks import STORED, Tracks, pack_tracks, source_of, unpack_tracks
 from .atomic import PathLike, atomic_write
 from .errors import FileError, check_fits, damaged, reading
 from .reference import find_reference, follow_reference
@@ -19,7 +22,11 @@ _LARGE_IMAGE_BYTES = 256 * 2**20
 
 
 def save(
-    path: PathLike, result: Result, *, overwrite: bool = False, image_path: PathLike | None = None
+    path: PathLike,
+    result: Result | Tracks,
+    *,
+    overwrite: bool = False,
+    image_path: PathLike | None = None,
 ) -> None:
     """Save a result whole, so that work on it can go on later.
 
@@ -27,8 +34,9 @@ def save(
     ----------
     path : path
         The file to write. It must end in ``.drm``.
-    result : Result
+    result : Result or Tracks
         Its image, fragments, merge tree, settings, seeds, corrections and metadata are stored.
+        Tracks are stored with their corrections, and with the result that was tracked, if any.
     overwrite : bool
         Whether an existing file may be replaced. A failed write leaves it whole.
     image_path : path, optional
@@ -40,10 +48,20 @@ def save(
     >>> napari_drm.save("coins.drm", napari_drm.segment(skimage.data.coins()))
     """
     path = Path(path)
-    if not isinstance(result, Result):
-        raise TypeError(f"save(path, result) needs a Result, not {type(result).__name__}.")
+    if not isinstance(result, Result | Tracks):
+        raise TypeError(
+            f"save(path, result) needs a Result or Tracks, not {type(result).__name__}."
+        )
     if path.suffix.lower() != ".drm":
         raise ValueError(f"A project's name must end in .drm, unlike {path}.")
+    if isinstance(result, Tracks):
+        packed, tracked = pack_tracks(result), source_of(result).result
+        if tracked is None:
+            arrays = {f"state/{name}": array for name, array in packed["arrays"].items()}
+            return _write(path, {"tracks": packed["info"]}, arrays, overwrite)
+        result = tracked.remerge()  # a copy, as the user's own result never changes
+        assert isinstance(result, Result)
+        viewer_state(result)["stored"] = viewer_state(result).get("stored", {}) | {STORED: packed}
     info, state = result.to_state()
     arrays = {f"state/{name}": array for name, array in state.items()}
     image = np.asarray(result.image)
@@ -52,7 +70,13 @@ def save(
         reference = find_reference(image, Path(image_path), path.absolute().parent)
     if reference is None:
         arrays["image"] = image
-    document = {"format": _FORMAT, "version": VERSION, "image": reference, "result": info}
+    _write(path, {"image": reference, "result": info}, arrays, overwrite)
+
+
+def _write(
+    path: Path, parts: dict[str, Any], arrays: dict[str, np.ndarray], overwrite: bool
+) -> None:
+    document = {"format": _FORMAT, "version": VERSION, **parts}
     with (
         atomic_write(path, overwrite=overwrite) as draft,
         zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
@@ -63,7 +87,7 @@ def save(
                 np.lib.format.write_array(stream, array, allow_pickle=False)
 
 
-def load(path: PathLike) -> Result:
+def load(path: PathLike) -> Any:
     """Open a project written by `save` or by the plugin, without segmenting again.
 
     Parameters
@@ -73,8 +97,9 @@ def load(path: PathLike) -> Result:
 
     Returns
     -------
-    Result
-        With the labels that were saved, even if the preset has changed since.
+    Result or Tracks
+        With the labels that were saved, even if the preset has changed since. A result's tracks
+        are its ``tracks``. Only the project of a tracked label movie gives `Tracks` alone.
 
     Raises
     ------
@@ -102,6 +127,8 @@ def load(path: PathLike) -> Result:
             for name in archive.namelist()
             if name.startswith("state/") and name.endswith(".npy")
         }
+        if "tracks" in document:
+            return unpack_tracks({"info": document["tracks"], "arrays": state})
         if document["image"] is None:
             image = _read_array(path, archive, "image.npy")
         else:

@@ -1,19 +1,75 @@
-"""Tracks for other programs: the Cell Tracking Challenge's folder, and GEFF."""
+"""Tracks for other programs: labels, tables, the Cell Tracking Challenge's folder, and GEFF."""
 
 import re
 import secrets
 import shutil
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ..core.api.tracks import Tracks
-from .atomic import PathLike, atomic_write, long_path
+from ..core.api.tracks import Tracks, lineage_of, source_of
+from .atomic import PathLike, atomic_write, check_target, long_path
 from .errors import require
+from .formats import write_labels
 from .geometry import Geometry
+from .tables import with_units, write_table
 
 _CTC_FILE = re.compile(r"mask\d+\.tif|res_track\.txt")
 _MOST_CTC_TRACKS = np.iinfo(np.uint16).max
+# What the name of each kind of output ends in.
+ENDINGS = {
+    "labels": "_tracked.ome.tif",
+    "objects": "_objects.csv",
+    "tracks": "_tracks.csv",
+    "ctc": "_ctc",
+    "geff": ".geff",
+}
+
+
+def geometry_of(tracks: Tracks) -> Geometry:
+    """The tracks' own steps, with time first, and the units and place that their file states."""
+    source, steps = source_of(tracks), source_of(tracks).layout.spacing
+    stated = Geometry.from_dict(source.geometry or {})
+    spacing = (source.interval, *(stated.spacing[1], *map(float, steps))[-3:])
+    return replace(stated, axes="t" + "zyx"[-len(steps) :], spacing=spacing)
+
+
+def check_outputs(outputs: Mapping[str, Path], overwrite: bool) -> None:
+    """Raise if one of the outputs, by kind, could not be written."""
+    for kind, path in outputs.items():
+        (check_ctc_target if kind == "ctc" else check_target)(path, overwrite)
+    if "geff" in outputs:
+        require("geff")
+
+
+def write_outputs(
+    outputs: Mapping[str, Path],
+    tracks: Tracks,
+    *,
+    columns: Iterable[str] | None = None,
+    overwrite: bool = False,
+    progress: Callable[[str, float], None] = lambda stage, fraction: None,
+) -> None:
+    """Write each kind of output, as `ENDINGS` names them, to its path."""
+    check_outputs(outputs, overwrite)
+    geometry = geometry_of(tracks)
+    progress("Measuring", 0)
+    objects = tracks.measure(columns=columns) if "objects" in outputs else None
+    for done, (kind, path) in enumerate(outputs.items(), 1):
+        progress("Writing", done / (len(outputs) + 1))
+        if kind == "labels":
+            labels = np.moveaxis(tracks.labels, source_of(tracks).layout.time_axis or 0, 0)
+            write_labels(path, labels, geometry, overwrite=overwrite)
+        elif kind == "objects":
+            write_table(path, with_units(objects, geometry), overwrite=overwrite)
+        elif kind == "tracks":
+            time_unit = geometry.time_unit or ("frame" if geometry.spacing[0] == 1 else "unknown")
+            table = tracks.summary().assign(unit=geometry.length_unit, time_unit=time_unit)
+            write_table(path, table, overwrite=overwrite)
+        else:
+            (write_ctc if kind == "ctc" else write_geff)(path, tracks, overwrite=overwrite)
 
 
 def check_ctc_target(folder: PathLike, overwrite: bool) -> None:
@@ -39,7 +95,7 @@ def write_ctc(folder: PathLike, tracks: Tracks, *, overwrite: bool = False) -> N
     import tifffile
 
     check_ctc_target(folder, overwrite)
-    lineage = tracks._lineage.without_gaps()
+    lineage = lineage_of(tracks).without_gaps()
     if lineage.track.max(initial=0) > _MOST_CTC_TRACKS:
         raise ValueError(
             f"The Cell Tracking Challenge's format holds ids up to {_MOST_CTC_TRACKS}, and these "
@@ -65,22 +121,20 @@ def write_ctc(folder: PathLike, tracks: Tracks, *, overwrite: bool = False) -> N
         whole.rename(folder)
 
 
-def write_geff(
-    path: PathLike, tracks: Tracks, geometry: Geometry | None = None, *, overwrite: bool = False
-) -> None:
+def write_geff(path: PathLike, tracks: Tracks, *, overwrite: bool = False) -> None:
     """Write a graph with a node for each object, and beside it the array `labels`.
 
-    Places are in frames and pixels; the axes say how these scale, in the units of `geometry`.
+    Places are in frames and pixels; the axes say how these scale, and to which units.
     """
     geff, zarr = require("geff"), require("zarr")
     from geff.core_io import write_arrays
     from geff_spec import Axis, RelatedObject
 
-    lineage, layout = tracks._lineage, tracks._layout
+    lineage, layout = lineage_of(tracks), source_of(tracks).layout
     space = lineage.space.axes
     steps = (np.array(layout.relative_spacing) * layout.pixel)[space].tolist()
-    unit, time_unit = (geometry.unit, geometry.time_unit) if geometry else (None, None)
-    interval = tracks._source.interval
+    geometry = geometry_of(tracks)
+    interval, unit, time_unit = geometry.spacing[0], geometry.unit, geometry.time_unit
     axes = [Axis(name="t", type="time", unit="frame", scale=interval, scaled_unit=time_unit)]
     axes += [
         Axis(name=name, type="space", unit="pixel", scale=step, scaled_unit=unit)

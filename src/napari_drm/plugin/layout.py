@@ -25,6 +25,7 @@ from .state.controller import Controller
 from .state.panel import Panel
 from .table.panel import TablePanel
 from .teaching.panel import TeachPanel
+from .tracking.panel import TrackPanel
 
 _WIDTH = 345  # the least at which no button cuts its text
 
@@ -43,6 +44,7 @@ class Panels(QScrollArea):
         self.measurements, self.folder = TablePanel(controller), FolderPanel(controller)
         self.files, self.save = FilesPanel(controller), SavePanel(controller)
         self.plan, self.recovery = PlanPanel(controller), RecoveryPanel(controller)
+        self.tracking = TrackPanel(controller)
         self.error, self.message = self.status.error, self.status.message
         self.all = [part for part in vars(self).values() if isinstance(part, Panel)]
 
@@ -87,6 +89,7 @@ class Panels(QScrollArea):
             self.seeds.native,
             self.tools.native,  # above all text that comes and goes, so that no button moves
             self.status.native,
+            self.tracking.native,
             self.clean_up,
             self.measurements.native,
             self.save.native,

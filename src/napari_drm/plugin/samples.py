@@ -1,4 +1,4 @@
-"""The samples in napari's File menu: two images from scikit-image and four simulated ones.
+"""The samples in napari's File menu: two images from scikit-image and five simulated ones.
 
 Each sample is a list of napari layer-data tuples. ``metadata["drm_suggested"]`` holds the
 settings that the widget starts from when it first meets the layer.
@@ -19,6 +19,7 @@ from ..samples import simulate_cells as simulate_cells
 from ..samples import simulate_membranes as simulate_membranes
 from ..samples import simulate_nuclei as simulate_nuclei
 from ..samples import simulate_pet as simulate_pet
+from ..samples.movie import simulate_movie
 
 LayerData = list[tuple[np.ndarray, dict[str, Any], str]]
 
@@ -67,6 +68,12 @@ def pet() -> LayerData:
         colormap="gray_r",
         contrast_limits=(0.0, 7.0),
     )
+
+
+def movie() -> LayerData:
+    """A synthetic time-lapse of nuclei that move and divide, with a frame every 20 minutes."""
+    place = {"scale": (20, 0.5, 0.5), "units": ("min", "um", "um"), "axis_labels": ("t", "y", "x")}
+    return [(simulate_movie()[0], _keywords("Movie (synthetic)", "nuclei") | place, "image")]
 
 
 def _keywords(name: str, preset: str) -> dict[str, Any]:

@@ -7,6 +7,7 @@ Examples
 ((128, 128), 8)
 """
 
+from .movie import simulate_movie
 from .simulated import (
     MEMBRANE_SPACING,
     PET_SPACING,
@@ -23,6 +24,7 @@ __all__ = [
     "PET_TUMOUR",
     "simulate_cells",
     "simulate_membranes",
+    "simulate_movie",
     "simulate_nuclei",
     "simulate_pet",
 ]

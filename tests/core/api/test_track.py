@@ -3,12 +3,12 @@
 import dask.array as da
 import numpy as np
 import pytest
-from moving_cells import moving_cells
 from track_scores import score_tracks
 
 import napari_drm
 from napari_drm.core.api.tracks import pack_tracks, unpack_tracks
 from napari_drm.core.tracking import movie as windows
+from napari_drm.samples.movie import moving_cells
 
 
 def scores(movie, tracks):

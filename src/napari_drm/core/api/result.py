@@ -20,6 +20,7 @@ from ..measuring.table import measure_regions
 from ..pipeline.settings import LIVE_SETTINGS, Settings
 from . import serialise
 from .stored import StoredResult, write_state
+from .tracks import Tracks, stored_tracks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -133,6 +134,11 @@ class Result:
     def seed_ids(self) -> np.ndarray | None:
         """The id of each point; None without points."""
         return self._seeds.given_ids
+
+    @property
+    def tracks(self) -> "Tracks | None":
+        """The tracks that were saved in this result's project, or None; see `track`."""
+        return stored_tracks(self, self._viewer.get("stored", {}))
 
     @property
     def notes(self) -> tuple[str, ...]:

@@ -99,8 +99,9 @@ def _of_result(result: Result, interval: float | None) -> Source:
             f"The result has no time axis, so there is nothing to track. If its image of shape "
             f"{layout.image_shape} is a movie, segment it with time_axis."
         )
-    stated = result.metadata.get("geometry", {}).get("spacing", [1.0])[0]
-    return Source(layout.without_channels(), float(interval or stated), Scan(result.image, layout), result=result)
+    geometry, scan = result.metadata.get("geometry"), Scan(result.image, layout)
+    interval = interval or (geometry["spacing"][0] if geometry else 1)
+    return Source(layout.without_channels(), float(interval), scan, False, result, 0, geometry)
 
 
 def _of_labels(

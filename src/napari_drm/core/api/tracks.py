@@ -32,6 +32,7 @@ class Source(NamedTuple):
     lazy: bool = False  # whether the labels may be too large for the memory
     result: Any = None  # the Result, unless a label movie was tracked
     given: int = 0  # how many of the corrections `track` was given; the others came after
+    geometry: dict[str, Any] | None = None  # the calibration in its file, as results hold it
 
 
 class Tracks:
@@ -236,6 +237,29 @@ def checked_edit(correction: Any, layout: Layout) -> Edit:
     return Edit(kind, tuple(pixels))
 
 
+def lineage_of(tracks: Tracks) -> Lineage:
+    return tracks._lineage
+
+
+def source_of(tracks: Tracks) -> Source:
+    return tracks._source
+
+
+def point_before(tracks: Tracks, point: Any) -> Point | None:
+    """A point on the object that the one at this point comes from, if any."""
+    found = tracks._lineage.object_at(int(tracks._layout.flat_indices([point], "Points")[0]))
+    if found < 0:
+        raise ValueError("There is no object there.")
+    parent = tracks._lineage.parent[found]
+    return None if parent < 0 else tracks._point_of(parent)
+
+
+def calibrated(tracks: Tracks, geometry: dict[str, Any]) -> Tracks:
+    """The same tracks, with the geometry of their file or layer."""
+    source = tracks._source._replace(geometry=geometry)
+    return Tracks(tracks._lineage, source, tracks._edits, tracks.notes)
+
+
 def space_of(layout: Layout) -> Space:
     return Space(layout.volume, layout.relative_spacing)
 
@@ -267,6 +291,7 @@ def pack_tracks(tracks: Tracks) -> dict[str, Any]:
         "interval": source.interval,
         "given": source.given,
         "lazy": source.lazy,
+        "geometry": source.geometry,
         "corrections": [[kind, *map(list, points)] for kind, *points in tracks.corrections],
         "notes": list(tracks.notes),
     }
@@ -280,7 +305,9 @@ def unpack_tracks(packed: Mapping[str, Any], result: Any = None) -> Tracks:
     scan = None if result is None else Scan(result.image, result._layout)
     return Tracks(
         Lineage.from_arrays(space_of(layout), packed["arrays"]),
-        Source(layout, info["interval"], scan, info["lazy"], result, info["given"]),
+        Source(
+            layout, info["interval"], scan, info["lazy"], result, info["given"], info["geometry"]
+        ),
         [checked_edit(correction, layout) for correction in info["corrections"]],
         info["notes"],
     )
@@ -301,7 +328,9 @@ def tracks_script(tracks: Tracks, movie: str) -> str:
     if source.result is None:
         arguments.append(f"spacing={tuple(map(float, source.layout.spacing))!r}")
     if given := corrections[: source.given]:
-        arguments.append("".join(["corrections=[", *(f"\n        {c!r}," for c in given), "\n    ]"]))
+        arguments.append(
+            "".join(["corrections=[", *(f"\n        {c!r}," for c in given), "\n    ]"])
+        )
     lines = ["tracks = napari_drm.track(", *(f"    {argument}," for argument in arguments), ")"]
     lines += [f"tracks = tracks.{c[0]}{c[1:]!r}" for c in corrections[source.given :]]
     return "\n".join([*lines, ""])

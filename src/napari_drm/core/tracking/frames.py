@@ -69,7 +69,9 @@ def read_frame(
     start = start[np.diff(start, prepend=-1) > 0]
     stop = np.append(start[1:], labels.size)
     within = {key: np.searchsorted(cut, start, side="right") - 1 for key, cut in cuts.items()}
-    values = np.column_stack([code.value[within[id(code.start)]].astype(np.int64) for code in codes])
+    values = np.column_stack(
+        [code.value[within[id(code.start)]].astype(np.int64) for code in codes]
+    )
     used = values.any(axis=1)
     light = _light(image, labels, start)[used]
     first, piece = _distinct_rows(values[used])

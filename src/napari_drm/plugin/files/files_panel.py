@@ -4,6 +4,7 @@ from pathlib import Path
 
 from qtpy.QtWidgets import QApplication
 
+from ...core.api.tracks import stored_tracks, tracks_script
 from ...io.settings import read_settings, write_settings
 from ..base.controls import button, column, row
 from ..state.controller import Controller
@@ -55,5 +56,8 @@ class FilesPanel(Panel):
     def _copy_script(self) -> None:
         live, clipboard = self.controller.live, QApplication.clipboard()
         if live and clipboard:
-            clipboard.setText(script_for(self.viewer, live.outputs.selection, live.result))
+            script = script_for(self.viewer, live.outputs.selection, live.result)
+            if (tracks := stored_tracks(live.result, live.stored)) is not None:
+                script += tracks_script(tracks, "result")
+            clipboard.setText(script)
             self.controller.tell("Copied the script. Paste it into napari's console or a file.")

@@ -15,23 +15,31 @@ from ...core.api.internals import given_nuclei, nuclei_result, viewer_state
 from ...core.api.measure import result_layout
 from ...core.api.result import Result
 from ...core.api.session import placed_seeds
+from ...core.api.tracks import Tracks, stored_tracks
 from ...core.arrays.axes import Layout
 from ...core.guidance.corrections import Correction
 from ...io.errors import reading
 from ...io.geometry import Geometry
 from ...io.project import load, save
+from ...io.track_files import geometry_of
 from ..layers.inspect import role_of
 from ..layers.outputs import region_colours
 from ..layers.placement import LayerData, channel_look, labels_of, layer_placement, transform_of
 from ..layers.record import Edits, LayerName, LayerState, Record
 from ..layers.seeds import seed_look
 from ..layers.selection import LayerSelection
+from ..layers.tracks import track_layers
 from . import recovery
 
 
 def write_project(path: Path, layers: list[LayerData], image_files: dict[str, Path]) -> None:
     """Save the result of the one merged layer among `layers`, as that layer shows it."""
     merged = [(data, state) for data, state, _ in layers if "drm_result" in state["metadata"]]
+    alone = [state["metadata"] for _, state, _ in layers if "drm_tracks" in state["metadata"]]
+    if len(alone) == 1 and not merged:  # the tracks of a label movie
+        save(path, alone[0]["drm_tracks"], overwrite=True)
+        alone[0]["drm_state"].was_saved.emit()
+        return
     carried = {layer.name for _, state in merged for layer in _stored_layers(state).values()}
     merged = [(data, state) for data, state in merged if state["name"] not in carried]
     if len(merged) != 1:
@@ -82,6 +90,8 @@ def read_project(path: Path, taken: Sequence[str] | None = None) -> list[LayerDa
     """
     result = load(path)
     with reading(path, "a napari-drm project"):
+        if isinstance(result, Tracks):
+            return _label_movie_layers(result, _unused_name(path.stem, taken))
         # The name that was suggested for the file ends in that of the first channel.
         stem = path.stem.removesuffix("".join(f" {x}" for x in _stains(result)[:1]))
         layers = _layers(result, _unused_name(stem, taken))
@@ -211,6 +221,11 @@ def _layers(result: Result, name: str) -> list[LayerData]:
 
     state = merged[1]["metadata"]["drm_state"] = LayerState()
     state.stored.update(viewer_state(result).pop("stored", {}))
+    if (tracks := stored_tracks(result, state.stored)) is not None:
+        merged[1]["visible"] = False
+        for role, (data, look, kind) in track_layers(tracks, selection).items():
+            marks = {"drm_role": role, "drm_source": first}
+            layers.append(layer(data, kind, f"{first} {role}", metadata=marks, **look))
     linked = []
     stored_layers = _nuclei_of(result, selection, record) | viewer_state(result).pop(
         "stored_layers", {}
@@ -223,6 +238,22 @@ def _layers(result: Result, name: str) -> list[LayerData]:
         if "drm_state" in own and not own["drm_state"].saved.same_as(Edits()):
             linked.append(own["drm_state"].saved)
     state.saved = replace(Edits.of(merged[1]["metadata"]), linked=tuple(linked))
+    return layers
+
+
+def _label_movie_layers(tracks: Tracks, name: str) -> list[LayerData]:
+    """The labels that were tracked, for another run, and the layers of their tracks."""
+    shape, place = tracks.labels.shape, layer_placement(geometry_of(tracks))
+    layers: list[LayerData] = [
+        (tracks.labels.copy(), place | {"name": name, "visible": False}, "labels")
+    ]
+    shown = track_layers(tracks, _arrangement(shape, list(range(1, len(shape)))))
+    for role, (data, look, kind) in shown.items():
+        marks = place["metadata"] | {"drm_role": role, "drm_source": name}
+        if role == "tracked":
+            marks |= {"drm_tracks": tracks, "drm_state": LayerState()}
+        look |= {"name": f"{name} {role}", "metadata": marks}
+        layers.append((data, copy.deepcopy(place) | look, kind))
     return layers
 
 

@@ -18,6 +18,7 @@ import platformdirs
 import psutil
 
 from ...core.api.result import Result
+from ...core.api.tracks import Tracks
 from ...io.project import save
 
 _KEPT_DAYS = 30  # long enough for a holiday; a copy holds the image, so it is not kept for ever
@@ -38,7 +39,7 @@ def new_path(name: str) -> Path:
     return folder() / f"{_process(os.getpid())}-{uuid.uuid4().hex[:8]}" / f"{stem or 'work'}.drm"
 
 
-def write(path: Path, result: Result) -> Future[float]:
+def write(path: Path, result: Result | Tracks) -> Future[float]:
     """Write or replace a copy, in the background. The outcome is the seconds that it took."""
     return _in_turn(_write, path, result)
 
@@ -87,7 +88,7 @@ def _process(pid: int) -> str:
         return ""
 
 
-def _write(path: Path, result: Result) -> float:
+def _write(path: Path, result: Result | Tracks) -> float:
     since = time.monotonic()
     path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
     save(path, result, overwrite=True)

@@ -64,11 +64,12 @@ class RecoveryPanel(Panel):
         path = self.offered[0]
         found = read_project(path, [layer.name for layer in self.viewer.layers])
         layers = [Layer.create(*layer) for layer in found]
-        state = state_of([x for x in layers if "drm_result" in x.metadata][-1])
+        state = state_of([x for x in layers if "drm_state" in x.metadata][-1])
         state.copy, state.copied, state.saved = recovery.claim(path), state.saved, Edits()
         for layer in layers:
             self.viewer.add_layer(layer)
-        self.controller.choose(layers[0])
+        if any("drm_result" in x.metadata for x in layers):
+            self.controller.choose(layers[0])
 
     @reporting
     def discard(self) -> None:

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from psygnal import Signal
 
 from ..base.keys import Actions
 from ..base.scope import Scope
+from ..layers.outputs import Outputs
 from .live import Live
 
 _DRAG_PIXELS = 4  # a press that moves further pans the view; less forgives an unsteady hand
@@ -33,6 +34,12 @@ class Tool(NamedTuple):
     keys: Actions = MappingProxyType({})  # further keys, served only while it is on
 
 
+class Shown(Protocol):
+    """Work whose layers can be clicked."""
+
+    outputs: Outputs
+
+
 class Tools:
     """The tool that is on. It stays on until another layer or one of napari's tools is chosen."""
 
@@ -43,7 +50,7 @@ class Tools:
     def __init__(self, viewer: Any) -> None:
         self._viewer = viewer
         self.active: Tool | None = None
-        self._live: Live | None = None
+        self._live: Shown | None = None
         self._clicks: list[Click] = []
         self._scope = Scope()
 
@@ -52,7 +59,7 @@ class Tools:
         """What to click next."""
         return self.active.prompts[len(self._clicks)] if self.active else ""
 
-    def start(self, tool: Tool, live: Live) -> None:
+    def start(self, tool: Tool, live: Shown) -> None:
         """Give the clicks on a result to a tool."""
         self.stop()
         # With the merged layer panning, a click neither adds a point nor paints.
@@ -122,5 +129,6 @@ def _position(layer: Any, event: Any) -> np.ndarray | None:
         return None
     ray = np.linspace(near, far, 2 * int(np.linalg.norm(far - near)) + 2)
     voxels = np.rint(ray).astype(int).clip(0, np.array(layer.data.shape) - 1)
-    hits = np.flatnonzero(layer.data[tuple(voxels.T)])
+    pixels = getattr(layer.data, "vindex", layer.data)  # as lazy arrays take lists of points
+    hits = np.flatnonzero(np.asarray(pixels[tuple(voxels.T)]))
     return voxels[hits[0]].astype(float) if len(hits) else None

@@ -1,0 +1,1 @@
+"""Following objects through time, and correcting the tracks by clicks."""
