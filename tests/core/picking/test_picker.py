@@ -13,6 +13,7 @@ from scipy import ndimage
 
 import napari_drm
 from napari_drm.core.picking.picker import Picker
+from napari_drm.core.picking.picks import Choice, Choices
 from napari_drm.core.presets.registry import PRESETS
 
 SHAPE = (96, 128)
@@ -42,7 +43,7 @@ def picking(image, **arguments):
         ids = np.ones(len(points), int) if ids is None else np.array(ids)
         pixels = layout.flat_indices(points, "Seeds")
         used = pickle.loads(pickle.dumps(picker)) if fresh else picker
-        return layout.from_engine(used.labels(pixels, ids, strength))
+        return layout.from_engine(used.labels(pixels, ids, Choices(Choice(strength=strength), {})))
 
     return pick
 

@@ -190,6 +190,36 @@ def test_each_image_has_its_own_window(widget, model):
     assert widget.controller.settings.window == (-160, 240)
 
 
+def test_an_object_keeps_its_window_until_it_is_picked_again(picking, click, settle):
+    panel, organ = picking.panels.pick, click(LARGE).copy()
+    assert panel.own_window.isHidden()
+    picking.panels.window_range.menu.value = "CT, lung"
+    settle(picking)
+    assert np.array_equal(picking.live.outputs.merged.data, organ)
+    assert not panel.own_window.isHidden() and "soft tissue" in panel.window.text()
+    panel.again.native.click()
+    settle(picking)
+    assert panel.own_window.isHidden() and not picking.live.result.corrections
+    picking.undo()
+    settle(picking)
+    assert np.array_equal(picking.live.outputs.merged.data, organ)
+
+
+def test_the_slider_follows_and_changes_the_current_object_alone(picking, click, settle):
+    panel, controller, plain = picking.panels.pick, picking.controller, click(LARGE).sum()
+    controller.set(strength=0.3)
+    panel.next.native.click()
+    settle(picking)
+    assert controller.settings.strength == 0.5
+    before = click(SMALL).copy()
+    controller.set(strength=0.7)
+    panel.object.value = 1
+    settle(picking)
+    after = picking.live.outputs.merged.data
+    assert np.array_equal(after == 1, before == 1) and (after == 1).sum() < plain
+    assert (after == 2).sum() > (before == 2).sum() and controller.settings.strength == 0.3
+
+
 def test_a_ct_window_is_shown_and_keeps_the_clicks(picking, click, model, settle):
     click(LARGE)
     picking.panels.window_range.menu.value = "CT, liver"

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..arrays.boxes import central_pixels
 from ..guidance.corrections import Correction, checked_corrections, unpainted
-from ..guidance.guide import Guidance, Run, guide
+from ..guidance.guide import Guidance, Run, guide, within_reach
 from ..guidance.labelling import Labelling
 from ..guidance.seeds import Seeds, read_seeds, require_in_image
 from ..guidance.shown import Shown
@@ -294,6 +294,28 @@ class Result:
             float32, shaped like the labels, and 0 inside fragments.
         """
         return self._layout.from_engine(self._labelling.boundary_strength())
+
+    def candidates(self, point: Any) -> list[np.ndarray]:
+        """Find the objects that one click may mean, such as a nucleus and its cell.
+
+        With ``pick=True`` a seed gets the first, and ``Correction("pick", [point], 1)`` the second.
+
+        Parameters
+        ----------
+        point : sequence of float
+            Pixel coordinates inside the object. Other seeds and the strength play no part.
+
+        Returns
+        -------
+        list of arrays
+            One to three bool masks, shaped like the labels, the likeliest first.
+        """
+        click = require_in_image(read_seeds([point], [1], self._layout))
+        usable, notes = within_reach(click, self._hierarchy)
+        if not len(usable):
+            raise ValueError(notes[0])
+        masks = self._run.picker.candidates(int(click.pixels[0]))
+        return [self._layout.from_engine(mask) for mask in masks]
 
     def anchors(self, point: Any) -> np.ndarray:
         """Find the points by which a `Correction` can name a whole region.

@@ -74,7 +74,8 @@ def _preset(preset: Preset) -> str:
 
 
 def _correction(correction: Correction) -> str:
-    value = f", {correction.value}" if correction.kind == "paint" else ""
+    value = f", {correction.value}" if correction.value or correction.kind == "paint" else ""
+    value += "".join(f", {name}={choice!r}" for name, choice in correction._choices().items())
     return f"napari_drm.Correction({correction.kind!r}, {_array(correction.points)}{value})"
 
 

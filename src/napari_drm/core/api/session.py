@@ -1,6 +1,7 @@
 """Work in progress on one image: live settings, seeds, corrections and their history."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import count
 from threading import RLock
 from typing import Any, NamedTuple
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..guidance.corrections import Correction
+from ..guidance.pick_choices import keeping_window
 from ..guidance.seeds import Seeds, read_seeds, usable_seeds
 from ..pipeline.settings import LIVE_SETTINGS
 from ..presets.registry import applies, as_preset
@@ -31,6 +33,22 @@ def _usable(seeds: Seeds, result: Result) -> tuple[Seeds, tuple[str, ...]]:
     hierarchy = result._hierarchy
     seeds = read_seeds(seeds, None, result._layout)
     return usable_seeds(seeds, hierarchy.reader, hierarchy.given, hierarchy.fragments)
+
+
+def _differ_only_in_window(first: Result, second: Result) -> bool:
+    one, other = (
+        {
+            name: value
+            for name, value in vars(result.settings).items()
+            if name not in (*LIVE_SETTINGS, "window")
+        }
+        for result in (first, second)
+    )
+    arrays = ((r.image, r.mask, r.given_fragments, r._reader.nuclei) for r in (first, second))
+    return one == other and all(
+        a is b or (a is not None and b is not None and np.array_equal(a, b, equal_nan=True))
+        for a, b in zip(*arrays, strict=True)
+    )
 
 
 class Session:
@@ -202,6 +220,8 @@ class Session:
     def rerun(self, image: Any = None, **changes: Any) -> bool:
         """Segment again, keeping seeds and corrections. Other threads may edit meanwhile.
 
+        Objects that were picked keep their window; a new one serves those that follow.
+
         Parameters
         ----------
         image : array, optional
@@ -240,7 +260,10 @@ class Session:
             }
             fresh.metadata.update(now.metadata)
             fresh._viewer.update(now._viewer)
-            self._load(fresh, self._edits(), **moved)
+            if now.settings.pick and fresh.settings.window != now.settings.window:
+                self._change_window(fresh, start, **moved)
+            else:
+                self._load(fresh, self._edits(), **moved)
             self._newest_run = run
             return True
 
@@ -266,6 +289,23 @@ class Session:
         result = result.remerge(corrections=state.corrections, **settings)
         result._placed = seeds if notes and not seeds.painted else None
         self._result, self._seeds, self._seed_notes = result, seeds, notes
+
+    def _change_window(self, fresh: Result, start: Result, **settings: Any) -> None:
+        """Go over to a run with another window, which only objects begun since `start` take."""
+        now = self._result
+        if _differ_only_in_window(now, fresh):
+            fresh._run.picker.take_over(now._run.picker)
+        newer = np.setdiff1d(self._seeds.ids, placed_seeds(start).ids).tolist()
+        self._rewrite(fresh, partial(keeping_window, now.settings.window, newer), **settings)
+
+    def _rewrite(self, result: Result, change: Callable[..., Any], **settings: Any) -> None:
+        """Change the corrections of all steps alike, so that no undo takes the change back."""
+        past, (now,), future = (
+            [step._replace(corrections=change(step.seeds, step.corrections)) for step in steps]
+            for steps in (self._past, [self._edits()], self._future)
+        )
+        self._load(result, now, **settings)
+        self._past, self._future = past, future
 
     def _correct(self, click: Callable[..., Result], *arguments: Any) -> None:
         with self._lock:

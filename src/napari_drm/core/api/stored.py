@@ -58,7 +58,10 @@ def write_state(stored: StoredResult) -> tuple[Info, Arrays]:
         "settings": stored.settings.to_dict(in_full=True),
         "rules": reader.rules.to_dict(),
         "estimates": [estimate.to_dict() for estimate in hierarchy.estimates],
-        "corrections": [{"kind": edit.kind, "value": edit.value} for edit in stored.corrections],
+        "corrections": [
+            {"kind": edit.kind, "value": edit.value, **edit._choices()}
+            for edit in stored.corrections
+        ],
         "splits": detach_arrays(splits_to_dict(stored.splits), attached, "splits"),
         "picks": detach_arrays(picks, attached, "picks"),
         "metadata": detach_arrays(stored.metadata, attached, "metadata"),
@@ -97,7 +100,13 @@ def read_state(image: Any, info: Info, arrays: Arrays) -> StoredResult:
         reader = reader._replace(nuclei=layout.like_labels(arrays["nuclei"], "stored nuclei"))
     hierarchy = _hierarchy(reader, info, arrays)
     corrections = (
-        Correction(edit["kind"], arrays[f"correction_{k}"], edit["value"])
+        Correction(
+            edit["kind"],
+            arrays[f"correction_{k}"],
+            edit["value"],
+            edit.get("window"),
+            edit.get("strength"),
+        )
         for k, edit in enumerate(info["corrections"])
     )
     labels, placed = arrays.get("labels"), None

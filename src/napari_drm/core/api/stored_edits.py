@@ -9,9 +9,10 @@ from ..arrays.checks import MAX_LABEL, label_values, require_integer, require_nu
 from ..guidance.carving import Carving
 from ..guidance.dividing import Contest, Division
 from ..guidance.refragment import Splits
-from ..picking.picks import Limits, PickedObject, Picks
+from ..picking.picks import Limits, PickedObject, Picks, Way
 from ..picking.shape import Shape
 from ..pipeline.hierarchy import Hierarchy
+from ..pipeline.settings import Settings
 
 Values = dict[str, Any]
 
@@ -87,6 +88,8 @@ def picks_to_dict(picks: Picks) -> Values:
             "mask": item.shape.mask,
             "strength": item.strength,
             "searches": item.searches,
+            "way": item.way
+            and {"window": item.way.window and list(item.way.window), "reading": item.way.reading},
         }
         for item in picks.objects
     ]
@@ -120,7 +123,11 @@ def _picked(values: Values, hierarchy: Hierarchy) -> PickedObject:
         and (searches[:, :3] < hierarchy.fragments.shape[1:]).all(),
         "picked objects",
     )
-    return PickedObject(frame, values["label"], Shape.of(box, mask), values["strength"], searches)
+    if way := values.get("way"):
+        require_integer("A stored reading", way["reading"], 0)
+        way = Way(Settings(window=way["window"]).window, way["reading"])
+    shape = Shape.of(box, mask)
+    return PickedObject(frame, values["label"], shape, values["strength"], searches, way)
 
 
 def _place(values: Values, shape: tuple[int, ...], hierarchy: Hierarchy) -> tuple[int, Box]:

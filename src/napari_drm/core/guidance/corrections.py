@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..arrays.axes import Layout
-from ..arrays.checks import MAX_LABEL, nearest_pixels, require_integer
+from ..arrays.checks import MAX_LABEL, nearest_pixels, require_integer, require_number
+from ..picking.picks import MOST_READINGS
+from ..pipeline.settings import Settings
 
-KINDS = ("join", "split", "background", "paint")
+KINDS = ("join", "split", "background", "paint", "pick")
+AUTOMATIC = "auto"  # as the window of a picked object
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +26,15 @@ class Correction:
         "split": the two points never get one label.
         "background": the fragments under the points become 0, unless one holds a seed.
         "paint": exactly these pixels get ``value``, over everything else.
+        "pick": with ``pick=True``, how the object with a seed on the first point is made.
     points : (N, ndim) array of int
         Pixels, in the axes of the labels.
     value : int
-        The painted label.
+        The painted label. For "pick": which of `Result.candidates` its first click means, from 0.
+    window : (low, high) or "auto", optional
+        For "pick": the object's own window, in place of the run's.
+    strength : float, optional
+        For "pick": the object's own strength.
 
     Examples
     --------
@@ -40,6 +48,8 @@ class Correction:
     kind: str
     points: Any
     value: int = 0
+    window: Any = None
+    strength: float | None = None
 
     def __post_init__(self) -> None:
         if self.kind not in KINDS:
@@ -50,15 +60,33 @@ class Correction:
         if self.kind == "split" and len(points) != 2:
             raise ValueError(f"A split needs two points, not {len(points)}.")
         require_integer("A painted value", self.value, 0, MAX_LABEL)
+        self._check_choices()
         points = nearest_pixels(points)
         points.flags.writeable = False
         object.__setattr__(self, "points", points)
         object.__setattr__(self, "value", int(self.value))
 
+    def _check_choices(self) -> None:
+        if self.kind == "pick":
+            require_integer("The reading of a click", self.value, 0, MOST_READINGS - 1)
+        elif self._choices():
+            raise ValueError('Only a correction of kind "pick" has a window or a strength.')
+        if not (isinstance(self.window, str) and self.window == AUTOMATIC):
+            object.__setattr__(self, "window", Settings(window=self.window).window)
+        if self.strength is not None:
+            require_number("strength", self.strength, 0, 1)
+            object.__setattr__(self, "strength", float(self.strength))
+
+    def _choices(self) -> dict[str, Any]:
+        """The window and the strength, as far as they are given."""
+        choices = {"window": self.window, "strength": self.strength}
+        return {name: value for name, value in choices.items() if value is not None}
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Correction)
             and (self.kind, self.value) == (other.kind, other.value)
+            and self._choices() == other._choices()
             and np.array_equal(self.points, other.points)
         )
 

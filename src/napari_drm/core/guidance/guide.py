@@ -147,7 +147,7 @@ def guide(
     seeds, notes = within_reach(seeds, hierarchy)
     picks = seeds if settings.pick else None
     if picks is not None:
-        if any(correction.kind != "paint" for correction in corrections):
+        if any(correction.kind not in ("paint", "pick") for correction in corrections):
             notes.append("While objects are picked, only the brush corrects them.")
         seeds, corrections = read_seeds(None, None, layout), ()
     splits = np.array(pixels_of(corrections, "split", layout), np.int64).reshape(-1, 2)

@@ -13,6 +13,7 @@ from ..pipeline.settings import Settings
 from .clean_up import clean_pixels, cleaned
 from .corrections import Correction
 from .guide import Guidance
+from .pick_choices import choices_of
 from .shown import Shown
 
 
@@ -58,14 +59,18 @@ class Labelling:
         picks = self.guidance.picks
         if picks is None:
             return None
-        return self.guidance.run.picker.picks(picks.pixels, picks.ids, limits_of(self.settings))
+        picker, choices = (
+            self.guidance.run.picker,
+            choices_of(picks, self.corrections, self.settings),
+        )
+        return picker.picks(picks.pixels, picks.ids, choices, limits_of(self.settings))
 
     def unpainted(self) -> np.ndarray:
         fragments, picks, settings = self.guidance.fragments, self.guidance.picks, self.settings
         if picks is None:
             return look_up(self.table, fragments.labels)
-        picker = self.guidance.run.picker
-        labels = picker.labels(picks.pixels, picks.ids, settings.strength, limits_of(settings))
+        picker, choices = self.guidance.run.picker, choices_of(picks, self.corrections, settings)
+        labels = picker.labels(picks.pixels, picks.ids, choices, limits_of(settings))
         if settings.max_size is not None or settings.clear_border:
             for number, frame in enumerate(labels):
                 edge = fragments.hierarchy.padding(number) if settings.clear_border else None

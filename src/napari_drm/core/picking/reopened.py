@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from .picks import Limits, PickedObject, Picks
+from .picks import Limits, PickedObject, Picks, Way
 from .state import Picked, PickState, Search
 from .strokes import Stroke, group_strokes, middle
 
@@ -14,12 +14,14 @@ def resume(
     frame: int,
     pixels: np.ndarray,
     ids: np.ndarray,
+    ways: dict[int, Way],
     limits: Limits,
     shape: tuple[int, ...],
 ) -> tuple[PickState, list[Stroke]]:
     """The stored objects of a frame that its seeds still stand for, and the strokes left to apply.
 
-    New seeds amend the objects. An object that has lost a seed is picked again from the rest.
+    New seeds amend the objects. An object that has lost a seed, or has got another window or
+    reading, is picked again.
     """
     here = stored.pixels // np.prod(shape[1:]) == frame
     old_pixels, old_ids, depths = stored.pixels[here], stored.ids[here], stored.depths[here]
@@ -29,6 +31,7 @@ def resume(
 
     again = set(old_ids[removed].tolist()) - {0}
     again |= _nearest(objects, _places(old_pixels[removed & (old_ids == 0)], shape))
+    again |= {label for label, item in objects.items() if ways.get(label, item.way) != item.way}
     cleared = set(old_ids.tolist()) - {0, *objects}
     again |= cleared if limits != stored.limits else cleared & set(ids[~done].tolist())
     if again:  # seeds of id 0 follow once more, to act on the objects that are picked again
@@ -52,6 +55,7 @@ def stored_objects(frame: int, state: PickState) -> list[PickedObject]:
             picked.shape,
             picked.strength,
             np.array([[*s.click, s.largest] for s in picked.pieces], np.float64).reshape(-1, 4),
+            picked.way,
         )
         for label, picked in state.objects.items()
     ]
@@ -59,7 +63,7 @@ def stored_objects(frame: int, state: PickState) -> list[PickedObject]:
 
 def _picked(item: PickedObject) -> Picked:
     searches = (Search(row[:3].astype(np.int64), float(row[3])) for row in item.searches)
-    return Picked(item.shape, tuple(searches), item.strength)
+    return Picked(item.shape, tuple(searches), item.strength, item.way or Way())
 
 
 def _keys(pixels: np.ndarray, ids: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -1,28 +1,48 @@
 """One frame as picking sees it. Lengths are in pixels of the finest axis."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..arrays.intensity import estimate_scaling, sample_pixels
 from ..pipeline.hierarchy import Hierarchy
+from .picks import Window
 
 
 @dataclass(frozen=True, eq=False)
 class ScaledFrame:
     """The windowed, scaled pixels of a frame, and the hierarchy that was built on them."""
 
-    hierarchy: Hierarchy
+    get_hierarchy: Callable[[], Hierarchy]  # it may have to be built first
     frame: int
     channels: list[np.ndarray]  # float32 (z, y, x), about 0..1
     valid: np.ndarray | None  # False where no object may be
+    spacing: np.ndarray
 
     @classmethod
     def read(cls, hierarchy: Hierarchy, frame: int) -> "ScaledFrame":
-        reader, scaled = hierarchy.reader, hierarchy.view(frame).frame()
-        given = None if hierarchy.given is None else reader.read_labels(hierarchy.given, frame)
+        return cls.through(hierarchy, frame, hierarchy.reader.settings.window, lambda: hierarchy)
+
+    @classmethod
+    def through(
+        cls, run: Hierarchy, frame: int, window: Window, get_hierarchy: Callable[[], Hierarchy]
+    ) -> "ScaledFrame":
+        """A frame of a run through any window, to which ``get_hierarchy`` belongs."""
+        reader, pixels, scaling = run.reader, run.view(frame).pixels(), run.estimates[frame].scaling
+        if window != reader.settings.window:
+            sample = sample_pixels(pixels.channels, pixels.trusted)
+            scaling = estimate_scaling(sample, reader.colour, window)
+        scaled = reader.frame(pixels, scaling)
+        given = None if run.given is None else reader.read_labels(run.given, frame)
         valid = reader.rules.seedable(scaled.valid, given)
-        return cls(hierarchy, frame, scaled.channels, valid)
+        spacing = np.array(reader.layout.relative_spacing, np.float64)
+        return cls(get_hierarchy, frame, scaled.channels, valid, spacing)
+
+    @property
+    def hierarchy(self) -> Hierarchy:
+        return self.get_hierarchy()
 
     @property
     def fragments(self) -> np.ndarray:
@@ -30,11 +50,7 @@ class ScaledFrame:
 
     @cached_property
     def shape(self) -> np.ndarray:
-        return np.array(self.fragments.shape)
-
-    @cached_property
-    def spacing(self) -> np.ndarray:
-        return np.array(self.hierarchy.reader.layout.relative_spacing, np.float64)
+        return np.array(self.channels[0].shape)
 
     @property
     def ndim(self) -> int:

@@ -1,7 +1,9 @@
 """The objects of a frame after some strokes, and what the next stroke makes of them."""
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from .ancestors import Ancestors
 from .grid import CellGrid
 from .guess import guess
 from .outlines import SMALLEST, Outlines, find_outlines
-from .picks import NEUTRAL
+from .picks import NEUTRAL, Way, Window
 from .scaled_frame import ScaledFrame
 from .shape import NOTHING, Shape
 from .strokes import Stroke, middle, thinned
@@ -44,6 +46,7 @@ class Picked(NamedTuple):
     shape: Shape = NOTHING
     pieces: tuple[Search, ...] = ()  # from which its pieces were guessed
     strength: float = NEUTRAL  # at which it has this shape
+    way: Way = Way()
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,18 +68,21 @@ class PickState:
         points, ids = self.all_seeds
         return points[ids == label], points[ids != label]
 
-    def after(self, scaled: ScaledFrame, stroke: Stroke) -> "PickState":
+    def after(
+        self, through: Callable[[Window], ScaledFrame], stroke: Stroke, ways: Mapping[int, Way]
+    ) -> "PickState":
         """The stroke first leaves the objects that it does not belong to, then joins its own."""
         state = PickState((*self.strokes, stroke), (*self.depths, 1.0), dict(self.objects))
         depths = [1.0]
         for label, picked in self.objects.items():
             if label != stroke.label and picked.shape.holds(stroke.points).any():
-                editor = _Editor(scaled, state, label)
+                editor = _Editor(through(picked.way.window), state, label, picked.way)
                 depths.append(editor.exclude(stroke.points))
                 state.objects[label] = editor.finish(grown=False)
         own = self.objects.get(stroke.label, Picked())
         if stroke.label and not own.shape.holds(stroke.points).all():
-            editor = _Editor(scaled, state, stroke.label)
+            way = ways[stroke.label]
+            editor = _Editor(through(way.window), state, stroke.label, way)
             depths.append(editor.include(stroke.points))
             state.objects[stroke.label] = editor.finish(grown=True)
         return replace(state, depths=(*self.depths, max(depths)))
@@ -85,16 +91,16 @@ class PickState:
 class _Editor:
     """Changes one of the objects until it agrees with the newest stroke."""
 
-    def __init__(self, scaled: ScaledFrame, state: PickState, label: int) -> None:
-        self.scaled, self.state, self.label = scaled, state, label
-        self.shape, self.pieces, _ = self.before = state.objects.get(label, Picked())
+    def __init__(self, scaled: ScaledFrame, state: PickState, label: int, way: Way) -> None:
+        self.scaled, self.state, self.label, self.way = scaled, state, label, way
+        self.shape, self.pieces, *_ = self.before = state.objects.get(label, Picked())
         self.own, self.foreign = state.seeds(label)
 
     def include(self, points: np.ndarray) -> float:
         """Add the points with what belongs to them; returns the size of the largest step."""
         depths = []
         if not self.shape.size:
-            self.shape, self.pieces, _ = self._new_piece(middle(points), np.inf)
+            self.shape, self.pieces, *_ = self._new_piece(middle(points), np.inf, self.way.reading)
             depths.append(self.scaled.radius(self.shape.size) / 2)
         for _ in range(CLICKS_PER_STROKE):
             missed = points[~self.shape.holds(points)]
@@ -132,7 +138,7 @@ class _Editor:
             shape |= Shape.of_points(lost)
         if grown:
             shape = self._without_others(without_pinholes(shape, self.foreign))
-        return Picked(without_specks(shape, self.own), self.pieces, self.before.strength)
+        return Picked(without_specks(shape, self.own), self.pieces, self.before.strength, self.way)
 
     def _without_others(self, shape: Shape) -> Shape:
         for label, other in self.state.objects.items():
@@ -170,24 +176,19 @@ class _Editor:
         outlines = tuple(piece.outlines(self.scaled) for piece in self.pieces)
         return amend(self.scaled, self.shape, outlines, self._marks(click), click, depth)
 
-    def _on_foreground(self, click: np.ndarray) -> bool:
-        """Whether the preset itself tells objects from background, and sees one here."""
-        has_background = self.scaled.hierarchy.reader.rules.has_background
-        return has_background and bool(self.scaled.fragments[tuple(click)])
-
-    def _new_piece(self, click: np.ndarray, largest: float) -> Picked:
-        if self._on_foreground(click):
-            return Picked(Ancestors.of(self.scaled, click).shape_at(PLAIN_CUT))
-        search = Search(click, largest)
-        outlines, marks = search.outlines(self.scaled), self._marks(click)
+    def _new_piece(self, click: np.ndarray, largest: float, reading: int = 0) -> Picked:
+        """The piece of that reading, or of the last if there are fewer."""
+        search, marks = Search(click, largest), self._marks(click)
         open_to = ~self.shape.holds(marks.points)
-        agreeing = outlines.given(self.scaled, marks.points[open_to], marks.inside[open_to], 1.0)
-        shape = guess(self.scaled, click, agreeing) | Shape.of_points(click[None])
-        return Picked(shape, (search,))
+        found = readings(self.scaled, search, NearbySeeds(*(part[open_to] for part in marks)))
+        *_, shape = islice(found, reading + 1)
+        return Picked(shape, () if _on_foreground(self.scaled, click) else (search,))
 
     def _add_apart(self, click: np.ndarray, across: np.ndarray, depth: float) -> bool:
         """Add the object under the click as a whole, if it is a thing of its own."""
-        whole = self._on_foreground(click) or depth > FAR * self.scaled.radius(self.shape.size)
+        whole = _on_foreground(self.scaled, click) or depth > FAR * self.scaled.radius(
+            self.shape.size
+        )
         if not whole and not _gap_between(self.scaled, click, across, depth):
             return False
         piece = self._new_piece(click, np.inf if whole else depth)
@@ -195,6 +196,25 @@ class _Editor:
             return False
         self.shape, self.pieces = self.shape | piece.shape, self.pieces + piece.pieces
         return True
+
+
+def readings(
+    scaled: ScaledFrame, search: Search, marks: NearbySeeds | None = None
+) -> Iterator[Shape]:
+    """The objects that a first click may mean, the likeliest first."""
+    click = search.click
+    if _on_foreground(scaled, click):
+        yield Ancestors.of(scaled, click).shape_at(PLAIN_CUT)
+        return
+    outlines = search.outlines(scaled)
+    if marks is not None:
+        outlines = outlines.given(scaled, marks.points, marks.inside, 1.0)
+    yield guess(scaled, click, outlines) | Shape.of_points(click[None])
+
+
+def _on_foreground(scaled: ScaledFrame, click: np.ndarray) -> bool:
+    """Whether the preset itself tells objects from background, and sees one here."""
+    return scaled.hierarchy.reader.rules.has_background and bool(scaled.fragments[tuple(click)])
 
 
 def _gap_between(scaled: ScaledFrame, click: np.ndarray, across: np.ndarray, depth: float) -> bool:

@@ -2,11 +2,13 @@
 
 from qtpy.QtWidgets import QLabel, QLineEdit
 
-from ..base.controls import Menu, button, column, row
+from ...core.picking.picks import Choice
+from ...core.pipeline.settings import CT_WINDOWS
+from ..base.controls import Menu, Text, button, column, row
 from ..layers.anatomy import anatomical_views
 from ..state.controller import Controller
 from ..state.panel import Panel
-from .tool import KEY, NEXT_KEY, Picking
+from .tool import KEY, NEXT_KEY, READING_KEY, Picking
 
 _PAUSE_BEFORE_SIZE_MS = 30  # counting a large volume must not delay its drawing
 
@@ -32,7 +34,21 @@ class PickPanel(Panel):
         self.name.setToolTip("The object's name in the table, the project and .seg.nrrd files.")
         self.size.setToolTip("The object's volume, or its area.")
         self.details = row(self.object, self.name, self.size)
-        self.native = column(row(self.button, self.next, self.view), self.details)
+        self.reading = button(
+            "Other reading",
+            "The first click may mean up to three objects, such as a nucleus or its cell.\n"
+            f"Show the next of them. Key: {READING_KEY}",
+            picking.next_reading,
+        )
+        self.window = Text()
+        self.again = button(
+            "Pick again",
+            "Outline this object from its clicks, in the window that is chosen now.",
+            picking.pick_again,
+        )
+        self.own_window = row(self.window, self.again)
+        tools = row(self.button, self.next, self.view)
+        self.native = column(tools, self.details, self.reading, self.own_window)
 
         self._counted: tuple[object, int] | None = None
         self._count_soon = self.scope.timer(_PAUSE_BEFORE_SIZE_MS, self._show_size)
@@ -59,6 +75,7 @@ class PickPanel(Panel):
         self.button.native.setChecked(picking.active)
         self.next.enabled = live is not None
         self.details.setVisible(live is not None)
+        self._show_choice(picking.choice)
         moved_on = self.object.value != picking.current
         self.object.show_choice(picking.current)
         if moved_on or not (self.name.hasFocus() or (live and live.busy)):
@@ -66,6 +83,20 @@ class PickPanel(Panel):
         if (shown := (live and live.result, picking.current)) != self._counted:
             self._counted = shown
             self._count_soon.start()
+
+    def _show_choice(self, choice: Choice | None) -> None:
+        """Offer the other readings, and say so if the object keeps another window than the run."""
+        live = self.controller.live
+        self.reading.native.setVisible(choice is not None)
+        if choice is None or live is None:
+            self.own_window.hide()
+            return
+        window, reading = choice.way
+        self.reading.text = f"Other reading (showing no. {reading + 1})"
+        self.own_window.setVisible(window != live.result.settings.window)
+        names = {values: f"the {name} window" for name, values in CT_WINDOWS.items()}
+        kept = names.get(window, "{:.4g} to {:.4g}".format(*window)) if window else "no window"
+        self.window.say(f"Picked with {kept}.")
 
     def _objects(self) -> list[tuple[str, int]]:
         names = self.picking.names

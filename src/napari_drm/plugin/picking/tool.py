@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import math
 from contextlib import suppress
+from functools import partial
+from typing import Any
 
 import numpy as np
 from napari.layers import Points
 
+from ...core.api import pick_edits
 from ...core.api.session import Session
 from ...core.arrays.checks import nearest_pixels
+from ...core.picking.picks import NEUTRAL, Choice
 from ..layers.inspect import unit_ratio
 from ..layers.seeds import ids_of
-from ..state.controller import Controller
+from ..state.controller import Controller, update_all
+from ..state.drawing import Action
 from ..state.live import Live
 from ..state.tools import Click, Tool
 
-KEY, NEXT_KEY = "C", "N"
+KEY, NEXT_KEY, READING_KEY = "C", "N", "R"
 _PROMPT = (
     "Click inside the object, then in the middle of what is missing. "
     "Shift-click in the middle of what is too much."
@@ -36,10 +41,12 @@ class Picking:
 
     def __init__(self, controller: Controller) -> None:
         self._controller = controller
-        self.tool = Tool("Pick", KEY, (_PROMPT,), self._apply, {NEXT_KEY: self.next_object})
+        keys = {NEXT_KEY: self.next_object, READING_KEY: self.next_reading}
+        self.tool = Tool("Pick", KEY, (_PROMPT,), self._apply, keys)
         self.current = 1
         self._seen: Live | None = None  # the work whose picking has been taken up
         controller.drawn.connect(self._take_up)
+        controller.updater = self._updater
 
     @property
     def active(self) -> bool:
@@ -57,6 +64,12 @@ class Picking:
         """The objects that have a seed, and the current one."""
         return sorted({self.current, *np.unique(self._seed_ids()).tolist()} - {0})
 
+    @property
+    def choice(self) -> Choice | None:
+        """How the current object is made; None before its first click."""
+        live = self._controller.live
+        return pick_edits.choice_of(live.result, self.current) if live else None
+
     def toggle(self) -> None:
         """Switch the tool on or off; where a run is due, it comes first."""
         controller = self._controller
@@ -66,9 +79,19 @@ class Picking:
             controller.run(then=self._start)
 
     def choose(self, label: int) -> None:
-        """Let the next clicks work on this object."""
+        """Let the next clicks and the slider work on this object."""
         self.current = label
         self._controller.report()
+        if live := self._controller.live:
+            live.when_settled(self._show_strength)
+
+    def next_reading(self) -> None:
+        """Show the next of the objects that the current object's first click may mean."""
+        self._controller.edit(partial(pick_edits.next_reading, label=self.current))
+
+    def pick_again(self) -> None:
+        """Pick the current object from its clicks, in the window that is now in use."""
+        self._controller.edit(partial(pick_edits.pick_again, label=self.current))
 
     def next_object(self) -> None:
         """Move on to an id that has neither a seed nor a name, unless the current one is new."""
@@ -109,6 +132,22 @@ class Picking:
             return f"{_three_digits(cubic_mm / 1000)} mL{where}"
         return f"{_three_digits(size)} {selection.unit}{'³' if ndim == 3 else '²'}{where}"
 
+    def _show_strength(self) -> None:
+        choice = self.choice
+        self._controller.set(strength=NEUTRAL if choice is None else choice.strength)
+
+    def _updater(self, settings: dict[str, Any]) -> Action:
+        """While objects are picked, the strength acts on the current one alone."""
+        if "strength" not in settings or not self._controller.settings.pick:
+            return update_all(settings)
+        label = self.current
+
+        def action(session: Session) -> None:
+            pick_edits.set_strength(session, label, settings["strength"])
+            session.update(**settings)
+
+        return action
+
     def _seed_ids(self) -> np.ndarray:
         """From the layer, as the session may be behind it."""
         live, layer = self._controller.live, self._controller.seeds.layer
@@ -128,6 +167,8 @@ class Picking:
         elif live is not self._seen:
             self._seen, ids = live, self._seed_ids()
             self.current = int(ids[ids > 0][-1]) if ids.any() else 1
+            if (choice := self.choice) and choice.strength != live.result.settings.strength:
+                self._show_strength()
             if live.outputs.view == "both":  # fragments hide the anatomy, and mean nothing here
                 live.outputs.view = "merged"
                 live.outputs.apply_view()

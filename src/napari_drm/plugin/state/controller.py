@@ -32,6 +32,11 @@ from .tools import Click, Tool, Tools
 Then = Callable[[Live], Any] | None
 
 
+def update_all(settings: dict[str, Any]) -> Action:
+    """The usual `Controller.updater`: the settings act on the whole result."""
+    return lambda session: session.update(**settings)
+
+
 class Controller(Choices):
     """The choices, and the work that is done with them.
 
@@ -45,6 +50,8 @@ class Controller(Choices):
         Each is called with the selection and a function that lets the run go on.
     measurer : Measurer
         Makes the table.
+    updater : callable
+        Turns changed live settings into a change of the session.
     """
 
     image_changed = Signal()
@@ -58,6 +65,7 @@ class Controller(Choices):
         self.scope.on_close(wait_for_cancelled)  # comes last, when all our tasks are cancelled
         self.before_run: list[Callable[[LayerSelection, Callable[[], None]], None]] = []
         self.measurer: Measurer = measure_own_image
+        self.updater: Callable[[dict[str, Any]], Action] = update_all
         self._lives: dict[Layer, Live] = {}
         self._names: dict[Layer, str] = {}
         self._jobs: list[Job] = []
@@ -351,7 +359,7 @@ class Controller(Choices):
 
     def _update(self, settings: dict[str, Any]) -> None:
         if self.live:
-            self.live.post(lambda session: session.update(**settings), " ".join(settings))
+            self.live.post(self.updater(settings), " ".join(settings))
 
     def _ready_to_edit(self) -> Live | None:
         if self.seeds.unsent:
