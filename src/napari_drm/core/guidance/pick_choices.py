@@ -43,7 +43,7 @@ def changed(
         points = seeds.layout.points(thinned(pixels, _MOST_POINTS))
         old = edits.get(index) or Correction("pick", points)
         if replace(old, **(fields := change(key, old))) != old:
-            edits[index] = replace(old, **{"points": points, "value": reading} | fields)
+            edits[index] = replace(replace(old, points=points, value=reading), **fields)
     return tuple(
         edit
         for edit in edits.values()
