@@ -134,3 +134,14 @@ def test_world_points_on_a_patient_are_read_the_way_up_that_fits(read):
 
     assert slice_at(-106, origin=100) == slice_at(106, origin=100) == (3, 0)
     assert slice_at(2, origin=-8) == (3, 1)
+
+
+@pytest.mark.parametrize("mark", [",", ".", " ", "'"])
+def test_thousands_separators_are_read_or_refused(tmp_path, mark):
+    (path := tmp_path / "p.csv").write_text(f"X;Y\n63;309\n1{mark}046;616\n")
+    if mark in ",.":
+        with pytest.raises(FileError, match="line 3 may have decimals or a thousands separator"):
+            read_points(path, (2000, 2000))
+        assert read_points(path, (700, 700)).coordinates.tolist() == [[309, 63], [616, 1]]
+    else:
+        assert read_points(path, (2000, 2000)).coordinates.tolist() == [[309, 63], [616, 1046]]

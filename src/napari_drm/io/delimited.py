@@ -13,6 +13,8 @@ from .text import read_text
 _SEPARATORS = ",;\t|: "
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-"}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*(?!\1)[.,]\d+")
+_WHOLE_IN_GROUPS = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,' ])\d{3}(\1\d{3})+|([' ])\d{3})")
+_DECIMAL_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _ASIDE = re.compile(r"#( |$)|(total|sum):?$", re.IGNORECASE)  # comments and totals
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
 
@@ -43,6 +45,8 @@ class Table:
                 text = cell.replace("\N{MINUS SIGN}", "-").removeprefix("'")
                 if grouped := _GROUPED.fullmatch(text):
                     text = text.replace(grouped[1], "")
+                elif grouped := _WHOLE_IN_GROUPS.fullmatch(text):
+                    text = text.replace(grouped[1] or grouped[3], "")
                 if text.lower() in _MISSING:
                     text = "nan"
                 elif not _NUMBER.fullmatch(text) or math.isinf(float(text.replace(",", "."))):
@@ -56,6 +60,22 @@ class Table:
                 f"({first_with_mark[',']}). Save it with one mark and no thousands separators."
             )
         return columns
+
+    def check_marks(self, names: Iterable[str], largest: float) -> None:
+        """Refuse columns in which 1,046 could as well be a whole number, of at most `largest`."""
+        cells = [(line, cell) for name in names for line, cell in self.cells(name).items()]
+        marked = [(line, cell) for line, cell in cells if set(cell) & set(".,")]
+        could_be_thousands = (
+            _DECIMAL_OR_THOUSANDS.fullmatch(cell) and abs(int(re.sub("[.,]", "", cell))) <= largest
+            for _, cell in marked
+        )
+        has_plain_thousand = any(re.fullmatch(r"[+-]?\d{4,}", cell) for _, cell in cells)
+        if marked and all(could_be_thousands) and not has_plain_thousand:
+            line, cell = marked[0]
+            raise FileError(
+                f"{self.path}: {cell!r} on line {line} may have decimals or a thousands separator. "
+                "Save the numbers without thousands separators, or with two or four decimals."
+            )
 
 
 def read_table(path: Path, is_header: Callable[[list[str]], bool]) -> Table | None:

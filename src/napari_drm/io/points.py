@@ -50,6 +50,8 @@ def read_points(
     table = _without_summary(table)
     names = _napari_columns(table, shape) if from_napari else _fiji_columns(table, shape, geometry)
     columns = table.numbers(filter(None, names))
+    extent = np.multiply(shape, geometry.spacing_of(geometry.axes))
+    table.check_marks(columns, max(*shape, *extent))
     values = np.column_stack([columns[name] if name else [0.0] * len(table.rows) for name in names])
     complete = ~np.isnan(values).any(axis=1)
     if not complete.any():
@@ -229,6 +231,8 @@ def _ids(table: Table, complete: np.ndarray) -> np.ndarray:
     if name is None:
         return np.arange(1, complete.sum() + 1)
     ids = np.array(table.numbers([name])[name])
+    if any(cell.isdecimal() for cell in table.cells(name).values()):  # Fiji may write 1.000 for 1
+        table.check_marks([name], np.inf)
     bad = complete & ~((ids >= 0) & (ids < 2**31 - 1) & (ids == np.round(ids)))
     if bad.any():
         line = list(table.rows)[int(bad.argmax())]
