@@ -51,6 +51,7 @@ ORDER = [
 BACKWARDS = {  # imported only when an old file is met
     ("core.api.serialise", "compat.projects"),
     ("io.reference", "compat.version1.images"),
+    ("io.reference", "compat.turned_images"),
 }
 GUI = {"napari", "qtpy", "magicgui", "psygnal", "vispy"}
 FILES = {"tifffile", "zarr", "nibabel", "SimpleITK", "imageio", "pydicom"}

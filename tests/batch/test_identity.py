@@ -89,12 +89,18 @@ def test_image_without_objects_is_named(run):
 
 def test_masks_beside_their_images_are_skipped_by_name_and_content(run):
     Path("in").mkdir()
-    files = {"a": lit(discs()), "a_cp_masks": discs(), "a-mask": discs() > 0, "a_seg": lit(discs())}
+    files = {
+        "a": lit(discs()),
+        "a_cp_masks": discs(),
+        "a-mask": discs() > 0,
+        "a GFP labels": discs(),
+        "a_seg": lit(discs()),
+    }
     for name, pixels in (files | {"b": discs()}).items():
         tifffile.imwrite(f"in/{name}.tif", pixels)
     printed = run("in -o out --preset nuclei --table all.csv")
     assert set(pd.read_csv("all.csv")["image"]) == {"a", "a_seg", "b"}
-    assert "b.tif: warning: It holds labels" in printed and "2 skipped" in printed
+    assert "b.tif: warning: The image seems to hold labels" in printed and "3 skipped" in printed
     assert "seems to be a mask" in run("in/a.tif in/a-mask.tif -o named --preset nuclei")
 
 

@@ -3,6 +3,7 @@
 The projects in data/version1/references were saved by that version from the files made here.
 """
 
+import hashlib
 import shutil
 from pathlib import Path
 
@@ -11,9 +12,10 @@ import numpy as np
 import pytest
 import tifffile
 from generated_files import two_halves, write_dicom, write_dicom_series, write_ome_set
-from generated_instrument_files import write_micromanager
+from generated_instrument_files import write_deltavision, write_micromanager, write_nd2
 
 import napari_drm
+from napari_drm.io.reference import follow_reference
 
 PROJECTS = Path(__file__).parent / "data" / "version1" / "references"
 PLANE = two_halves((12, 16)).astype(np.uint16) * 300
@@ -46,3 +48,14 @@ def test_project_opens_with_the_values_that_it_was_made_from(tmp_path, name):
     with np.load(PROJECTS / "expected.npz") as expected:
         np.testing.assert_array_equal(result.image, expected[f"{name} image"], strict=True)
         np.testing.assert_array_equal(result.labels, expected[f"{name} labels"])
+
+
+@pytest.mark.parametrize("name", ["a.dv", "a.nd2"])
+def test_rows_and_colours_come_as_they_were_when_the_project_was_saved(tmp_path, name):
+    if name == "a.dv":
+        write_deltavision(tmp_path / name, STACK[:, np.newaxis, ::-1], (450, 525, 600))
+    else:
+        write_nd2(tmp_path / name, STACK[None, None, :, None], ["Brightfield"])
+    digest = hashlib.sha256(STACK.astype("<u2").tobytes()).hexdigest()
+    reference = {"path": name, "sha256": digest, "channel_axis": 0}
+    np.testing.assert_array_equal(follow_reference(tmp_path / "a.drm", reference), STACK)

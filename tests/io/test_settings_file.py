@@ -31,3 +31,10 @@ def test_bad_file_names_the_cause(tmp_path, text, cause):
     (tmp_path / "settings.json").write_text(text)
     with pytest.raises(ValueError, match=cause):
         read_settings(tmp_path / "settings.json")
+
+
+@pytest.mark.parametrize("text", ['{"preset":' * 2000 + "1" + "}" * 2000, "[" * 100_000], ids="ab")
+def test_deep_nesting_is_refused_in_one_line(tmp_path, text):
+    (tmp_path / "s.json").write_text(text)
+    with pytest.raises(ValueError, match=r"s\.json"):
+        read_settings(tmp_path / "s.json")

@@ -137,9 +137,11 @@ def _read_alongside(image: ImageFile, path: Path, option: str, lazy: bool) -> An
 
 
 def _warn_if_no_picture(image: ImageFile) -> None:
-    if image.is_labels or (not image.channel_names and is_label_image(image.data)):
-        warnings.warn("It holds labels, and not a picture. It is segmented anyway.", stacklevel=2)
-    elif NAMED_AS_LABELS.search(image.name) and is_mask_or_labels(image):
+    """By its file and name. `segment` itself notices values that number objects."""
+    if not image.channel_names and is_label_image(image.data):
+        return
+    if (image.is_labels or NAMED_AS_LABELS.search(image.name)) and is_mask_or_labels(image):
         warnings.warn(
-            "It seems to be a mask, and not a picture. It is segmented anyway.", stacklevel=2
+            "It seems to be a mask or labels, and not a picture. It is segmented anyway.",
+            stacklevel=2,
         )

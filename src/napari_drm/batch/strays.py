@@ -9,9 +9,10 @@ from ..io.formats import read_image, stem
 from ..io.label_files import is_mask_or_labels
 from ..io.listing import Entry
 
+# What follows the image's name. It may begin with that of a channel, as the widget suggests.
 _ENDING = re.compile(
-    r"[ _.-]+((cp|nuclei|cells?|simple)[ _-])?"
-    r"(labels?|masks?|seg|segmentation|segmented|gt|truth|annotations?|objects)$",
+    r"[ _.-]+(.*[ _.-])?(labels?|masks?|seg|segmentation|segmented|gt|truth|annotations?|objects"
+    r"|nuclei|cells|fragments|merged)$",
     re.IGNORECASE,
 )
 

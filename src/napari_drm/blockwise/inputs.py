@@ -11,6 +11,7 @@ from ..core.arrays.axes import Layout
 from ..core.arrays.checks import as_array
 from ..core.cues.described import described
 from ..core.pipeline.channels import warn_of_doubtful_channels, with_nuclear_channel
+from ..core.pipeline.doubts import as_nuclei, check_diameter
 from ..core.pipeline.frames import FrameReader, open_reader
 from ..core.pipeline.settings import Settings
 from ..io.formats import read_image
@@ -61,6 +62,11 @@ def read_arguments(
     if settings.spacing is None and geometry.is_calibrated:
         spacing = geometry.spacing_of(geometry.axes[-len(reader.layout.space_axes) :])
         reader = open_reader(reader.image, reader.mask, replace(settings, spacing=spacing))
+    check_diameter(reader)
+    if "nuclei" in arrays:
+        arrays["nuclei"] = as_nuclei(
+            reader.layout.like_labels(arrays["nuclei"], "nuclei"), reader.layout
+        )
     warn_of_doubtful_channels(reader)
     grid = make_grid(reader.layout, settings.preset.name, chunks)
     job = make_job(reader, arrays, arguments.get("seeds"), arguments.get("seed_ids"), grid)

@@ -10,12 +10,13 @@ import numpy as np
 
 from .errors import FileError, MissingExtraError, check_fits
 from .formats import read_image
+from .image import ImageFile
 
 
 def find_reference(image: np.ndarray, source: Path, folder: Path) -> dict[str, Any] | None:
     """How to get `image` out of the file `source`, or None if it is not that file's first image."""
     try:
-        stored = _as_read_today(source)
+        stored = _as_read_today(source).data
         relative = Path(os.path.relpath(source, folder)).as_posix()
     except (OSError, ValueError):
         return None
@@ -42,13 +43,18 @@ def follow_reference(path: Path, reference: dict[str, Any]) -> np.ndarray:
             "Put it back, or beside the project."
         )
     problem = FileError(f"{source} has changed since {path} was saved. Put the original back.")
+    from ..compat.turned_images import as_stored
+    from ..compat.version1.images import read_as_released
+
     try:
-        if (image := _matching(source, _as_read_today(source), reference)) is not None:
+        file = _as_read_today(source)
+        if (image := _matching(source, file.data, reference)) is not None:
+            return image
+        stored = as_stored(file, source)
+        if stored is not None and (image := _matching(source, stored, reference)) is not None:
             return image
     except FileError as error:
         problem = error
-    from ..compat.version1.images import read_as_released
-
     try:
         image = _matching(source, read_as_released(source), reference)
     except MissingExtraError:
@@ -60,10 +66,10 @@ def follow_reference(path: Path, reference: dict[str, Any]) -> np.ndarray:
     return image
 
 
-def _as_read_today(source: Path) -> Any:
+def _as_read_today(source: Path) -> ImageFile:
     with warnings.catch_warnings():  # they were given when the image was opened
         warnings.simplefilter("ignore")
-        return read_image(source).data
+        return read_image(source)
 
 
 def _matching(source: Path, stored: Any, reference: dict[str, Any]) -> np.ndarray | None:

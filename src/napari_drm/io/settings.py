@@ -1,6 +1,7 @@
 """The settings file that the widget exports and the command line reads."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,8 @@ def read_settings(path: PathLike) -> Settings:
         raise FileError(
             f"{path} is not valid JSON: {error.msg} (line {error.lineno}, column {error.colno})."
         ) from error
+    except RecursionError:
+        raise FileError(f"{path} is nested too deeply to be a settings file.") from None
     except (TypeError, ValueError) as error:
         raise FileError(f"Cannot use {path}: {error}") from error
 
@@ -54,8 +57,7 @@ def _number(text: str) -> float:
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
-    for key in keys:
-        if keys.count(key) > 1:
+    for key, count in Counter(key for key, _ in pairs).items():
+        if count > 1:
             raise ValueError(f"{key!r} is given twice. Remove one.")
     return dict(pairs)

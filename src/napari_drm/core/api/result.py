@@ -13,6 +13,7 @@ from ..guidance.corrections import Correction, checked_corrections, unpainted
 from ..guidance.guide import Guidance, Run, guide, within_reach
 from ..guidance.labelling import Labelling
 from ..guidance.seeds import Seeds, read_seeds, require_in_image
+from ..guidance.setting_notes import setting_notes
 from ..guidance.shown import Shown
 from ..measuring.intensities import paint_means
 from ..measuring.other_image import on_same_grid
@@ -140,10 +141,10 @@ class Result:
         """The tracks that were saved in this result's project, or None; see `track`."""
         return stored_tracks(self, self._viewer.get("stored", {}))
 
-    @property
+    @cached_property
     def notes(self) -> tuple[str, ...]:
-        """One sentence for each correction or seed that could not take effect."""
-        return self._guidance.notes
+        """A sentence for each correction, seed or setting that did not work as it was meant to."""
+        return self._guidance.notes + setting_notes(self._labelling)
 
     @property
     def diameter(self) -> float:

@@ -15,6 +15,12 @@ from ..pipeline.channels import (
     warn_of_doubtful_channels,
     with_nuclear_channel,
 )
+from ..pipeline.doubts import (
+    as_nuclei,
+    check_diameter,
+    warn_of_doubtful_image,
+    warn_of_doubtful_nuclei,
+)
 from ..pipeline.frames import open_reader
 from ..pipeline.hierarchy import Progress, build_hierarchy, part_of
 from ..pipeline.memory import require_room
@@ -79,7 +85,7 @@ def segment(
         Frames are segmented one by one.
     nuclei : int, label array or Result, optional
         For "cells" only: the index of the nuclear channel, or the nuclei themselves. Each nucleus
-        gets one cell, with its label.
+        gets one cell, with its label. In a binary mask, each piece is a nucleus.
     window : (low, high), optional
         The range of the image's own values in which edges are sought; automatic if None.
         Measurements stay in the original values.
@@ -124,7 +130,8 @@ def segment(
     ------
     ValueError, TypeError
         For bad input. That includes points outside the image or the mask, and two ids on one
-        pixel. An image too large for the free memory, or with over 2^30 voxels in a frame, is
+        pixel, a picture as ``nuclei``, and a diameter far below a pixel or beyond the image.
+        An image too large for the free memory, or with over 2^30 voxels in a frame, is
         refused before it is read; that error is also a MemoryError.
 
     Examples
@@ -146,13 +153,18 @@ def segment(
     arrays = {name: layout.like_labels(_own_copy(array), name) for name, array in arrays.items()}
     placed = require_in_image(read_seeds(seeds, seed_ids, layout))
     edits = checked_corrections(corrections, layout)
+    check_diameter(reader)
+    if "nuclei" in arrays and nuclei_result is None:
+        arrays["nuclei"] = as_nuclei(arrays["nuclei"], layout)
     warn_of_doubtful_channels(reader)
+    warn_of_doubtful_image(reader)
 
     report = progress = progress or (lambda stage, fraction: None)
     if isinstance(settings.nuclei, int):
         channel, arguments = nuclei_arguments(reader)
         first = part_of(progress, 0, NUCLEI_SHARE, "Finding nuclei")
         arrays["nuclei"] = segment(channel, progress=first, **arguments).labels
+        warn_of_doubtful_nuclei(reader._replace(nuclei=arrays["nuclei"]))
         report = part_of(progress, NUCLEI_SHARE, 1)
     reader = reader._replace(mask=_own_copy(reader.mask), nuclei=arrays.get("nuclei"))
     hierarchy = build_hierarchy(reader, arrays.get("oversegmentation"), report)
