@@ -175,3 +175,12 @@ def test_tracks_saved_from_python_open_as_layers(tmp_path):
     assert napari_drm.load(tmp_path / "a.drm").tracks.measure().equals(tracks.measure())
     layers = {state["name"]: data for data, state, _ in read_project(tmp_path / "a.drm", [])}
     assert np.array_equal(layers["a tracked"], tracks.labels) and len(layers["a tracks"]) == 18
+
+
+def test_cancel_keeps_the_tracks_on_screen(panel, widget, settle):
+    before = panel.work.tracks
+    panel.track()
+    assert panel.job.running and not panel.track_button.enabled
+    panel.job.cancel()
+    settle(widget)
+    assert panel.work.tracks is before and panel.track_button.enabled

@@ -9,8 +9,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, log_expit
 
-from .fitting import LEAST_WEIGHT, PRIOR_ROWS, Student, log_student, squares, trust, with_own_widths
+from .fitting import (
+    LEAST_WEIGHT,
+    PRIOR_ROWS,
+    Student,
+    fitted_odds,
+    log_student,
+    squares,
+    trust,
+    with_own_widths,
+)
 from .motion import arrival
 from .moves import Moves, Offer, steps_over
 from .objects import Objects
@@ -27,6 +37,8 @@ DAUGHTER_SIZE = -0.6  # a little more than half of the mother's
 DAUGHTER_DISTANCE = (0.2, 0.3)  # mean and spread, over the distance at which they would touch
 DAUGHTER_OFFSET = 0.1  # diameters by which their midpoint strays further than a cell does
 DAUGHTER_OVERLAP = 0.45
+LEAP = 0.8  # diameters
+LEAP_ODDS = np.array([-4.5, 3.0])  # the log odds of a leap, and what an adjoining one adds
 STRETCHES = (0.0, 0.4, 0.9)  # how far steps may follow an object's long axis, as those of rods do
 
 
@@ -65,6 +77,7 @@ class Evidence:
     def __init__(self, objects: Objects, first_scale: float) -> None:
         self.objects, self.first_scale = objects, first_scale
         self.scale = first_scale  # of the steps' errors, as last fitted
+        self._came = self._left = np.zeros(objects.count)  # the chance that it was by a leap
         look, ones = objects.look, np.ones((objects.count, 1))
         self._look_and_one = np.hstack([ones, look])
         self._unchanged = np.vstack([np.zeros(look.shape[1]), np.eye(look.shape[1])])
@@ -101,7 +114,10 @@ class Evidence:
             return with_own_widths(traits, source, squared, k, weight)
 
         link = {"step": own(step.squared(objects, source, errors), objects.ndim)}
-        link["step"] -= objects.ndim * math.log(step.scale) + objects.crowding[target]
+        link["step"] -= objects.ndim * math.log(step.scale)
+        link["step"] = (
+            self._with_leaps(links, weight, errors, link["step"]) - objects.crowding[target]
+        )
         gap = {"step": self._step_over_gap(gaps, steps, step)}
         each = np.eye(self._shape.shape[1])
         look = Student(self._unchanged, self._change)
@@ -121,6 +137,29 @@ class Evidence:
         return np.concatenate(
             [sum(w * found[name] for name, w in ws.items()) for found, ws in kinds]
         )
+
+    def _with_leaps(
+        self, links: Moves, weight: np.ndarray, errors: np.ndarray, usual: np.ndarray
+    ) -> np.ndarray:
+        """Mix the log density of usual steps with that of leaps, for the few that move far more.
+
+        How much likelier a leap is just after another, or just before one, is fitted too.
+        """
+        objects, count = self.objects, self.objects.count
+        scale = max(LEAP * objects.diameter, 2 * self.scale)
+        wide = log_student(squares(errors) / scale**2, objects.ndim) - objects.ndim * math.log(
+            scale
+        )
+        x = np.column_stack(
+            [np.ones(len(wide)), self._came[links.source] + self._left[links.target]]
+        )
+        rows, fit = weight > LEAST_WEIGHT, LEAP_ODDS
+        for _ in range(2):
+            leaps = weight * expit(x @ fit + wide - usual)
+            fit = fitted_odds(x[rows], leaps[rows], (weight - leaps)[rows], LEAP_ODDS)
+        self._came, self._left = links.arriving(leaps, count), links.leaving(leaps, count)
+        odds = x @ fit
+        return np.logaddexp(usual, wide + odds) + log_expit(-odds)
 
     def _step_over_gap(self, gaps: Moves, steps: np.ndarray, step: Steps) -> np.ndarray:
         """Errors add up over the frames, as in a random walk."""

@@ -7,6 +7,7 @@ import numpy as np
 
 from .beliefs import Beliefs, Problem, believe
 from .evidence import Evidence
+from .merits import merits
 from .motion import drift, expected_steps
 from .moves import Moves, Offer, offer_moves
 from .objects import Objects
@@ -19,11 +20,6 @@ LEAST_STEP = 0.1  # diameters; the first guess of the steps' errors is no smalle
 MAY_VANISH = 0.05  # gaps are tried after objects that are this likely to have no successor
 CAUTION = 1.5  # with which the doubts add up to about the number of wrong links
 PINNED = 50.0  # the gain of an object that a correction names
-# The gain of an object from another reading: a constant, and what it loses by remoteness.
-PART = (-2.0, 10.0)
-UNION = (0.0, 10.0)
-FAINT = (4.5, 20.0)
-SPECK = (-0.6, 6.0)  # the log size below which a faint object loses, and how fast
 
 
 class Given(NamedTuple):
@@ -49,7 +45,6 @@ def track_window(objects: Objects, given: Given, progress: Callable[[float], Non
     has_past = (frame > 0) & ~given.has_parent
     has_future = (frame < objects.n_frames - 1) & ~given.has_child
     needed = objects.members.T @ objects.usual.astype(float) > 0
-    merit = _merit(objects, needed) + PINNED * given.pinned
     steps = drift(objects)
     evidence = Evidence(objects, _first_scale(objects, steps))
     moves = Moves(*np.zeros((4, 0), int))
@@ -67,6 +62,9 @@ def track_window(objects: Objects, given: Given, progress: Callable[[float], Non
             setting = Setting.of(objects, steps, evidence.scale)
         gain = evidence.weigh(offer, beliefs.move, steps, setting.traits())
         rate, start, end = rates(objects, offer, beliefs, setting, has_past, has_future)
+        merit = (
+            merits(objects, needed, gain + rate, offer.links, beliefs.move) + PINNED * given.pinned
+        )
         gain += rate - end[moves.source] - start[moves.target] - np.append(start, 0)[moves.second]
         problem = Problem(moves, gain, merit + start + end, objects.members, needed)
         if turn < ROUNDS - 1:
@@ -81,19 +79,6 @@ def _first_scale(objects: Objects, steps: np.ndarray) -> float:
     near = objects.nearest(expected, objects.frame + 1, 1, only_usual=True)[:, 0]
     errors = np.linalg.norm(objects.centre[near] - expected, axis=1)[(near >= 0) & objects.usual]
     return max(float(np.median(errors)) if len(errors) else 0, LEAST_STEP * objects.diameter)
-
-
-def _merit(objects: Objects, needed: np.ndarray) -> np.ndarray:
-    """What speaks for each object before time has a say; 0 for the usual ones."""
-    members, remoteness = objects.members, objects.remoteness
-    usual_pieces = members.T @ (objects.usual * members.sum(axis=1))
-    share = members @ (needed / usual_pieces.clip(1))  # how many usual objects it stands for
-    speck = SPECK[1] * (SPECK[0] - objects.look[:, 0]).clip(0)
-    return np.select(
-        [objects.usual, share == 0, share <= 1],
-        [0, FAINT[0] - FAINT[1] * remoteness - speck, PART[0] - PART[1] * remoteness],
-        (UNION[0] - UNION[1] * remoteness) * (share - 1),
-    )
 
 
 def _allowed(moves: Moves, given: Given) -> Moves:
