@@ -72,7 +72,9 @@ def test_a_gap_is_bridged_wherever_a_window_ends(short_windows, first, length):
     assert napari_drm.track(movie).summary()["n_frames"].tolist() == [12, 12 - length, 12]
 
 
-def test_time_chooses_among_the_readings_of_a_frame():
+@pytest.fixture(scope="module")
+def merged():
+    """A result of eight squares in seven frames, of which two are wrongly merged in one frame."""
     rows, columns = np.mgrid[:64, :128]
     fragments = np.stack([rows // 32 * 4 + columns // 32 + 1] * 7)
     movie = np.array([0, 20, 120, 220, 70, 170, 250, 40, 140.0])[fragments]
@@ -80,10 +82,20 @@ def test_time_chooses_among_the_readings_of_a_frame():
     movie += np.random.default_rng(0).normal(0, 2, movie.shape)
     first = napari_drm.segment(movie, time_axis=0, oversegmentation=fragments)
     results = (first.remerge(strength=strength) for strength in np.arange(0, 1, 0.02))
-    merged = next(result for result in results if result.n_regions < 56)
+    return next(result for result in results if result.n_regions < 56)
+
+
+@pytest.mark.parametrize("corrections", [[], [napari_drm.Correction("paint", [(0, 0, 0)], 0)]])
+def test_time_chooses_among_the_readings_of_a_frame(merged, corrections):
+    merged = merged.remerge(corrections=corrections)
     assert merged.n_regions == 55
     assert napari_drm.track(merged).summary()["n_frames"].tolist() == [7] * 8
     assert napari_drm.track(merged.labels).summary()["n_frames"].sum() == 55
+
+
+def test_what_was_cleared_away_does_not_come_back_in_pieces(merged):
+    cleared = merged.remerge(max_size=1500)
+    assert np.array_equal(napari_drm.track(cleared).labels > 0, cleared.labels > 0)
 
 
 def test_a_result_keeps_its_axes_and_calibration():

@@ -128,18 +128,23 @@ def _readings(
     settings, found = result.settings, dict[int, list[Reading]]()
     if settings.pick or settings.lambda1 is not None:
         return found
-    # Unless the brush was used, a reading only renames fragments, and no pixels need be drawn.
-    painted = any(correction.kind == "paint" for correction in result.corrections)
-    fragments = [] if painted else [*map(Coded.of, layout.to_engine(result.oversegmentation))]
+    # Unless corrections set pixels, a reading only renames fragments, and need not be drawn.
+    drawn = any(edit.kind not in ("join", "split", "background") for edit in result.corrections)
+    fragments = [] if drawn else [*map(Coded.of, layout.to_engine(result.oversegmentation))]
+
+    def values(reading: Result) -> np.ndarray:
+        return layout.to_engine(reading.labels) if drawn else reading._labelling.table
+
+    cleared: Any = False  # what the user's limits took away must not come back in pieces
+    if settings.max_size is not None or settings.clear_border:
+        cleared = values(result.remerge(max_size=None, clear_border=False)) != values(result)
     for strength in {min(max(settings.strength + step, 0), 1) for step in OTHER_STRENGTHS}:
         check()
         other, remoteness = result.remerge(strength=strength), abs(strength - settings.strength)
         if not remoteness or other.n_regions > MOST_REGIONS * max(result.n_regions, 1):
             continue
-        if painted:
-            frames = [*map(Coded.of, layout.to_engine(other.labels))]
-        else:
-            frames = [Coded(start, other._labelling.table[value]) for start, value in fragments]
+        kept = np.where(cleared, 0, values(other))
+        frames = map(Coded.of, kept) if drawn else (Coded(at, kept[k]) for at, k in fragments)
         for t, frame in enumerate(frames):
             found.setdefault(t, []).append(Reading(frame, remoteness))
     return found
