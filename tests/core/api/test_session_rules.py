@@ -10,6 +10,7 @@ from napari_drm import Session, segment
 
 IMAGE = tiles()[4:40:2, 4:40:2]
 SIDE = len(IMAGE)
+FOLLOWS = 1 << 40  # in place of the value of a stroke that follows a region
 pixels = st.tuples(*[st.integers(0, SIDE - 1)] * 2)
 anywhere = st.tuples(*[st.integers(-2, SIDE + 1)] * 2)
 
@@ -44,7 +45,8 @@ class Rules(RuleBasedStateMachine):
         values = np.full(IMAGE.shape, -1)
         for stroke in self.session.result.corrections:
             if stroke.kind == "paint":
-                values[tuple(stroke.points.T)] = stroke.value
+                follows = stroke.footprint is not None
+                values[tuple(stroke.points.T)] = FOLLOWS if follows else stroke.value
         return values
 
     @rule(strength=st.floats(0, 1))
@@ -127,7 +129,9 @@ class Rules(RuleBasedStateMachine):
     @invariant()
     def strokes_show_and_seeds_hold_or_are_reported(self):
         painted = self.painted()
-        np.testing.assert_array_equal(self.labels[painted >= 0], painted[painted >= 0])
+        exact = (painted >= 0) & (painted != FOLLOWS)
+        np.testing.assert_array_equal(self.labels[exact], painted[exact])
+        assert self.labels[painted == FOLLOWS].all()
         points, ids, _ = self.edits()
         for (y, x), seed_id in dict(zip(map(tuple, points), ids, strict=True)).items():
             if not (0 <= y < SIDE and 0 <= x < SIDE):

@@ -9,9 +9,14 @@ from typing import Any
 import numpy as np
 
 from ..guidance.corrections import Correction, unpainted
+from ..guidance.footprints import footprints_of
+from . import marking
 from .result import Result
 
 Pixel = tuple[int, ...]
+
+# A larger region has so many fragments that their anchors find it again without a footprint.
+_LARGEST_FOOTPRINT = 1 << 20
 
 
 def join(result: Result, first: Any, second: Any) -> Result:
@@ -21,8 +26,10 @@ def join(result: Result, first: Any, second: Any) -> Result:
         where = "on the background" if result.labels[p] == 0 else "in one region already"
         raise ValueError(f"Both points are {where}. Choose two different regions.")
     result = _with(result, [c for c in result.corrections if not _erases(result, c, [p, q])])
-    values = [int(result.labels[p]), int(result.labels[q])]
-    if not (all(values) or (result.oversegmentation[p] and result.oversegmentation[q])):
+    if not (
+        (result.labels[p] and result.labels[q])
+        or (result.oversegmentation[p] and result.oversegmentation[q])
+    ):
         raise ValueError("One point is on the background. To add an object there, place a seed.")
     plain = _unpainted(result)
     bodies = [b for point in (p, q) if (b := _body(result, plain, point)) is not None]
@@ -31,8 +38,9 @@ def join(result: Result, first: Any, second: Any) -> Result:
         anchors = [plain.anchors(body) for body in bodies if plain.labels[body]]
         kept.append(Correction("join", np.vstack([bodies, *anchors])))
     joined = _with(result, kept)
-    value = int(_unpainted(joined).labels[bodies[0]]) if bodies else values[0]
-    joined = _repainted(joined, [v for v in values if v], value or max(values))
+    strokes = marking.strokes_of(result, [marking.region_at(result, point) for point in (p, q)])
+    target = (bodies[0], _unpainted(joined)) if bodies else (p, None)
+    joined = marking.redirected(joined, strokes, *target)
     if not joined.labels[p] == joined.labels[q] != 0:
         raise ValueError(
             "These cannot be joined: they hold seeds with different ids, or one of them is "
@@ -62,32 +70,33 @@ def split(result: Result, first: Any, second: Any = None) -> Result:
     return separated
 
 
-def background(result: Result, point: Any) -> Result:
-    """Send the region at a point to label 0."""
-    (p,) = _pixels(result, point)
-    value = int(result.labels[p])
-    if value == 0:
+def background(result: Result, points: Any) -> Result:
+    """Send the regions at one point, or at each of several, to label 0."""
+    pixels = _pixels(result, *np.atleast_2d(points), one_frame=False)
+    at = {marking.region_at(result, pixel): pixel for pixel in pixels}
+    if any(label == 0 for _, label in at):
         raise ValueError("This point is on the background already.")
-    plain = _unpainted(result)
-    kept = list(result.corrections)
-    if (body := _body(result, plain, p)) is not None:
-        kept = [c for c in kept if c.kind != "join" or (_at(plain.labels, c) != value).any()]
-        kept.append(Correction("background", plain.anchors(body)))
-    erased = _repainted(_with(result, kept), [value], 0)
-    if erased.labels[p] != 0:
-        raise ValueError(f"This region holds a seed. Delete seed {value}, or give it the id 0.")
+    plain, layout, overlaid = _unpainted(result), result._layout, result._labelling.overlaid
+    sources = [(frame, source) for frame, v in at if (source := overlaid.source(frame, v))]
+    gone = [source for _, source in sources]
+    kept = [
+        c
+        for c in marking.erased(result, marking.strokes_of(result, list(at)))
+        if c.kind != "join" or not np.isin(_at(plain.labels, c), gone).all()
+    ]
+    footprints = footprints_of(layout.to_engine(plain.labels), sources, layout)
+    for footprint in filter(len, footprints):
+        small = footprint[:, -1].sum() <= _LARGEST_FOOTPRINT
+        anchors = plain.anchors(footprint[0, :-1])
+        kept.append(Correction("background", anchors, footprint=footprint if small else None))
+    erased = _with(result, kept)
+    for (_, label), pixel in at.items():
+        if erased.labels[pixel] != 0:
+            raise ValueError(f"This region holds a seed. Delete seed {label}, or give it the id 0.")
     return erased
 
 
-def paint(result: Result, points: Any, values: Any) -> Result:
-    """Set exactly these pixels, to one value or to one value each."""
-    points = np.asarray(points)
-    values = np.broadcast_to(values, len(points))
-    strokes = [Correction("paint", points[values == v], v.item()) for v in np.unique(values)]
-    return _with(result, [*result.corrections, *strokes])
-
-
-def _pixels(result: Result, *points: Any) -> list[Pixel]:
+def _pixels(result: Result, *points: Any, one_frame: bool = True) -> list[Pixel]:
     if result.settings.pick:
         raise ValueError(
             "Picked objects are corrected with more seeds: one with the object's id adds to it, "
@@ -95,9 +104,14 @@ def _pixels(result: Result, *points: Any) -> list[Pixel]:
         )
     layout = result._layout
     flat = layout.flat_indices(np.array(points, float), "Points")
-    if len(set(flat // np.prod(layout.volume))) > 1:
+    if one_frame and len(set(flat // np.prod(layout.volume))) > 1:
         raise ValueError("The points are in different frames, which are segmented one by one.")
-    return [tuple(pixel) for pixel in layout.points(flat).tolist()]
+    pixels = [tuple(pixel) for pixel in layout.points(flat).tolist()]
+    locked = marking.locked(result)
+    for frame, label in (marking.region_at(result, pixel) for pixel in pixels):
+        if (frame, label) in locked:
+            raise ValueError(f"Object {label} is locked. Unlock it first.")
+    return pixels
 
 
 def _at(labels: np.ndarray, correction: Correction) -> np.ndarray:
@@ -114,20 +128,11 @@ def _unpainted(result: Result) -> Result:
     return _with(result, unpainted(result.corrections))
 
 
-def _repainted(result: Result, old: list[int], new: int) -> Result:
-    """Let the brush strokes of a region follow it to its new label."""
-    return _with(
-        result,
-        [
-            Correction("paint", c.points, new) if c.kind == "paint" and c.value in old else c
-            for c in result.corrections
-        ],
-    )
-
-
 def _body(result: Result, plain: Result, pixel: Pixel) -> Pixel | None:
     """A pixel of the merged region shown at `pixel`; None if that is only a brush stroke."""
-    value = result.labels[pixel]
+    value = result._labelling.overlaid.source(*marking.region_at(result, pixel))
+    if value is None:
+        return None
     if plain.labels[pixel] == value:
         return pixel
     body = np.unravel_index(np.argmax(plain.labels == value), plain.labels.shape)
@@ -151,9 +156,9 @@ def _separates(plain: Result, correction: Correction, bodies: list[Pixel]) -> bo
 
 
 def _last_merge(result: Result, plain: Result, pixel: Pixel) -> tuple[Pixel, Pixel]:
-    value = result.labels[pixel]
-    if value == 0:
+    if result.labels[pixel] == 0:
         raise ValueError("This point is on the background. Choose a region.")
+    value = result._labelling.overlaid.source(*marking.region_at(result, pixel))
     joins = [
         c for c in result.corrections if c.kind == "join" and (_at(plain.labels, c) == value).all()
     ]

@@ -3,6 +3,7 @@
 from typing import Any
 
 from .result import Result
+from .session import Session
 
 
 def viewer_state(result: Result) -> dict[str, Any]:
@@ -18,6 +19,12 @@ def given_nuclei(result: Result) -> Any:
 def nuclei_result(result: Result) -> Result | None:
     """The segmentation of those nuclei, if they were given as one."""
     return result._nuclei_result
+
+
+def edit_notes(session: Session) -> tuple[str, ...]:
+    """The notes but for doubts about the result, which take a look at every region."""
+    with session._lock:
+        return (*session._seed_notes, *session.result._edit_notes)
 
 
 def run_of(result: Result) -> object:

@@ -37,4 +37,5 @@ def measure_result(
         names=names or result.metadata.get("names"),
         columns=columns,
         check=check,
+        uncertainty=result._uncertainty,
     )

@@ -12,13 +12,18 @@ from ..arrays.boxes import central_pixels
 from ..guidance.corrections import Correction, checked_corrections, unpainted
 from ..guidance.guide import Guidance, Run, guide, within_reach
 from ..guidance.labelling import Labelling
+from ..guidance.overlays import seeds_against_locks
 from ..guidance.seeds import Seeds, read_seeds, require_in_image
 from ..guidance.setting_notes import setting_notes
 from ..guidance.shown import Shown
 from ..measuring.intensities import paint_means
 from ..measuring.other_image import on_same_grid
+from ..measuring.summary import MEASURED
 from ..measuring.table import measure_regions
 from ..pipeline.settings import LIVE_SETTINGS, Settings
+from ..review.explanation import Explanation, explain
+from ..review.summary import summary_of
+from ..review.uncertainty import Assessment, assess, finds_objects
 from . import serialise
 from .stored import StoredResult, write_state
 from .tracks import Tracks, stored_tracks
@@ -72,7 +77,9 @@ class Result:
         self._fragments = self._guidance.fragments
         shown = saved if saved is not None and saved.settings == settings else None
         only_painted = shown is not None and shown.has_the_same(seeds, corrections)
-        self._labelling = Labelling(self._guidance, settings, corrections, shown, only_painted)
+        self._labelling = Labelling(
+            self._guidance, settings, corrections, seeds.ids, shown, only_painted
+        )
         self._nuclei_result: Result | None = None  # where ``nuclei`` was given as a result
         self._placed: Seeds | None = None  # all the points of a session, if it set some aside
         self._viewer: dict[str, Any] = {}  # what the plugin keeps with the result
@@ -143,8 +150,21 @@ class Result:
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """A sentence for each correction, seed or setting that did not work as it was meant to."""
-        return self._guidance.notes + setting_notes(self._labelling)
+        """Sentences on edits and settings that did not work as meant, and on a result in doubt."""
+        doubts = self._assessment.notes() if finds_objects(self._labelling) else ()
+        return (*self._edit_notes, *doubts)
+
+    @cached_property
+    def _edit_notes(self) -> tuple[str, ...]:
+        locks = seeds_against_locks(self.corrections, self._seeds, self.settings.pick)
+        return (*self._guidance.notes, *locks, *setting_notes(self._labelling))
+
+    @cached_property
+    def _assessment(self) -> Assessment:
+        return assess(self._labelling, self._render())
+
+    def _uncertainty(self, frame: int) -> np.ndarray:
+        return self._assessment.uncertainty[self._assessment.rows_of(frame)]
 
     @property
     def diameter(self) -> float:
@@ -256,7 +276,36 @@ class Result:
             nuclei=None if self.nuclei is None else self._layout.to_engine(self.nuclei),
             names=self.metadata.get("names"),
             columns=columns,
+            uncertainty=self._uncertainty,
         )
+
+    def summary(self) -> "pd.DataFrame":
+        """Count the regions, and say how far to trust the count.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each frame, also for one without regions: the count, density, covered
+            share, medians and doubts. The page *Measurements* lists the columns.
+        """
+        return summary_of(self.measure(columns=MEASURED), self._hierarchy, self._assessment)
+
+    def explain(self, point_a: Any, point_b: Any) -> Explanation:
+        """Say at which strength two points join, and on what evidence.
+
+        Parameters
+        ----------
+        point_a, point_b : sequence of float
+            Pixel coordinates, such as one on each side of a boundary.
+
+        Returns
+        -------
+        Explanation
+            A dataclass with ``joined``, ``strength``, ``reason``, and the evidence: ``sizes``,
+            ``boundary``, ``edge``, ``unevenness`` and ``contrast``. It prints as sentences.
+        """
+        pixels = self._layout.flat_indices([point_a, point_b], "Points")
+        return explain(self._labelling, pixels, self.labels[tuple(self._layout.points(pixels).T)])
 
     def mean_colour(self) -> np.ndarray:
         """Paint each region in its mean value.
@@ -416,7 +465,9 @@ class Result:
         run = Run(stored.hierarchy, stored.splits, stored.picks)
         result = cls(run, *state)
         if stored.labels is not None:
-            saved = Shown(*state, stored.labels, result._labelling.unpainted)
+            saved = Shown(
+                *state, stored.labels, result._labelling.unpainted, result._labelling.lay_over
+            )
             result = cls(run, *state, result._guidance, saved)
         result.metadata, result._viewer = stored.metadata, stored.viewer
         result._placed = stored.placed

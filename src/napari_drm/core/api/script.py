@@ -13,7 +13,7 @@ from ..presets.registry import Preset, preset_to_dict
 from .result import Result
 
 _LONGEST_LITERAL = 400  # numbers; larger arrays are compressed
-_WIDTH = 80  # characters of an array on one line
+_WIDTH = 64  # characters of an array on one line
 _IMPORTS = {
     "base64.": "import base64",
     "dataclasses.": "import dataclasses",
@@ -74,9 +74,13 @@ def _preset(preset: Preset) -> str:
 
 
 def _correction(correction: Correction) -> str:
-    value = f", {correction.value}" if correction.value or correction.kind == "paint" else ""
-    value += "".join(f", {name}={choice!r}" for name, choice in correction._choices().items())
-    return f"napari_drm.Correction({correction.kind!r}, {_array(correction.points)}{value})"
+    arguments = [repr(correction.kind), _array(correction.points)]
+    arguments += [str(correction.value)] * bool(correction.value or correction.kind == "paint")
+    arguments += [f"{name}={choice!r}" for name, choice in correction._choices().items()]
+    if correction.footprint is None:
+        return f"napari_drm.Correction({', '.join(arguments)})"
+    arguments.append(f"footprint={_array(correction.footprint)}")
+    return _call("napari_drm.Correction(", arguments, ")")
 
 
 def _array(array: np.ndarray) -> str:

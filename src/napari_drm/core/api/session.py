@@ -13,7 +13,7 @@ from ..guidance.pick_choices import keeping_window
 from ..guidance.seeds import Seeds, read_seeds, usable_seeds
 from ..pipeline.settings import LIVE_SETTINGS
 from ..presets.registry import applies, as_preset
-from . import edits
+from . import edits, marking
 from .result import Result
 from .script import write_script
 from .segment import segment
@@ -97,9 +97,10 @@ class Session:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        """Sentences on the seeds that are not used and the corrections that are overruled."""
+        """Sentences on the seeds that are not used, and then the notes of the result."""
         with self._lock:
-            return (*self._seed_notes, *self._result.notes)
+            seed_notes, result = self._seed_notes, self._result
+        return (*seed_notes, *result.notes)
 
     @property
     def can_undo(self) -> bool:
@@ -169,18 +170,21 @@ class Session:
         """
         self._correct(edits.split, first, second)
 
-    def background(self, point: Sequence[float]) -> None:
+    def background(self, point: Any) -> None:
         """Send a region to label 0.
 
         Parameters
         ----------
-        point : sequence of float
-            A point in it.
+        point : sequence of float, or (N, ndim) array
+            A point in it. The regions at several points go in one step.
         """
         self._correct(edits.background, point)
 
     def paint(self, points: Any, value: Any) -> None:
-        """Set the label of single pixels, over everything else.
+        """Set the label of single pixels. Those of locked objects stay as they are.
+
+        With the label of a region, the pixels follow that region when its label changes. With an
+        unused one, they are an object of their own.
 
         Parameters
         ----------
@@ -190,10 +194,30 @@ class Session:
             One label for all, or one each.
         """
         if len(points):
-            self._correct(edits.paint, points, value)
+            self._correct(marking.paint, points, value)
+
+    def lock(self, point: Any) -> None:
+        """Let an object keep its pixels and its label, whatever setting, seed or run follows.
+
+        Parameters
+        ----------
+        point : sequence of float, or (N, ndim) array
+            A point in it. The objects at several points are locked in one step.
+        """
+        self._correct(marking.lock, point)
+
+    def unlock(self, point: Any) -> None:
+        """Let a locked object follow the settings, seeds and runs again.
+
+        Parameters
+        ----------
+        point : sequence of float, or (N, ndim) array
+            A point in it, or in each of several.
+        """
+        self._correct(marking.unlock, point)
 
     def clear_corrections(self) -> None:
-        """Drop every correction, as one step that can be undone."""
+        """Drop every correction and lock, as one step that can be undone."""
         if self._result.corrections:
             self._correct(lambda result: result.remerge(corrections=()))
 

@@ -86,6 +86,7 @@ def write_state(stored: StoredResult) -> tuple[Info, Arrays]:
         "placed_seeds": None if placed is None else placed.points,
         "placed_seed_ids": None if placed is None else placed.ids,
         **{f"correction_{k}": edit.points for k, edit in enumerate(stored.corrections)},
+        **{f"footprint_{k}": edit.footprint for k, edit in enumerate(stored.corrections)},
         **attached,
     }
     return info, {name: np.asarray(array) for name, array in arrays.items() if array is not None}
@@ -106,6 +107,7 @@ def read_state(image: Any, info: Info, arrays: Arrays) -> StoredResult:
             edit["value"],
             edit.get("window"),
             edit.get("strength"),
+            arrays.get(f"footprint_{k}"),
         )
         for k, edit in enumerate(info["corrections"])
     )

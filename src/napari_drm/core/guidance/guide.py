@@ -15,7 +15,8 @@ from ..pipeline.hierarchy import Hierarchy
 from ..pipeline.settings import Settings
 from .clean_up import labels_on_border
 from .constraints import Ties, mark_fragments
-from .corrections import Correction, pixels_of
+from .corrections import Correction, pixels_of, unpainted
+from .footprints import pixels_in
 from .guided_tree import GuidedTree
 from .refragment import Splits, Splitter
 from .seeds import Seeds, find_strays, object_to_strays, read_seeds, unused_note
@@ -137,6 +138,25 @@ def within_reach(seeds: Seeds, hierarchy: Hierarchy) -> tuple[Seeds, list[str]]:
     return seeds.only(~(unused | padded)), notes
 
 
+def _erased(
+    corrections: Sequence[Correction], fragments: Fragments, seeded: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """The fragments that are sent to the background, and how many regions a seed brings back."""
+    flat, layout = fragments.labels.ravel(), fragments.hierarchy.reader.layout
+    erased, returned = [np.empty(0, np.int32)], 0
+    for edit in corrections:
+        if edit.kind == "background":
+            nodes = flat[layout.flat_indices(edit.points, "Corrections")]
+            if edit.footprint is not None:
+                under, size = np.unique(flat[pixels_in(edit.footprint, layout)], return_counts=True)
+                nodes = np.append(nodes, under[2 * size > fragments.graph.size[under]])
+            if np.isin(nodes, seeded).any():
+                returned += 1
+            else:
+                erased.append(nodes)
+    return np.unique(np.concatenate(erased)), returned
+
+
 def guide(
     run: Run, seeds: Seeds, corrections: Sequence[Correction], settings: Settings
 ) -> Guidance:
@@ -147,18 +167,15 @@ def guide(
     seeds, notes = within_reach(seeds, hierarchy)
     picks = seeds if settings.pick else None
     if picks is not None:
-        if any(correction.kind not in ("paint", "pick") for correction in corrections):
+        if any(correction.kind != "pick" for correction in unpainted(corrections)):
             notes.append("While objects are picked, only the brush corrects them.")
         seeds, corrections = read_seeds(None, None, layout), ()
     splits = np.array(pixels_of(corrections, "split", layout), np.int64).reshape(-1, 2)
     fragments = run.fragments(seeds, splits)
     flat = fragments.labels.ravel()
-    seeded, ids, erased = flat[seeds.pixels], seeds.ids, np.empty(0, np.int32)
-    for points in pixels_of(corrections, "background", layout):
-        if np.isin(flat[points], seeded[ids > 0]).any():
-            notes.append("A region sent to the background is back, because it holds a seed.")
-        else:
-            erased = np.union1d(erased, flat[points])
+    seeded, ids = flat[seeds.pixels], seeds.ids
+    erased, returned = _erased(corrections, fragments, seeded[ids > 0])
+    notes += ["A region sent to the background is back, because it holds a seed."] * returned
     owner = None if hierarchy.owner is None else hierarchy.owner[fragments.origin]
     if owner is not None:  # each nucleus acts as a seed, unless the user has put one in it
         nuclear = np.setdiff1d(np.flatnonzero(hierarchy.nuclear[fragments.origin]), seeded)

@@ -11,8 +11,9 @@ from ..merging.tree import NEVER, cut, first_joined, merges_up_to
 from ..picking.picks import Picks, limits_of
 from ..pipeline.settings import Settings
 from .clean_up import clean_pixels, cleaned
-from .corrections import Correction
+from .corrections import OVERLAID, Correction
 from .guide import Guidance
+from .overlays import Overlaid, lay_over, run_values
 from .pick_choices import choices_of
 from .shown import Shown
 
@@ -24,8 +25,9 @@ class Labelling:
     guidance: Guidance
     settings: Settings
     corrections: tuple[Correction, ...]
+    seed_ids: np.ndarray
     shown: Shown | None = None  # of a reopened project, as long as its settings hold
-    only_painted: bool = False  # nothing but brush strokes has changed since it was saved
+    only_painted: bool = False  # nothing but strokes and locks has changed since it was saved
 
     @cached_property
     def n_merges(self) -> int:
@@ -47,7 +49,7 @@ class Labelling:
     def values(self) -> np.ndarray:
         """The labels that occur, with repeats, found without looking at pixels where possible."""
         picks, settings = self.guidance.picks, self.settings
-        if self.shown is None and not any(edit.kind == "paint" for edit in self.corrections):
+        if self.shown is None and not any(edit.kind in OVERLAID for edit in self.corrections):
             if picks is None:
                 return self.table
             if settings.max_size is None and not settings.clear_border:
@@ -78,17 +80,28 @@ class Labelling:
         return labels
 
     def render(self) -> np.ndarray:
-        layout = self.guidance.tree.layout
-        if self.shown is None:
-            labels = self.unpainted()
-        elif self.only_painted:
-            labels = self.shown.with_only(self.corrections)
-        else:
-            labels = self.shown.keep_in(self.unpainted())
-        for edit in self.corrections:
-            if edit.kind == "paint":
-                labels.ravel()[layout.flat_indices(edit.points, "Corrections")] = edit.value
+        if self.shown and self.only_painted and self.shown.corrections == self.corrections:
+            return self.shown.labels.copy()
+        labels = self._bare()
+        vars(self)["overlaid"] = self.lay_over(labels)
         return labels
+
+    @cached_property
+    def overlaid(self) -> Overlaid:
+        """What became of the strokes and locks. Rendering finds it out on its way."""
+        if not any(edit.kind in OVERLAID for edit in self.corrections):
+            return Overlaid({}, set(), {})
+        return self.lay_over(self._bare())
+
+    def lay_over(self, labels: np.ndarray) -> Overlaid:
+        """Put the strokes and the locked objects on labels, in place."""
+        layout, picking = self.guidance.tree.layout, self.settings.pick
+        return lay_over(labels, self.corrections, layout, self.seed_ids, picking)
+
+    def _bare(self) -> np.ndarray:
+        if self.shown is None:
+            return self.unpainted()
+        return self.shown.bare.copy() if self.only_painted else self.shown.keep_in(self.unpainted())
 
     def after(self, merges: int) -> np.ndarray:
         """The labels when only the first merges have been made."""
@@ -120,9 +133,3 @@ class Labelling:
         sides = self.guidance.tree.tree.regions[: self.n_merges]
         inside = np.flatnonzero(self.members(fragment)[sides].all(axis=1))
         return sides[inside[-1]] if len(inside) else None
-
-
-def run_values(labels: np.ndarray) -> np.ndarray:
-    """The value of each run of equal pixels: all that occur, and far fewer than the pixels."""
-    flat = labels.ravel()
-    return flat[np.concatenate([[True], flat[1:] != flat[:-1]])]

@@ -20,31 +20,34 @@ class Shown:
     corrections: tuple[Correction, ...]
     labels: np.ndarray
     computed: Callable[[], np.ndarray]  # what today's code makes of the same, before the brush
+    lay_over: Callable[[np.ndarray], object]  # puts its strokes and locks on labels
 
     def has_the_same(self, seeds: Seeds, corrections: tuple[Correction, ...]) -> bool:
-        """Whether these are its own seeds and corrections, but for brush strokes."""
+        """Whether these are its own seeds and corrections, but for strokes and locks."""
         return (
             np.array_equal(seeds.pixels, self.seeds.pixels)
             and np.array_equal(seeds.ids, self.seeds.ids)
             and unpainted(corrections) == unpainted(self.corrections)
         )
 
-    def with_only(self, corrections: tuple[Correction, ...]) -> np.ndarray:
-        """A copy of the labels, without the brush strokes that are not among these corrections."""
-        labels = self.labels.copy()
-        dropped = list(set(self.corrections).difference(corrections))
-        if strokes := pixels_of(dropped, "paint", self.seeds.layout):
-            bared = np.concatenate(strokes)
-            labels.ravel()[bared] = self.computed().ravel()[bared]
-        return labels
+    @cached_property
+    def bare(self) -> np.ndarray:
+        """The labels without the strokes and locks."""
+        if len(unpainted(self.corrections)) == len(self.corrections):
+            return self.labels
+        computed = self.computed()
+        overlaid = computed.copy()
+        self.lay_over(overlaid)
+        hidden = overlaid != computed
+        for pixels in pixels_of(self.corrections, "paint", self.seeds.layout):
+            hidden.ravel()[pixels] = True
+        return np.where(hidden, computed, self.labels)
 
     @cached_property
     def _deviations(self) -> tuple[np.ndarray, np.ndarray]:
         """The unpainted pixels to which today's code gives another label, and that label."""
         computed = self.computed().ravel()
-        differs = computed != self.labels.ravel()
-        for pixels in pixels_of(self.corrections, "paint", self.seeds.layout):
-            differs[pixels] = False
+        differs = computed != self.bare.ravel()
         return np.flatnonzero(differs), computed[differs]
 
     def keep_in(self, edited: np.ndarray) -> np.ndarray:
@@ -54,7 +57,7 @@ class Shown:
         """
         pixels, before = self._deviations
         if len(pixels):
-            stored, flat = self.labels.ravel()[pixels], edited.reshape(-1)
+            stored, flat = self.bare.ravel()[pixels], edited.reshape(-1)
             gone = np.setdiff1d(
                 self.computed(), flat
             )  # the labels that the edit has done away with

@@ -53,7 +53,8 @@ INTENSITY = {
     "max": Family("Highest intensity"),
     "sum": Family("Sum of the intensities"),
 }
-FAMILIES = PLACE | INTENSITY | SHAPE
+REVIEW = {"uncertainty": Family("The chance that the region is wrong, from 0 to 1")}
+FAMILIES = PLACE | INTENSITY | SHAPE | REVIEW
 # In a volume these take about a millisecond a region, so they come only when asked for.
 SLOW_IN_VOLUMES = ("solidity", "feret_diameter_max")
 
@@ -87,7 +88,8 @@ def all_columns(layout: Layout, channels: int, has_nuclei: bool) -> list[str]:
     columns += per_channel
     for compartment in COMPARTMENTS if has_nuclei else ():
         columns += [f"{compartment}_{name}" for name in ("size", *per_channel)]
-    return columns + [name for name, family in SHAPE.items() if family.only_in in (None, ndim)]
+    columns += [name for name, family in SHAPE.items() if family.only_in in (None, ndim)]
+    return [*columns, *REVIEW]
 
 
 def chosen_columns(
@@ -101,7 +103,7 @@ def chosen_columns(
     possible = all_columns(layout, channels, has_nuclei)
     if wanted is None:
         slow = SLOW_IN_VOLUMES if dimensions(layout.volume) == 3 else ()
-        return [column for column in possible if column not in slow]
+        return [column for column in possible if column not in (*slow, *REVIEW)]
     names = [wanted] if isinstance(wanted, str) else list(wanted)
     aliases = {column: _aliases(column) for column in possible}
     known = {"all", *IDENTITY, *FAMILIES}.union(*aliases.values())

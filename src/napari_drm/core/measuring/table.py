@@ -30,11 +30,19 @@ def measure_regions(
     nuclei: np.ndarray | None = None,
     names: Mapping[Any, Any] | None = None,
     columns: Iterable[str] | None = None,
+    uncertainty: Callable[[int], np.ndarray] | None = None,
 ) -> "pd.DataFrame":
     """`measure_scans` for one image on the labels' grid, whose axes `layout` describes."""
     scans = [Scan(image, layout)]
     return measure_scans(
-        scans, layout, labels, fragments, nuclei=nuclei, names=names, columns=columns
+        scans,
+        layout,
+        labels,
+        fragments,
+        nuclei=nuclei,
+        names=names,
+        columns=columns,
+        uncertainty=uncertainty,
     )
 
 
@@ -48,6 +56,7 @@ def measure_scans(
     names: Mapping[Any, Any] | None = None,
     columns: Iterable[str] | None = None,
     check: Callable[[], None] = lambda: None,
+    uncertainty: Callable[[int], np.ndarray] | None = None,
 ) -> "pd.DataFrame":
     """One row for each region of each frame. Only the chosen columns are computed.
 
@@ -66,6 +75,8 @@ def measure_scans(
         As `chosen_columns` takes them.
     check : callable, optional
         Called often; it may raise to stop the work.
+    uncertainty : callable, optional
+        Gives that column for a frame. Labels that come from no result have none.
 
     Returns
     -------
@@ -76,12 +87,16 @@ def measure_scans(
     channels = sum(scan.layout.channels for scan in scans)
     chosen = chosen_columns(columns, layout, channels, nuclei is not None)
     chosen = [name for name in chosen if name != "n_fragments" or fragments is not None]
+    chosen = [name for name in chosen if name != "uncertainty" or uncertainty is not None]
     parts: dict[str, list[np.ndarray]] = {}
     for frame in range(len(labels)):
         regions = _Regions(scans, layout, frame, labels[frame], fragments, nuclei, check)
         for name in ["label", *["frame"] * (layout.time_axis is not None), *chosen]:
             check()
-            parts.setdefault(name, []).append(regions.column(name)[1:])
+            if name == "uncertainty" and uncertainty is not None:
+                parts.setdefault(name, []).append(uncertainty(frame))
+            else:
+                parts.setdefault(name, []).append(regions.column(name)[1:])
     table = pd.DataFrame({name: np.concatenate(part) for name, part in parts.items()})
     if isinstance(names, Mapping) and names:
         texts = {str(label): str(name) for label, name in names.items()}

@@ -3,6 +3,7 @@
 import copy
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -12,12 +13,12 @@ import napari
 import numpy as np
 
 from ...core.api.internals import given_nuclei, nuclei_result, viewer_state
+from ...core.api.marking import paint
 from ...core.api.measure import result_layout
 from ...core.api.result import Result
 from ...core.api.session import placed_seeds
 from ...core.api.tracks import Tracks, stored_tracks
 from ...core.arrays.axes import Layout
-from ...core.guidance.corrections import Correction
 from ...io.errors import reading
 from ...io.geometry import Geometry
 from ...io.project import load, save
@@ -70,8 +71,7 @@ def project_of(data: Any, state: dict[str, Any]) -> Result:
             "it as .ome.tif."
         )
     record, layers = Record.of(result), _stored_layers(state)
-    strokes = _strokes(result, selection.from_output(shown))
-    result = result.remerge(corrections=[*result.corrections, *strokes])
+    result = _with_strokes(result, selection.from_output(shown))
     # The widget's record has layer names, which come from file names and may name a patient.
     kept = viewer_state(result)
     kept.pop("widget", None)
@@ -325,11 +325,12 @@ def _arrangement(shape: Any, space: list[int]) -> LayerSelection:
     return LayerSelection((blank,), tuple(space), None, tuple((0, length) for length in shape))
 
 
-def _strokes(result: Result, shown: np.ndarray) -> list[Correction]:
-    """What was painted on the layer and is not yet in the result."""
+def _with_strokes(result: Result, shown: np.ndarray) -> Result:
+    """A copy of the result, with what was painted on the layer and is not yet in it."""
     changed = shown != result.labels
-    pixels, values = np.argwhere(changed), shown[changed]
-    return [Correction("paint", pixels[values == value], int(value)) for value in np.unique(values)]
+    with suppress(ValueError):  # only locked objects were painted on
+        result = paint(result, np.argwhere(changed), shown[changed]) if changed.any() else result
+    return result.remerge()
 
 
 def _unused_name(stem: str, taken: Sequence[str] | None) -> str:

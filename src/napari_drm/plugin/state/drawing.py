@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.api.internals import edit_notes
 from ...core.api.result import Result
 from ...core.api.session import Session
 from .empty import why_empty
@@ -37,6 +38,15 @@ def apply_all(session: Session, actions: list[Action]) -> list[Exception]:
     return errors
 
 
+def paint(points: np.ndarray, values: np.ndarray, session: Session) -> None:
+    """Take a stroke from the layer. One that is refused must be wiped off it."""
+    try:
+        session.paint(points, values)
+    except ValueError:
+        session.update()  # an equal result, which is drawn anew
+        raise
+
+
 def prepare_drawing(
     session: Session,
     actions: list[Action],
@@ -48,7 +58,7 @@ def prepare_drawing(
 ) -> Drawing:
     """Apply the actions, then compute the labels and the renderings that are asked for."""
     errors = apply_all(session, actions)
-    result, notes = session.result, session.notes
+    result, notes = session.result, edit_notes(session)
     if not result.n_regions and (reason := why_empty(result)):
         notes += (reason,)
     copy = _sparse_copy if result.settings.pick else np.ndarray.copy

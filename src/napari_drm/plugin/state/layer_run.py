@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,7 @@ from ..layers.outputs import Outputs, find_output, output_keywords
 from ..layers.record import LayerName, Record, state_of
 from ..layers.seeds import new_seeds_layer
 from ..layers.selection import LayerSelection
+from .drawing import apply_all, paint
 
 
 @dataclass(frozen=True)
@@ -90,7 +92,7 @@ def resume(viewer: Any, image: Layer) -> Work | None:
     work = Work(state.session, Outputs(viewer, selection))
     work.outputs.adopt(result)
     if painted := work.outputs.take_painted():
-        work.session.paint(*painted)
+        apply_all(work.session, [partial(paint, *painted)])
     return work
 
 

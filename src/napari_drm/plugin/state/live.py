@@ -15,12 +15,13 @@ import pandas as pd
 from napari.layers import Layer
 from psygnal import Signal
 
+from ...core.api.internals import edit_notes
 from ...core.api.result import Result
 from ...core.api.session import Session
 from ..base.scope import Scope
 from ..base.threads import Progress, Task
 from ..layers.record import Edits, Record, state_of
-from .drawing import Action, Drawing, apply_all, prepare_drawing
+from .drawing import Action, Drawing, apply_all, paint, prepare_drawing
 from .layer_run import Work
 
 Measurer = Callable[["Live"], Callable[[Result, Progress], pd.DataFrame]]
@@ -60,7 +61,7 @@ class Live:
     def __init__(self, work: Work, measurer: Measurer = measure_own_image) -> None:
         self.work, self.session, self.outputs = work, work.session, work.outputs
         self.result: Result = self.outputs.merged.metadata["drm_result"]
-        self.notes = self.session.notes
+        self.notes = edit_notes(self.session)
         self._state = state_of(self.outputs.merged)
         self.stored = self._state.stored
         self._measurer, self._scope = measurer, Scope()
@@ -224,7 +225,7 @@ class Live:
         if self._mouse_down or self.outputs.merged.metadata.get("drm_result") is not self.result:
             return False
         if painted := self.outputs.take_painted():
-            self._queue.append(("paint", lambda session: session.paint(*painted)))
+            self._queue.append(("paint", partial(paint, *painted)))
             self._start()
         return painted is not None
 
