@@ -13,7 +13,8 @@ from .options import BatchOptions
 
 METHODS = tuple(method for method in OVERSEGMENTATIONS if method != LABELS)
 _NOT_BLOCKWISE = (
-    "table", "measure", "columns", "project", "fragments", "rois", "geojson", "renumber"
+    "table", "measure", "columns", "project", "fragments", "rois", "geojson", "renumber",
+    "summary", "corrected",
 )  # fmt: skip
 
 

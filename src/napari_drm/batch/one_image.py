@@ -16,6 +16,7 @@ from ..io.between_scans import Grid, scan_of
 from ..io.formats import write_labels
 from ..io.image import ImageFile
 from ..io.tables import with_units, write_table
+from . import summary
 from .describe import channel_key, channel_names, describe, warn_of_regions_outside
 from .opening import Opened, images_to_measure
 from .options import BatchOptions
@@ -34,22 +35,46 @@ def segment_and_write(
         before_writing()
         return describe(opened, _run_blockwise(job, opened, options, progress))
     measured = images_to_measure(job, opened, options) if "table" in job.outputs else []
+    result = segment_opened(opened, progress)
+    for note in result.notes:
+        warnings.warn(note, stacklevel=2)
+    write_outputs(job, opened, options, result, measured, progress, before_writing)
+    return describe(opened, result) + (channel_key(measured) if options.measure else "")
+
+
+def segment_opened(opened: Opened, progress: Progress) -> Result:
+    """Segment an image, and first its nuclei if they have a run of their own."""
     arguments = opened.arguments
     if opened.nuclei_run is not None:
         first = part_of(progress, 0, NUCLEI_SHARE, "Finding nuclei")
         nuclei = segment(**opened.nuclei_run, mask=arguments.get("mask"), progress=first)
         arguments = arguments | {"nuclei": nuclei}
         progress = part_of(progress, NUCLEI_SHARE, 1)
-    result = segment(opened.pixels, progress=progress, **arguments)
-    for note in result.notes:
-        warnings.warn(note, stacklevel=2)
+    return segment(opened.pixels, progress=progress, **arguments)
+
+
+def write_outputs(
+    job: FileJob,
+    opened: Opened,
+    options: BatchOptions,
+    result: Result,
+    measured: list[ImageFile],
+    progress: Progress = lambda stage, fraction: None,
+    before_writing: Callable[[], None] = lambda: None,
+    source: str = "",
+) -> None:
+    """Measure a result and write it. `source` stands for the corrected project that it is from."""
     progress("measuring", 1.0)
     table = _measure(result, opened, measured, options) if measured else None
     export = Export(result.labels, result.nuclei, table, result.metadata.get("names"))
+    rows = None
+    if options.writes_folder or options.summary:
+        rows = summary.summary_table(result, opened.image.geometry, opened.image.stains)
     progress("writing", 1.0)
     before_writing()
     _write(job, opened, options, result, export.renumbered() if options.renumber else export)
-    return describe(opened, result) + (channel_key(measured) if options.measure else "")
+    if rows is not None:
+        summary.keep(job, rows, source)
 
 
 def _measure(result: Result, opened: Opened, images: list[ImageFile], options: BatchOptions) -> Any:
@@ -70,6 +95,8 @@ def _write(
     for kind, path in job.outputs.items():
         if kind == "table":
             write_table(path, export.table, overwrite=replace)
+        elif kind == "summary":
+            continue
         elif kind == "overlay":
             _write_overlay(job, opened, export.labels, replace)
         elif kind == "project":

@@ -32,6 +32,8 @@ class BatchOptions:
     overwrite: bool = False
     resume: bool = False
     table: Path | None = None
+    summary: Path | None = None
+    corrected: bool = False
     measure: Sequence[str] | None = None
     columns: Sequence[str] | None = None
 

@@ -43,8 +43,8 @@ def plan_jobs(options: BatchOptions, settings: Settings) -> tuple[list[FileJob],
     Raises ValueError for a command that could lose data.
     """
     companions = Companions(options)
-    if options.table:
-        table_separator(options.table)
+    for table in filter(None, [options.table, options.summary]):
+        table_separator(table)
     images, skipped = _find_images(options, companions)
     matches = {image: _match(companions, image) for image in images}
     # A mask that lies in the folder of the images is not one of them.
@@ -72,6 +72,7 @@ def plan_jobs(options: BatchOptions, settings: Settings) -> tuple[list[FileJob],
 
 def _find_images(options: BatchOptions, companions: Companions) -> tuple[list[Entry], list[str]]:
     named = [*companions.given.values(), options.output, options.settings, options.table]
+    named.append(options.summary)
     others = {identity(path) for path in named if path is not None} - {None}
     one_per_file = options.series is not None or not options.writes_folder
     found: dict[tuple[str, int], Entry] = {}
@@ -151,6 +152,8 @@ def _outputs(options: BatchOptions, settings: Settings, source: Path, name: str)
         outputs["labels" if label_extension(output) else "project"] = output
         if options.table:
             outputs["table"] = options.table
+        if options.summary:
+            outputs["summary"] = options.summary
 
     wanted = {"nuclei": settings.nuclei is not None and not options.blockwise}
     wanted["fragments"] = options.fragments
@@ -185,7 +188,7 @@ def _check_file(options: BatchOptions, images: list[Entry]) -> None:
             f"There are {len(images)} images, so OUTPUT must be a folder. If they are the slices "
             "of one volume, give their folder and --axes zyx."
         )
-    for option in ("resume", "format"):
+    for option in ("resume", "format", "corrected"):
         if getattr(options, option):
             raise ValueError(f"--{option} needs a folder as OUTPUT, not {options.output}.")
 
@@ -198,4 +201,8 @@ def _protect_inputs(options: BatchOptions, companions: Companions, jobs: list[Fi
         if os.path.abspath(options.table) in map(os.path.abspath, outputs):
             raise ValueError(f"{options.table} is one image's table. Give --table another name.")
         outputs.append(options.table)
+    if options.summary:
+        outputs += [options.summary] * options.writes_folder
+        if list(map(os.path.abspath, outputs)).count(os.path.abspath(options.summary)) > 1:
+            raise ValueError(f"{options.summary} is a table already. Give --summary another name.")
     protect(list(inputs), outputs)

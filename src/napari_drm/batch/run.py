@@ -10,14 +10,17 @@ from ..core.pipeline.hierarchy import Progress
 from ..core.pipeline.settings import Settings
 from ..io.atomic import check_target
 from ..io.tables import join_tables
-from . import ledger
+from . import asked, ledger
 from .agreement import Agreement
 from .checks import check_blockwise_options, nuclei_settings_from, settings_from
 from .claim import claimed
 from .companions import names_a_file
+from .corrected import take_corrected
 from .job import JobRunner, Outcome
 from .options import BatchOptions
 from .plan import FileJob, plan_jobs
+from .summary import write_summary
+from .warned import warnings_to
 from .workers import Workers
 
 
@@ -34,13 +37,13 @@ class Batch:
         for_nuclei: Settings | None = None,
     ) -> None:
         self.options, self.settings = options, settings_from(options, settings)
-        self._for_nuclei = nuclei_settings_from(options, for_nuclei)
+        self.for_nuclei = nuclei_settings_from(options, for_nuclei)
         check_blockwise_options(options)
         self.jobs, self.skipped = plan_jobs(options, self.settings)
         self._joint_table = options.table if options.writes_folder else None
-        if self._joint_table:
-            resumed = options.resume and ledger.is_output(self._joint_table)
-            check_target(self._joint_table, options.overwrite or resumed)
+        self._summary = options.summary if options.writes_folder else None
+        for path in filter(None, [self._joint_table, self._summary]):
+            check_target(path, options.overwrite or (options.resume and ledger.is_output(path)))
 
     def title(self, number: int) -> str:
         """How messages name a job, counted from 0."""
@@ -59,7 +62,7 @@ class Batch:
             for sentence in self.skipped:
                 warn(f"warning: {sentence}")
             finished: list[FileJob] = []
-            agreement = Agreement(options, self.settings, self._for_nuclei)
+            agreement = Agreement(options, self.settings, self.for_nuclei)
             for number, outcome in self._outcomes(workers, progress, warn):
                 job = self.jobs[number]
                 if outcome.error is None:
@@ -67,10 +70,29 @@ class Batch:
                 for sentence in agreement.doubts(job.title, outcome) if outcome.summary else ():
                     warn(f"{self.title(number)}: warning: {sentence}")
                 yield number, outcome
-            if self._joint_table and finished:
+            if options.writes_folder and finished and not options.blockwise:
                 progress("joining the tables", 1.0)
-                for sentence in self._join(self._joint_table, finished):
-                    warn(f"warning: {sentence}")
+                self.conclude(finished, warn)
+                if self._summary:
+                    asked.write(options, self.settings, self.for_nuclei)
+
+    def conclude(self, finished: list[FileJob], warn: Callable[[str], None]) -> None:
+        """Let corrected projects take the place of runs, and write the joint table and summary."""
+
+        def warn_of(job: FileJob, text: str) -> None:
+            warn(f"{job.title}: warning: {text}")
+
+        for job in finished:
+            try:
+                with warnings_to(partial(warn_of, job)):
+                    take_corrected(job, self.settings, self.for_nuclei, self.options)
+            except (ValueError, OSError) as error:
+                warn_of(job, f"Its corrections are not used. {error}")
+        for sentence in self._join(self._joint_table, finished) if self._joint_table else ():
+            warn(f"warning: {sentence}")
+        if self._summary:
+            ledger.record(self._summary, "done", "")
+            write_summary(self._summary, self.jobs, {job.name for job in finished})
 
     def _join(self, path: Path, jobs: list[FileJob]) -> list[str]:
         replace = self.options.overwrite or ledger.is_output(path)
@@ -84,7 +106,7 @@ class Batch:
         self, workers: Workers, progress: Progress, warn: Callable[[str], None]
     ) -> Iterator[tuple[int, Outcome]]:
         """This process takes jobs from the same queue as the workers, so a few need none."""
-        runner, total = JobRunner(self.settings, self._for_nuclei, self.options), len(self.jobs)
+        runner, total = JobRunner(self.settings, self.for_nuclei, self.options), len(self.jobs)
         outcomes: dict[int, Outcome | None] = {}
         reported = own_runs = 0
 

@@ -147,6 +147,11 @@ def _add_outputs(add: Callable[..., Any]) -> None:
     add("--fragments", action="store_true", help="also write the fragments before merging")
     add("--project", action="store_true", help="also write a .drm project, to go on in napari")
     add("--renumber", action="store_true", help="number each image's labels 1..N, without gaps")
+    add(
+        "--corrected",
+        action="store_true",
+        help="take the labels of an image from a corrected project of its name beside it",
+    )
     add("--overwrite", action="store_true", help="replace existing outputs")
     add("--resume", action="store_true", help="skip the images that this command has finished")
     add("-q", "--quiet", action="store_true", help="print only warnings and errors")
@@ -154,6 +159,13 @@ def _add_outputs(add: Callable[..., Any]) -> None:
 
 def _add_table(add: Callable[..., Any]) -> None:
     add("--table", type=Path, metavar="FILE", help="one table of all regions, .csv or .tsv")
+    add(
+        "--summary",
+        type=Path,
+        metavar="FILE",
+        help="a table with the count and any doubt for each image and frame; it also lets the "
+        "widget review the folder",
+    )
     add(
         "--measure",
         action="append",

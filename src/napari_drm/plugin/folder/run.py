@@ -17,7 +17,7 @@ from ..state.controller import Controller
 from ..state.live import Live
 from ..table.measuring import chosen_channels, chosen_families
 
-JOINT_TABLE = "all_regions.csv"
+JOINT_TABLE, SUMMARY = "all_regions.csv", "summary.csv"
 
 
 class Report(NamedTuple):
@@ -56,6 +56,8 @@ class FolderRun:
             results,
             resume=True,
             table=results / JOINT_TABLE,
+            summary=results / SUMMARY,
+            corrected=True,
             axes=_axes(controller.viewer, selection),
             **ticks | _table_options(live, selection),
         )
