@@ -58,7 +58,7 @@ def read(folder: Path) -> tuple[BatchOptions, Settings, Settings | None]:
         values = {
             k: restored(v, str if k in texts else Path) for k, v in document["options"].items()
         }
-        options = BatchOptions(**values | {"resume": True, "overwrite": False}, output=folder)
+        options = replace(BatchOptions(**values, output=folder), resume=True, overwrite=False)
         settings, for_nuclei = (each and Settings.from_dict(each) for each in document["settings"])
     except (ValueError, TypeError, KeyError, AttributeError) as error:
         raise ValueError(f"Cannot read {_file(folder)}: {error}. Run the batch again.") from error
