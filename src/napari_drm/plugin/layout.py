@@ -15,6 +15,7 @@ from .folder.panel import FolderPanel
 from .large.panel import LargePanel
 from .picking.panel import PickPanel
 from .run.inputs_panel import InputsPanel
+from .run.open_panel import OpenPanel
 from .run.plan_panel import PlanPanel
 from .run.replay_panel import ReplayPanel
 from .run.run_panel import RunPanel
@@ -45,6 +46,7 @@ class Panels(QScrollArea):
         self.files, self.save = FilesPanel(controller), SavePanel(controller)
         self.plan, self.recovery = PlanPanel(controller), RecoveryPanel(controller)
         self.tracking = TrackPanel(controller)
+        self.opening = OpenPanel(controller)
         self.error, self.message = self.status.error, self.status.message
         self.all = [part for part in vars(self).values() if isinstance(part, Panel)]
 
@@ -53,7 +55,7 @@ class Panels(QScrollArea):
         strength = settings.form("strength")
         self.clean_up = Fold(
             "Clean up",
-            "Drop regions by their size or place.",
+            "Get rid of regions by their size or place.",
             settings.form("min_size", "max_size"),
             row(settings.take("clear_border"), self.save.renumber),
         )
@@ -75,6 +77,7 @@ class Panels(QScrollArea):
         )
         content = column(
             self.recovery.native,
+            self.opening.native,
             inputs.native,
             settings.native,
             self.nuclei.native,

@@ -59,7 +59,7 @@ def membranes() -> LayerData:
 def pet() -> LayerData:
     """A synthetic FDG PET scan of a chest, in SUV, with a tumour in the left lung."""
     image, _ = simulate_pet()
-    return _layer(
+    layers = _layer(
         image,
         "PET phantom (synthetic)",
         "general",
@@ -68,6 +68,8 @@ def pet() -> LayerData:
         colormap="gray_r",
         contrast_limits=(0.0, 7.0),
     )
+    layers[0][1]["metadata"]["drm_suggested"]["window"] = [0.0, 7.0]
+    return layers
 
 
 def movie() -> LayerData:

@@ -38,8 +38,8 @@ class DRMWidget(Container):
             controller.changed.connect(panel.refresh)
             controller.before_run.append(panel.before_run)
             controller.argument_sources.append(panel.arguments)
+        controller.changed.connect(lambda: warmup.start().prefer(controller.settings))
         controller.follow_layers()
-        warmup.start()
 
     @property
     def live(self) -> Live | None:

@@ -71,7 +71,7 @@ def test_channels_of_one_layer_can_be_chosen(widget, model, done, layout):
     cells = run_cells(widget, done, image)
     expected = napari_drm.segment(simulated()[0], preset="cells", nuclei=1, channel_axis=0)
     assert np.array_equal(cells.data.squeeze(), expected.labels)
-    assert np.array_equal(model.layers["x channel 2 merged"].data.squeeze(), expected.nuclei)
+    assert np.array_equal(model.layers["x nuclei"].data.squeeze(), expected.nuclei)
 
 
 def test_correcting_the_nuclei_updates_the_cells_and_keeps_their_corrections(widget, both, done):
@@ -161,3 +161,20 @@ def test_a_run_to_disk_grows_the_same_cells(widget, model, both, done, tmp_path)
     found, expected = np.asarray(stored.data[0] if stored.multiscale else stored.data), both[0].data
     pairs = set(zip(found.ravel(), expected.ravel(), strict=True))
     assert len(pairs) == len(np.unique(found)) == len(np.unique(expected))
+
+
+def test_numbered_channels_give_cells_and_nuclei_also_in_a_project(widget, model, done, tmp_path):
+    for number, pixels in enumerate(simulated()[0]):
+        stain = f"channel {number}"
+        model.add_image(pixels, name=f"well {stain}", metadata={"drm_channel_name": stain})
+    cells = run_cells(widget, done, model.layers[0])
+    assert (cells.name, widget.live.stored["nuclei"].name) == ("well cells", "well nuclei")
+    widget.panels.save.save_project(tmp_path / "well channel 1.drm")
+    done(widget)
+    model.layers.clear()
+    model.open(tmp_path / "well channel 1.drm", plugin="napari-drm")
+    done(widget)
+    names = widget.live.outputs.merged.name, widget.live.stored["nuclei"].name
+    assert (
+        names == ("well cells", "well nuclei") and widget.controller.image.name == "well channel 0"
+    )

@@ -262,3 +262,19 @@ def test_cells_reopen_with_their_nuclei_and_the_names_of_the_stains(
     assert widget.panels.plan.plan.text().endswith("GFP (nuclei: DAPI)")
     assert widget.live.stored["nuclei"].name == "well DAPI merged"
     assert model.layers.selection.active is widget.live.outputs.merged
+
+
+@pytest.mark.parametrize("painted", [False, True])
+def test_undo_brings_a_deleted_seeds_layer_back(corrected, model, settle, painted):
+    corrected.controller.seeds.add_layer(painted)
+    seeds, merged = corrected.controller.seeds, corrected.live.outputs.merged
+    seeds.layer.paint(B, 77) if painted else seeds.add(B, 77)
+    settle(corrected)
+    model.layers.remove(seeds.layer)
+    settle(corrected)
+    assert merged.data[B] != 77
+    corrected.undo()
+    settle(corrected)
+    assert merged.data[B] == 77 and merged.data[A] == merged.data[C]
+    assert seeds.layer in model.layers
+    assert seeds.layer.data[B] == 77 if painted else seeds.layer.data.tolist() == [list(B)]

@@ -122,3 +122,14 @@ def test_cells_in_a_folder_grow_from_nuclei_found_as_on_screen(widget, model, se
     table = pd.read_csv(tmp_path / "results/all_regions.csv")
     assert table.loc[0, ["channel_0", "channel_1"]].tolist() == ["GFP", "DAPI"]
     np.testing.assert_allclose(table["nucleus_mean_1"], widget.live.table["nucleus_mean_1"])
+
+
+def test_labels_that_were_saved_beside_their_image_are_skipped(ran, settle, tmp_path):
+    tifffile.imwrite(tmp_path / "tiles.tif", tiles())
+    ran.panels.save.save_labels(tmp_path / "tiles labels.ome.tif")
+    settle(ran)
+    ran.panels.folder.choose_images(tmp_path)
+    ran.panels.folder.start()
+    settle(ran)
+    assert ran.panels.folder.summary.text().startswith("1 segmented.")
+    assert "tiles labels.ome.tif" in ran.panels.folder.problems.text()

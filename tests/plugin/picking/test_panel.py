@@ -159,9 +159,12 @@ def test_the_views_of_a_scan_that_was_stored_sagittally(widget, model):
     assert towards_feet[model.dims.order[1]] > 0 and backwards[model.dims.order[0]] != 0
 
 
-def test_the_window_follows_the_contrast_limits_once_they_are_set(widget, model, settle):
+def test_the_window_follows_the_contrast_limits_only_on_request(widget, model, settle):
     layer, panel = model.add_image(ct()), widget.panels.window_range
     assert widget.controller.settings.window is None and panel.menu.value == "Automatic"
+    layer.contrast_limits = (-100, 80)
+    assert widget.controller.settings.window is None and panel.menu.value == "Automatic"
+    panel.menu.value = "Contrast limits"
     layer.contrast_limits = (-120, 90)
     assert panel.says.text() == "Follows the contrast limits: -120 to 90"
     widget.run()
@@ -180,9 +183,13 @@ def test_limits_that_napari_sets_for_each_slice_are_not_followed(widget, model):
     assert widget.controller.settings.window is None
 
 
-def test_each_image_has_its_own_window(widget, model):
+def test_each_image_has_its_own_window(widget, model, settle):
     first = model.add_image(ct(), contrast_limits=(-160, 240))
-    assert widget.panels.window_range.menu.value == "CT, soft tissue"
+    assert widget.controller.settings.window is None
+    widget.panels.window_range.menu.value = "CT, soft tissue"
+    first.contrast_limits = (0, 50)  # only to look at it
+    widget.run()
+    settle(widget)
     model.add_image(ct()[0].clip(0))
     assert widget.controller.settings.window is None
     assert widget.panels.window_range.native.isHidden()

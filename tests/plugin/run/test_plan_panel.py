@@ -100,3 +100,12 @@ def test_a_slow_change_says_so(ran, qtbot, settle):
     go_on.set()
     settle(ran)
     assert "regions" in summary.text()
+
+
+def test_a_movie_is_called_one_before_and_after_the_run(widget, model, settle):
+    model.add_image(np.stack([tiles()] * 3), axis_labels=("t", "y", "x"))
+    widget.inputs.stack.reset_choices()  # magicgui does so when the widget is docked
+    assert widget.inputs.stack.native.currentText() == "each time point"
+    widget.run()
+    settle(widget)
+    assert " in 3 frames" in widget.panels.status.summary.text()

@@ -141,3 +141,20 @@ def test_a_mask_that_is_shown_elsewhere_warns(recwarn):
     assert not recwarn
     with pytest.warns(UserWarning, match="pixel by pixel"):
         segment_layer(image, mask=Labels(ones, scale=(2, -2), units="mm"))
+
+
+def test_seeds_that_were_placed_with_the_widget_are_kept(ran, model, settle):
+    ran.controller.seeds.add(B, 77)
+    settle(ran)
+    _, merged = segment_layer(model.layers["tiles"], viewer=model, strength=0.1)
+    settle(ran)
+    assert merged.data[B] == 77 and ran.seeds.layer.value.name == "tiles seeds"
+    assert segment_layer(model.layers["tiles"], viewer=model, seeds=None)[1].data[B] != 77
+
+
+def test_seeds_that_are_not_passed_again_are_dropped_with_a_warning(model):
+    image, seeds = model.add_image(tiles()), model.add_points([B], name="mine")
+    segment_layer(image, seeds=seeds, viewer=model)
+    with pytest.warns(UserWarning, match="'mine' are no longer used"):
+        _, merged = segment_layer(image, viewer=model)
+    assert merged.metadata["drm_result"].seeds is None

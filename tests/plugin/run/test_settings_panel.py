@@ -96,3 +96,10 @@ def test_the_wheel_changes_no_control(ran):
         QApplication.sendEvent(control, event)
         assert not event.isAccepted(), "the page must get it"
     assert (ran.controller.settings, ran.controller.inputs, ran.live.replay) == before
+
+
+def test_limits_of_size_are_also_given_in_the_unit_of_the_table(widget, model):
+    model.add_image(tiles(), scale=(0.5, 0.5), units="mm")
+    widget.settings.min_size.value = 50
+    assert widget.settings.min_size.native.text() == "50 px = 12.5 mm²"
+    assert "added to it" in widget.settings.min_size.tooltip

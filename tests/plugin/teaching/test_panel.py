@@ -7,6 +7,7 @@ import pytest
 from taught import f1, few_steps, marks, reliefs, taught
 
 from napari_drm import segment_layer
+from napari_drm.io.settings import read_settings
 from napari_drm.plugin.layers.examples import BACKGROUND
 from napari_drm.plugin.state.wording import notes_on
 
@@ -148,3 +149,61 @@ def test_channels_in_another_order_than_taught_are_noted(widget, model, learn, s
         UserWarning, match="taught on the channels DAPI, GFP, but is given GFP, DAPI"
     ):
         segment_layer([gfp, dapi], preset=controller.settings.preset)
+
+
+def test_a_look_at_another_preset_keeps_the_taught_one(
+    segmented, model, open_widget, settle, tmp_path
+):
+    menu = segmented.settings.preset
+    menu.value = "nuclei"
+    segmented.run()
+    settle(segmented)
+    segmented.panels.save.save_project(tmp_path / "a.drm")
+    menu.native.setCurrentText("Your taught preset")
+    assert segmented.panels.teach.start.text == "Learn again"
+    segmented.run()
+    settle(segmented)
+    assert segmented.live.result.settings.preset == taught()
+    segmented.close()
+    model.layers.clear()
+    model.open(tmp_path / "a.drm", plugin="napari-drm")
+    later = open_widget()
+    settle(later)
+    assert later.settings.preset.value == "nuclei"
+    later.settings.preset.value = "teach"
+    later.panels.teach.save_preset(tmp_path / "mine.json")
+    assert read_settings(tmp_path / "mine.json").preset == taught()
+
+
+def test_run_before_any_teaching_says_what_to_do(widget, model, settle):
+    model.add_image(IMAGE)
+    widget.settings.preset.value = "teach"
+    widget.run()
+    settle(widget)
+    assert widget.live is None and "press Learn" in widget.panels.error.text()
+
+
+def test_the_brush_in_hand_is_shown_and_the_examples_are_counted(widget, model, qtbot):
+    model.add_image(IMAGE)
+    widget.settings.preset.value = "teach"
+    teach, layer = widget.panels.teach, paint(widget, count=4)
+
+    def shown():
+        return (
+            teach.objects.native.isChecked(),
+            teach.background.native.isChecked(),
+            layer.brush_size,
+        )
+
+    assert shown() == (True, False, 2)
+    layer.brush_size = 3
+    teach.background.native.click()
+    assert shown() == (False, True, 10)
+    teach.objects.native.click()
+    teach.objects.native.click()
+    assert shown() == (True, False, 3)
+    qtbot.waitUntil(lambda: teach.brushes.count.text().startswith("4 objects"), timeout=60_000)
+    layer.paint(centre(20), layer.selected_label)
+    qtbot.waitUntil(lambda: teach.brushes.count.text().startswith("5 objects"), timeout=60_000)
+    layer.mode = "pan_zoom"
+    assert shown()[:2] == (False, False)

@@ -42,10 +42,10 @@ class Job:
         """
 
         def compiled_first(progress: Progress) -> Any:
-            warmup.wait(progress)
+            compiler.wait(progress)
             return work(progress)
 
-        warmup.start()
+        compiler = warmup.start()
         self.stop()
         self.task = Task(compiled_first, partial(self._done, finish), self._failed, self._advance)
         self._advance("Starting", 0)

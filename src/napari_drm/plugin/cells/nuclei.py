@@ -6,6 +6,7 @@ on the nuclear channel. The cells' `Live` stores that layer, so a project holds 
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -77,6 +78,16 @@ def channel_layers(viewer: Any, selection: LayerSelection) -> list[Layer]:
             whole.visible = False
         made.append(layer)
     return made
+
+
+def name_results(viewer: Any, live: Live) -> None:
+    """Call the results "cells" and "nuclei" where their channels have only numbers for names."""
+    if (nuclei := nuclei_layer(viewer, live)) is None:
+        return
+    for layer, noun in ((live.outputs.merged, "cells"), (nuclei, "nuclei")):
+        numbered = re.fullmatch(r"(.*) channel \d+ merged", layer.name)
+        if numbered and role_of(layer) == "merged":
+            layer.name = f"{numbered[1]} {noun}"
 
 
 def same_box(selection: LayerSelection, layer: Layer) -> LayerSelection:

@@ -22,6 +22,7 @@ from ..state.panel import Panel
 from .nuclei import (
     CellUpdates,
     channel_layers,
+    name_results,
     nuclear_image,
     nuclei_layer,
     read_nuclei,
@@ -155,6 +156,7 @@ class NucleiPanel(Panel):
                 if nuclei is not None and nuclei_layer(self.viewer, live) is None:
                     _hide_fragments(live)
                 self.updates.link(live, nuclei)
+        name_results(self.viewer, live)
 
     def _run_on_channels(self, selection: LayerSelection, nuclear: int) -> None:
         """Results belong to layers, so give each channel a layer, and carry on with those."""
@@ -226,7 +228,7 @@ class NucleiPanel(Panel):
         controller = self.controller
         settings, inputs, seeds = controller.settings, controller.inputs, controller.seeds.layer
         self._chosen[stain], seeds = nuclear, None if controller.live else seeds
-        controller.choose(stain)
+        controller.choose(stain, show=False)
         if not (controller.live and _has_cells(controller.live)):
             controller.load(settings)
             controller.set_inputs(stack=inputs.stack, mask=inputs.mask)

@@ -1,6 +1,7 @@
 """A .drm project as layers that the widget can carry on with, and back."""
 
 import copy
+import re
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
@@ -94,6 +95,8 @@ def read_project(path: Path, taken: Sequence[str] | None = None) -> list[LayerDa
             return _label_movie_layers(result, _unused_name(path.stem, taken))
         # The name that was suggested for the file ends in that of the first channel.
         stem = path.stem.removesuffix("".join(f" {x}" for x in _stains(result)[:1]))
+        if any(re.fullmatch(r"channel \d+", stain) for stain in _stains(result)):
+            stem = re.sub(r" channel \d+$", "", stem)  # or in that of another
         layers = _layers(result, _unused_name(stem, taken))
     return sorted(layers, key=lambda layer: layer[2] != "image")
 

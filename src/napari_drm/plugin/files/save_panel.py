@@ -4,7 +4,9 @@ from functools import partial
 from pathlib import Path
 
 from magicgui.widgets import CheckBox
+from napari.layers import Layer
 
+from ...io.formats import labels_extension_for
 from ...io.registry import FORMATS, PROJECT_EXTENSION
 from ..base.controls import button, row, show_value
 from ..state.controller import Controller
@@ -54,8 +56,11 @@ class SavePanel(Panel):
     def save_project(self, path: str | Path | None = None) -> None:
         """Save the work on the chosen image, with any result that is made from it."""
         live, kinds = self.controller.live, {"napari-drm project": [PROJECT_EXTENSION]}
-        if live and (path := path or ask_save(self, "Save project", "", kinds)):
-            owner = self.controller.owner_of(live)
+        if live is None:
+            return
+        owner = self.controller.owner_of(live)
+        image = owner.outputs.selection.layer
+        if path := path or ask_save(self, "Save project", "", kinds, image=image):
             write = partial(self._write_project, owner, path)
             live.when_settled(partial(owner.when_settled, write, writes=True), writes=True)
 
@@ -63,7 +68,7 @@ class SavePanel(Panel):
     def save_labels(self, path: str | Path | None = None) -> None:
         """Save the merged layer that is selected, or else that of the chosen image."""
         self.controller.choose_selected()
-        live, kinds = self.controller.live, {row.name: row.writes for row in FORMATS if row.writes}
+        live, kinds = self.controller.live, _kinds_for(self.controller.image)
         if live and (path := path or ask_save(self, "Save labels", "labels", kinds)):
             live.when_settled(partial(self._write_labels, live, path), writes=True)
 
@@ -84,3 +89,11 @@ class SavePanel(Panel):
     def _on_renumber(self, wanted: bool) -> None:
         if live := self.controller.live:
             self.controller.owner_of(live).store("renumber", wanted or None)
+
+
+def _kinds_for(image: Layer | None) -> dict[str, tuple[str, ...]]:
+    """The types of file for labels. The one that suits the image's own file comes first."""
+    path = image and image.source.path
+    usual = labels_extension_for(Path(path)) if path else ".ome.tif"
+    rows = sorted((row for row in FORMATS if row.writes), key=lambda row: usual not in row.writes)
+    return {row.name: row.writes for row in rows}

@@ -119,6 +119,11 @@ class LayerSelection:
         return f"{unit:~}" if unit.is_compatible_with("m") else ""
 
     @property
+    def length_unit(self) -> str:
+        """What lengths are given in: the `unit`, "px", or "units" for a scale without one."""
+        return self.unit or ("px" if self.arguments()["spacing"] is None else "units")
+
+    @property
     def is_rgb(self) -> bool:
         """Whether the layer holds colours."""
         return getattr(self.layer, "rgb", False)

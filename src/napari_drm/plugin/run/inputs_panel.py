@@ -31,7 +31,7 @@ class InputsPanel(Panel):
         super().__init__(controller)
         layers = self.viewer.layers
         self.image = Menu(lambda: named(image_choices(layers)), "The layer to segment.")
-        self.stack = Menu(lambda: _STACKS, "How to treat the slices of this stack.")
+        self.stack = Menu(self._stacks, "How to treat the slices of this stack.")
         self.channels = CheckList(
             self._channels,
             "Layers that cover the same pixels. Tick those to use as channels too.",
@@ -59,18 +59,25 @@ class InputsPanel(Panel):
 
     def follow_inputs(self) -> None:
         """Show the choices, and only the rows that the image needs."""
-        inputs, layer = self.controller.inputs, self.controller.image
+        inputs = self.controller.inputs
         for name in ("image", "stack", "channel_axis", "mask", "fragments"):
             getattr(self, name).show_choice(getattr(inputs, name))
         self.channels.show_choice(list(inputs.channels))
-        others = 0 if layer is None else layer.ndim - 2 - (inputs.channel_axis is not None)
-        timed = layer is not None and named_time_axis(layer) is not None
-        self.stack.native.setItemText(
-            0, "each time point" if timed and others == 1 else _STACKS[0][0]
-        )
-        show_row(self.stack, others > 0)
+        show_row(self.stack, self._leading_axes() > 0)
         show_row(self.channel_axis, len(self.channel_axis.choices) > 1)
         show_row(self.channels, bool(self.channels.choices))
+
+    def _leading_axes(self) -> int:
+        """How many axes the image has besides y, x and channels."""
+        layer, channel_axis = self.controller.image, self.controller.inputs.channel_axis
+        return 0 if layer is None else layer.ndim - 2 - (channel_axis is not None)
+
+    def _stacks(self) -> list[tuple[str, str]]:
+        layer = self.controller.image
+        movie = (
+            self._leading_axes() == 1 and layer is not None and named_time_axis(layer) is not None
+        )
+        return [("each time point", "volume"), *_STACKS[1:]] if movie else _STACKS
 
     def _channels(self) -> list[tuple[str, Any]]:
         image = self.controller.image

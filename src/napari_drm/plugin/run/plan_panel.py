@@ -14,7 +14,7 @@ from ..files.reader import get_reader
 from ..layers.choices import channel_choices
 from ..state.controller import Controller
 from ..state.panel import Panel, reporting
-from ..state.wording import plan_of
+from ..state.wording import hidden_changes, plan_of
 
 _READER = "napari-drm"
 
@@ -24,13 +24,13 @@ class PlanPanel(Panel):
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
-        self.plan, self.warning = Text(), Text(AMBER)
+        self.plan, self.changes, self.warning = Text(), Text(), Text(AMBER)
         self.reopen_button = button(
             "Reopen with napari-drm's reader",
             "Replace the layer by one for each channel, with the file's axes and voxel size.",
             self.reopen,
         )
-        self.native = column(self.warning, self.reopen_button, self.plan)
+        self.native = column(self.warning, self.reopen_button, self.plan, self.changes)
         self._in_file: WeakKeyDictionary[Layer, dict[str, str]] = WeakKeyDictionary()
         self._plan = self._left_out = ""
 
@@ -52,7 +52,13 @@ class PlanPanel(Panel):
 
     def refresh(self) -> None:
         """Show the line, and the offer if there is one."""
+        controller, inputs, changes = self.controller, self.controller.inputs, ""
+        if controller.live is None or controller.outdated:  # otherwise the result shows them
+            changes = hidden_changes(
+                controller.settings, controller.unit, inputs.mask, inputs.fragments
+            )
         self.plan.say(self._plan)
+        self.changes.say(changes)
         self.warning.say(self._left_out and f"This layer was opened without {self._left_out}.")
         self.reopen_button.visible = bool(self._left_out)
         self.native.setVisible(bool(self.plan.text() or self._left_out))

@@ -6,18 +6,19 @@ from typing import Any
 
 from napari.layers import Image, Labels, Layer, Points
 
+from ...core.api.result import KEEP
 from ...core.pipeline.taught_channels import other_channels, taught_channels
-from ..layers.inspect import named_channel_axis, unwrap
+from ..layers.inspect import named_channel_axis, role_of, unwrap
 from ..layers.record import Record, state_of
 from ..layers.seeds import seeds_from_layer
 from ..layers.selection import LayerSelection
-from ..state.layer_run import prepare, resume, show_run
+from ..state.layer_run import prepare, recorded_layer, resume, show_run
 
 
 def segment_layer(
     image: Image | Sequence[Image],
     *,
-    seeds: Points | Labels | None = None,
+    seeds: Points | Labels | None = KEEP,
     mask: Labels | None = None,
     viewer: Any = None,
     stack: str = "volume",
@@ -33,7 +34,8 @@ def segment_layer(
         A list holds the channels of one image. The voxel size comes from the first layer.
     seeds : Points or Labels layer, optional
         Points with the same feature "id" mark one object; without it each is its own. Points
-        outside the image or the mask are named in a warning.
+        outside the image or the mask are named in a warning. If left out, seeds that were placed
+        with the widget are kept, as corrections are; None removes them.
     mask : Labels layer, optional
         Pixels where it is 0 get label 0.
     viewer : napari.Viewer, optional
@@ -69,7 +71,6 @@ def segment_layer(
     if axis == "auto":
         axis = named_channel_axis(layers[0]) if isinstance(layers[0], Layer) else None
     selection = LayerSelection.create(layers, stack, axis, time_axis, getattr(viewer, "dims", None))
-    points, ids = seeds_from_layer(selection, seeds)
     given = unwrap(settings.get("oversegmentation"))
     fragments = settings.pop("oversegmentation") if isinstance(given, Layer) else None
     progress = settings.pop("progress", None)
@@ -78,6 +79,15 @@ def segment_layer(
     compute = prepare(selection, settings, mask, unwrap(fragments))
 
     earlier = resume(viewer, selection.layer) if viewer is not None else None
+    before = None if earlier is None else recorded_layer(viewer, earlier, "seeds")
+    dropped = ""
+    if seeds is KEEP:
+        seeds = before if before is not None and role_of(before) == "seeds" else None
+        if before is not None and seeds is None:
+            dropped = (
+                f"The seeds in {before.name!r} are no longer used. Pass them as seeds to keep them."
+            )
+    points, ids = seeds_from_layer(selection, seeds)
     continued = earlier if earlier and earlier.outputs.selection.same_pixels(selection) else None
     session = compute(continued.session if continued else None, progress)
     session.set_seeds(points, ids)
@@ -87,7 +97,7 @@ def segment_layer(
     stored.pop("nuclei", None)
     if isinstance(nuclei, Layer):
         stored["nuclei"] = nuclei
-    notes = [note, *selection.misplaced(mask, fragments, seeds), *session.notes]
+    notes = [note, dropped, *selection.misplaced(mask, fragments, seeds), *session.notes]
     notes.append(other_channels(taught_channels(session.result.settings.preset), selection.stains))
     for text in filter(None, notes):
         warnings.warn(text, stacklevel=2)

@@ -1,5 +1,7 @@
 """The controls that stand for the settings of `segment`, made from their descriptions."""
 
+import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -13,12 +15,14 @@ from ...core.presets.registry import PRESETS, RECIPES, Preset, applies
 from ..base.controls import Form, Menu, show_row, show_value
 from ..state.controller import Controller
 from ..state.panel import Panel, reporting
+from ..state.wording import rounded
 
 _PICK, _TEACH = "pick", "teach"
 _OTHER_GOALS = {
     _PICK: ("Organ or lesion", "Click the objects that you want, and get only those."),
     _TEACH: ("Teach it…", "Outline a few objects of any kind, and get a preset of your own."),
 }
+_TAUGHT = "Your taught preset"  # the title of "Teach it…" once there is one
 _DECIMALS = 4
 _LARGEST = 2**31 - 1  # that Qt's boxes can hold
 
@@ -38,7 +42,7 @@ class SettingsPanel(Panel):
         super().__init__(controller)
         goals = _goals()
         self.preset = Menu(
-            lambda: [(title, name) for name, (title, _) in goals.items()],
+            self._titles,
             "\n".join(["What the image shows.", *(f"{a}: {b}" for a, b in goals.values())]),
         )
         for index, (_, summary) in enumerate(goals.values()):
@@ -46,6 +50,11 @@ class SettingsPanel(Panel):
         self.preset.changed.connect(self._on_goal)
         self._about = described(Settings) | described(Preset)
         self.controls, self.advanced = self._controls_for(Settings), self._controls_for(Preset)
+        self.controls[
+            "min_size"
+        ].tooltip += (
+            "\nOne that lies alone becomes background; one that touches an object is added to it."
+        )
         self._in_forms: list[str] = []
         self._taken: list[str] = []
         self._shown: Settings | None = None
@@ -70,15 +79,26 @@ class SettingsPanel(Panel):
         placed = self._in_forms + self._taken
         return [name for name in self.advanced | self.controls if name not in placed]
 
+    def follow_inputs(self) -> None:
+        """Show the units of the chosen image."""
+        self._show_units()
+
     def refresh(self) -> None:
         """Show the settings, and only the controls that apply to the preset."""
         settings = self.controller.settings
         picking = settings.pick and settings.preset.name == Settings().preset.name
         goal = _TEACH if self.controller.teaching else _PICK if picking else settings.preset.name
         show_value(self.preset, goal)
+        if self.controller.taught is not None:
+            self.preset.native.setItemText(self.preset.choices.index(_TEACH), _TAUGHT)
         if settings is self._shown:
             return
-        self._shown = settings
+        before, self._shown = self._shown, settings
+        if before is None or (before.min_size, before.max_size) != (
+            settings.min_size,
+            settings.max_size,
+        ):
+            self._show_units()
         for owner, controls in [(settings, self.controls), (settings.preset, self.advanced)]:
             for name, control in controls.items():
                 value = getattr(owner, name)
@@ -114,13 +134,34 @@ class SettingsPanel(Panel):
             self.controller.set(**{name: value})
 
     def _on_goal(self, goal: str) -> None:
-        self.controller.teaching = goal == _TEACH
-        if goal == _TEACH:
-            self.controller.set(pick=False)
+        controller = self.controller
+        controller.teaching = goal == _TEACH
+        if goal == _TEACH and controller.taught is not None:
+            controller.find(controller.taught, pick=False)
+        elif goal == _TEACH:
+            controller.set(pick=False)
         elif goal == _PICK:
-            self.controller.set(preset=Settings().preset, pick=True, fill=False)
+            controller.find(Settings().preset, pick=True, fill=False)
         else:
-            self.controller.set(preset=goal, pick=False)
+            controller.find(goal, pick=False)
+
+    def _titles(self) -> list[tuple[str, str]]:
+        taught = {_TEACH: _TAUGHT} if self.controller.taught is not None else {}
+        return [(taught.get(name, title), name) for name, (title, _) in _goals().items()]
+
+    def _show_units(self) -> None:
+        """Name the diameter's unit, and give the limits of size in the unit of the table too."""
+        controller, pixel, power = self.controller, 0.0, ""
+        with suppress(TypeError, ValueError):  # there is no image, or Run will say what is wrong
+            selection = controller.selection()
+            pixel = math.prod(selection.arguments()["spacing"] or [1]) * bool(selection.unit)
+            power = "³" if len(selection.space) == 3 else "²"
+        unit = controller.unit
+        self.controls["diameter"].native.setSuffix(f" {unit}" if unit else "")
+        for name in ("min_size", "max_size"):
+            size = pixel * (getattr(controller.settings, name) or 0)
+            also = f" = {rounded(size)} {unit}{power}" if size else ""
+            self.controls[name].native.setSuffix(f" px{also}")
 
 
 def _goals() -> dict[str, tuple[str, str]]:

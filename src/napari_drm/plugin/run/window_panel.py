@@ -15,13 +15,13 @@ _CT_HINT = "This looks like a CT. Organs are found far better through a window."
 
 
 class WindowPanel(Panel):
-    """Follows the image's contrast limits once they are set, and offers the usual CT windows."""
+    """Follows the image's contrast limits on request, and offers the usual CT windows."""
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
         self._image: Layer | None = None
         self._limits: tuple[float, float] | None = None  # those of the image, if they were set
-        self._is_ct = False
+        self._is_ct = self._following = False
         self._watching = Scope()
         self._shown: object = None
         self.menu = Menu(
@@ -44,34 +44,35 @@ class WindowPanel(Panel):
         """Appear for a CT, and wherever there is a window or could be one."""
         settings = self.controller.settings
         window = settings.window
-        if (state := (window, self._limits, self._is_ct, settings.pick)) == self._shown:
+        if (
+            state := (window, self._limits, self._is_ct, settings.pick, self._following)
+        ) == self._shown:
             return
         self._shown = state
         self.native.setVisible(bool(window or self._limits or self._is_ct))
         named = (name for name, values in _CT.items() if values == window and self._is_ct)
-        followed = window == self._limits
+        followed = self._following and window == self._limits
         self.menu.show_choice(next(named, CONTRAST if followed else KEPT) if window else AUTOMATIC)
-        source = "Follows the contrast limits:" if followed else "Not the contrast limits, but"
+        source = "Follows the contrast limits:" if followed else "Edges are sought from"
         self.says.say(f"{source} {window[0]:.4g} to {window[1]:.4g}" if window else "")
         self.hint.say(_CT_HINT if self._is_ct and settings.pick and not window else "")
 
     def _choices(self) -> list[str]:
         window = self.controller.settings.window
         named = _CT if self._is_ct else {}
-        kept = window not in (None, self._limits, *named.values())
+        followed = self._limits if self._following else None
+        kept = window not in (None, followed, *named.values())
         return [AUTOMATIC, *[CONTRAST] * bool(self._limits), *[KEPT] * kept, *named]
 
     def _follow_image(self) -> None:
-        """A result keeps the window that it was made with; a new image starts from its limits."""
-        image, controller = self.controller.image, self.controller
+        """A result keeps the window that it was made with, and a new image starts without one."""
+        image, self._following = self.controller.image, False
         self._watching.close()
         self._image, self._watching = image, Scope()
         self._is_ct = image is not None and looks_like_ct(image)
         self._limits = self._read_limits()
         if image is not None and hasattr(image, "contrast_limits"):
             self._watching.connect(image.events.contrast_limits, self._follow_limits)
-        if self._limits and not (controller.live or controller.settings.window):
-            self._follow_limits()
 
     def _read_limits(self) -> tuple[float, float] | None:
         """One window serves all channels, so the limits of one of several layers say too little."""
@@ -80,8 +81,9 @@ class WindowPanel(Panel):
 
     def _follow_limits(self) -> None:
         before, self._limits = self._limits, self._read_limits()
-        if self._limits or before:
+        if self._following and self.controller.settings.window == before:
             self.controller.set(window=self._limits)
+        self.refresh()
 
     @reporting
     def _choose(self, choice: str) -> None:
@@ -89,6 +91,7 @@ class WindowPanel(Panel):
         if choice == KEPT or image is None:
             return
         window = {AUTOMATIC: None, CONTRAST: self._limits, **_CT}[choice]
+        self._following = choice == CONTRAST
         if choice in _CT:
             image.auto_contrast = False
             image.contrast_limits = window

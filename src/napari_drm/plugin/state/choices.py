@@ -10,7 +10,7 @@ from napari.layers import Layer
 from psygnal import Signal
 
 from ...core.pipeline.settings import LIVE_SETTINGS, Settings
-from ...core.presets.registry import applies
+from ...core.presets.registry import Preset, applies
 from ..base.scope import Scope
 from ..layers.selection import LayerSelection
 from .inputs import Inputs
@@ -19,6 +19,7 @@ from .inputs import Inputs
 USER_ERRORS = (ValueError, TypeError, OSError, ImportError, MemoryError)
 _FROM_LAYERS = ("spacing", "channel_axis", "time_axis", "oversegmentation")
 _FOR_ONE_IMAGE = ("fill", "window", "nuclei")  # not carried over to an image without a result
+_TUNED = ("diameter", "strength")  # they suit one kind of object, in one unit of length
 
 
 class Choices(ABC):
@@ -28,12 +29,12 @@ class Choices(ABC):
     ----------
     inputs : Inputs
         The chosen layers. Change them with `Controller.choose` and `set_inputs`.
-    settings : Settings
-        The chosen settings, without those that follow from the layers. Change them with `set`.
     nuclei_source : int, Layer or None
         For whole cells: the nuclear channel, or an Image or Labels layer.
     argument_sources : list of callables
         Each is called with the selection, and returns further arguments of `segment`.
+    taught : Preset or None
+        The taught preset that was last in use.
     outdated : bool
         Whether a change needs a new run.
     error : Exception or None
@@ -45,7 +46,10 @@ class Choices(ABC):
 
     def __init__(self, viewer: Any) -> None:
         self.viewer = viewer
+        self.taught: Preset | None = None
         self.inputs, self.settings = Inputs(), Settings()
+        self._tuned_in: str | None = None  # the unit of length when `_TUNED` were last set
+        self._tuned_for: dict[tuple[str, bool], dict[str, Any]] = {}  # by preset and `pick`
         self.nuclei_source: int | Layer | None = None
         self.argument_sources: list[Callable[[LayerSelection], dict[str, Any]]] = []
         self._teaching = self.outdated = False
@@ -57,6 +61,25 @@ class Choices(ABC):
     def image(self) -> Layer | None:
         """The chosen image."""
         return self.inputs.image
+
+    @property
+    def settings(self) -> Settings:
+        """The chosen settings, without those that follow from the layers. See `set`."""
+        return self._settings
+
+    @settings.setter
+    def settings(self, settings: Settings) -> None:
+        self._settings = settings
+        if settings.preset.model is not None:
+            self.taught = settings.preset
+
+    @property
+    def unit(self) -> str | None:
+        """The unit of lengths in the chosen image; None without one."""
+        try:
+            return self.selection().length_unit
+        except (TypeError, ValueError):
+            return None
 
     @property
     def teaching(self) -> bool:
@@ -86,16 +109,30 @@ class Choices(ABC):
             moved = _differences(before, self.settings)
             now = live_differences(before, self.settings)
             if "preset" in moved:
-                now.pop("lambda1", None)  # it belongs to a preset, so it waits for the run
+                for name in ("lambda1", "strength"):  # they belong to a preset, so they wait too
+                    now.pop(name, None)
+            if moved.keys() & {*_TUNED}:
+                self._tuned_in = self.unit
             if now:
                 self._update(now)
             if len(now) < len(moved):
                 self.needs_run()
         self.changed.emit()
 
+    def find(self, preset: Preset | str, **changes: Any) -> None:
+        """Look for another kind of object. Each kind keeps its own diameter and strength."""
+        before, usual = self.settings, _tuned(Settings())
+        self._tuned_for[before.preset.name, before.pick] = _tuned(before)
+        name = preset if isinstance(preset, str) else preset.name
+        kind = name, changes.get("pick", before.pick)
+        self.set(preset=preset, **self._tuned_for.get(kind, usual), **changes)
+        if _tuned(self.settings) == usual != _tuned(before):
+            self.tell("The diameter and the strength start afresh for these objects.")
+
     def load(self, settings: Settings) -> None:
         """Take over stored settings, for the next run."""
-        self.settings = _without(settings, _FROM_LAYERS)
+        self.settings, self._tuned_in = _without(settings, _FROM_LAYERS), self.unit
+        self._teaching = False
         if settings.oversegmentation != "labels":
             self.inputs = replace(self.inputs, fragments=settings.oversegmentation)
         self.needs_run()
@@ -103,6 +140,7 @@ class Choices(ABC):
     def needs_run(self) -> None:
         """Say that the next run would give another result."""
         self.outdated = self._has_work()
+        self._follow_unit()
         self.inputs_changed.emit()
         self.changed.emit()
 
@@ -171,8 +209,20 @@ class Choices(ABC):
             used = Settings.from_dict(self.image.metadata["drm_suggested"])
         if used is None:
             self.settings = _without(self.settings, _FOR_ONE_IMAGE)
+            self._follow_unit()
         else:
-            self.settings = _without(used, _FROM_LAYERS)
+            self.settings, self._tuned_in = _without(used, _FROM_LAYERS), self.unit
+        self._tuned_for.clear()
+
+    def _follow_unit(self) -> None:
+        """A diameter of 70 pixels must not become one of 70 micrometres."""
+        if (unit := self.unit) is not None:
+            if self._tuned_in not in (None, unit):
+                # The strength of a result is what the screen shows, so it stays.
+                names = ("diameter",) if self._has_work() else _TUNED
+                self.settings = _without(self.settings, names)
+                self._tuned_for.clear()
+            self._tuned_in = unit
 
     def _watch_inputs(self) -> None:
         """A result is out of date once the pixels of a layer that it used have changed."""
@@ -186,6 +236,10 @@ class Choices(ABC):
 def live_differences(before: Settings, after: Settings) -> dict[str, Any]:
     """The settings that have changed and need no new run, with their new values."""
     return {k: v for k, v in _differences(before, after).items() if k in LIVE_SETTINGS}
+
+
+def _tuned(settings: Settings) -> dict[str, Any]:
+    return {name: getattr(settings, name) for name in _TUNED}
 
 
 def _differences(before: Settings, after: Settings) -> dict[str, Any]:

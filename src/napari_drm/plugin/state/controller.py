@@ -21,6 +21,7 @@ from ..layers.outputs import VIEWS
 from ..layers.record import state_of
 from ..layers.seeds import seeds_from_layer
 from ..layers.selection import LayerSelection
+from ..layers.spotlight import Spotlight, likeliest_image
 from .choices import Choices, live_differences
 from .drawing import Action
 from .inputs import Inputs
@@ -69,7 +70,7 @@ class Controller(Choices):
         self._lives: dict[Layer, Live] = {}
         self._names: dict[Layer, str] = {}
         self._jobs: list[Job] = []
-        self._keys = Keys()
+        self._keys, self._spotlight = Keys(), Spotlight(viewer.layers)
         self._actions: dict[str, Callable[[], Any]] = {}
         # A file's layers arrive one by one, so wait for the last.
         self._after_layers = self.scope.timer(0, self._resume)
@@ -123,12 +124,22 @@ class Controller(Choices):
 
     # Choices
 
-    def choose(self, image: Layer | None) -> None:
-        """Work on another image. Its earlier choices come back, if it has a result."""
-        if image is not self.image:
-            self.job.cancel()
-            self.inputs = Inputs.for_image(image)
-            self._load_image()
+    def choose(self, image: Layer | None, show: bool = True) -> None:
+        """Work on another image. Its earlier choices come back, if it has a result.
+
+        With `show`, whatever covers the image is hidden, and its result is selected.
+        """
+        if image is self.image:
+            return
+        if self.seeds.unsent:
+            self.seeds.send()
+        self.job.cancel()
+        self.inputs = Inputs.for_image(image)
+        self._load_image()
+        if self.image is not None and show:
+            self._show_image(self.image)
+        elif self.image is not None:
+            self._spotlight.restore(self.image)
 
     def choose_selected(self) -> None:
         """If the viewer's active layer is a merged layer, work on its image."""
@@ -242,9 +253,8 @@ class Controller(Choices):
                 live.outputs.follow_layers()
                 if renamed:
                     live.rename(renamed)
-        images = image_choices(layers)
-        if self.image not in images:
-            self.choose(images[0] if images else None)
+        if self.image not in image_choices(layers):
+            self.choose(likeliest_image(layers), show=False)
         self.set_inputs(**vars(self.inputs.among(layers)))
         self.seeds.follow_layers()
         self.inputs_changed.emit()
@@ -354,6 +364,17 @@ class Controller(Choices):
         self.report()
         self._after_layers.start()
 
+    def _show_image(self, image: Layer) -> None:
+        self._resume()
+        live, used = self.live, [*self.inputs.layers, self.seeds.layer, self.nuclei_source]
+        if live:
+            used += [self.owner_of(live).outputs.merged, *_stored_layers(live)]
+        of_others = [layer for other in self.lives for layer in _stored_layers(other)]
+        self._spotlight.point_at(image, used, of_others)
+        if live:
+            live.outputs.apply_view()
+        self.viewer.layers.selection.active = live.outputs.merged if live else image
+
     def _has_work(self) -> bool:
         return self.live is not None or self.job.running
 
@@ -406,12 +427,17 @@ class Controller(Choices):
             )
             # A panel marks as a helper the layers that it adds for its own use.
             if not another_channel and not layer.metadata.get("drm_helper"):
-                self.choose(layer)
+                self.choose(layer, show=False)
 
     def _on_ndisplay(self) -> None:
         aim_cursor(self.viewer)
         for live in self.lives:
-            live.outputs.apply_view()
+            if not self._spotlight.has_hidden(live.outputs.merged):
+                live.outputs.apply_view()
 
     def _on_removing(self) -> None:
         claim_context(self.viewer)
+
+
+def _stored_layers(live: Live) -> list[Layer]:
+    return [value for value in live.stored.values() if isinstance(value, Layer)]

@@ -10,7 +10,12 @@ from .panel import Panel
 
 
 def ask_save(
-    panel: Panel, title: str, name: str, kinds: Mapping[str, Sequence[str]], confirm: bool = True
+    panel: Panel,
+    title: str,
+    name: str,
+    kinds: Mapping[str, Sequence[str]],
+    confirm: bool = True,
+    image: Any = None,
 ) -> Path | None:
     """Ask for a name to write to.
 
@@ -19,19 +24,22 @@ def ask_save(
     panel : Panel
     title : str
     name : str
-        The name suggested is the image's, then this, then the first suffix.
+        The name suggested is the image's, then this. It has no suffix, since Qt would change only
+        the last part of one such as .ome.tif when another type is chosen.
     kinds : mapping
         The suffixes of each type of file. A suffix that is typed decides; without one, the
         chosen type does.
     confirm : bool
         Whether to ask before an existing file is chosen.
+    image : Layer, optional
+        The image that the name starts with, if not the chosen one.
     """
-    stem = getattr(panel.controller.image, "name", "drm")
+    stem = getattr(image or panel.controller.image, "name", "drm")
     stem = "".join(c if c.isalnum() or c in " -_()" else "_" for c in f"{stem} {name}".strip())
     filters = {f"{kind} ({' '.join(f'*{s}' for s in ends)})": ends for kind, ends in kinds.items()}
     suffixes = tuple(suffix for ends in kinds.values() for suffix in ends)
     options: Any = {} if confirm else {"options": QFileDialog.Option.DontConfirmOverwrite}
-    suggestion = str(_folder(panel) / (stem + suffixes[0]))
+    suggestion = str(_folder(panel) / stem)
     text, chosen = QFileDialog.getSaveFileName(
         panel.native, title, suggestion, ";;".join(filters), **options
     )

@@ -115,7 +115,7 @@ def show_run(
 def seeds_layer(viewer: Any, work: Work) -> Layer | None:
     """The layer that holds the work's seeds. It is made if the viewer has none."""
     selection, result = work.outputs.selection, work.session.result
-    layer = _recorded_layer(viewer, work, "seeds")
+    layer = recorded_layer(viewer, work, "seeds")
     layer = layer or find_output(viewer.layers, selection.layer.name, "seeds")
     seeds = placed_seeds(result)
     if layer is not None or not len(seeds):
@@ -133,7 +133,7 @@ def labels_layer(viewer: Any, work: Work, role: str, array: Any) -> Layer | None
     """The layer that holds the work's mask or own fragments, so that a rerun uses them too."""
     if array is None:
         return None
-    if (layer := _recorded_layer(viewer, work, role)) is not None:
+    if (layer := recorded_layer(viewer, work, role)) is not None:
         return layer
     selection, result = work.outputs.selection, work.session.result
     data = selection.to_output(np.array(np.asarray(array) != 0 if role == "mask" else array))
@@ -144,7 +144,8 @@ def labels_layer(viewer: Any, work: Work, role: str, array: Any) -> Layer | None
     return layer
 
 
-def _recorded_layer(viewer: Any, work: Work, role: str) -> Layer | None:
+def recorded_layer(viewer: Any, work: Work, role: str) -> Layer | None:
+    """The viewer's layer that the work used as its "seeds", "mask" or "fragments"."""
     name = getattr(Record.of(work.session.result), role)
     kinds = Points | Labels if role == "seeds" else Labels
     return next((x for x in viewer.layers if x.name == name and isinstance(x, kinds)), None)

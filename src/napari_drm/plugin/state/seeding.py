@@ -11,11 +11,13 @@ import numpy as np
 from napari.layers import Labels, Layer, Points
 from psygnal import Signal
 
+from ...core.api.session import placed_seeds
 from ...io.points import read_points
 from ..base.job import Job
 from ..base.scope import Scope
 from ..layers.choices import is_input, seed_choices
 from ..layers.outputs import find_output, geometry_of
+from ..layers.record import Record
 from ..layers.seeds import PointsCopy, SeedLink, ids_of, new_seeds_layer, seeds_from_layer
 from ..layers.selection import LayerSelection
 from .live import Live
@@ -152,6 +154,8 @@ class Seeding:
 
     def restore(self, live: Live) -> None:
         """Show the seeds that an undo or redo has led to, unless the user has moved on."""
+        if self.link is None and live is self._controller.live and len(live.session.seeds[1]):
+            self._bring_layer_back(live)
         if self.link and self.editable and live is self._controller.live and not self.unsent:
             self.link.restore(live.outputs.selection, *live.session.seeds)
             self.recolour()
@@ -223,10 +227,19 @@ class Seeding:
         live, self._without_layer = self._without_layer, None
         if live is not None and live in self._controller.lives:
             self.dropping.emit(live)
-            if live is self._controller.live:
+            if live is self._controller.live and self.link is not None:
                 self.send(undoable=False)
             else:
-                live.send_seeds(None, None, None, undoable=False)
+                live.send_seeds(None, None, None, undoable=True)
+
+    def _bring_layer_back(self, live: Live) -> None:
+        """An undo has led to seeds whose layer was removed."""
+        painted = placed_seeds(live.session.result).painted
+        layer = new_seeds_layer(live.outputs.selection.whole(), painted)
+        with live.outputs.keeping_selection():
+            self.chosen_for[live.outputs.selection.layer] = self._viewer.add_layer(layer)
+        self._link(layer)
+        Record.of(live.session.result).store(live.session.result, seeds=layer.name)
 
     def _points_link(self) -> SeedLink:
         if not isinstance(self.layer, Points):

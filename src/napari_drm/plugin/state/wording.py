@@ -9,13 +9,17 @@ from typing import Any
 import numpy as np
 from napari.layers import Layer
 
+from ...core.cues.described import described
+from ...core.pipeline.settings import Settings
 from ...core.pipeline.taught_channels import other_channels, taught_channels
+from ...core.presets.registry import Preset, preset_to_dict
 from ..layers.inspect import named_time_axis, shape_of
 from ..layers.names import channel_names
 from ..layers.selection import LayerSelection
 from .live import Live
 
 _BY = "\N{MULTIPLICATION SIGN}"
+_IN_PLAIN_SIGHT = ("strength", "invert", "pick", "fill")
 
 
 def plan_of(selection: LayerSelection, unused: Sequence[Layer] = (), nuclei: Any = None) -> str:
@@ -41,16 +45,34 @@ def plan_of(selection: LayerSelection, unused: Sequence[Layer] = (), nuclei: Any
     return f"{what}, {_voxel(selection)}, {channels}"
 
 
+def hidden_changes(settings: Settings, unit: str | None, mask: Any, fragments: Any) -> str:
+    """One line on the choices that differ from the usual ones and are folded away."""
+    usual, parts = Settings(), []
+    about = described(Settings) | described(Preset)
+    changed = {name: v for name, v in vars(settings).items() if v != getattr(usual, name)}
+    changed |= preset_to_dict(settings.preset) if settings.preset.model is None else {}
+    for name, value in changed.items():
+        if name not in about or about[name].kind == "special" or name in _IN_PLAIN_SIGHT:
+            continue
+        ending = unit if name == "diameter" else "px" * (about[name].metavar == "PIXELS")
+        amount = "" if value is True else f"{value:g}" if isinstance(value, float) else value
+        parts.append(f"{about[name].title.lower()} {amount} {ending or ''}".strip())
+    parts += ["a mask"] * (mask is not None) + ["other fragments"] * (fragments != "watershed")
+    return f"With {', '.join(parts)}" if parts else ""
+
+
 def summary_of(live: Live) -> str:
     """What a run has found. Too short to wrap, which would move the slider under the mouse."""
     result, selection = live.result, live.outputs.selection
     if live.replay is not None:
         return f"Replay: merge {round(live.replay * result.n_merges):,} of {result.n_merges:,}"
     text = _count(result.n_regions, "object" if result.settings.pick else "region")
+    if selection.frame_axes and (frames := selection.labels_shape[0]) > 1:
+        text += f" in {_count(frames, 'frame')}"
     if result.n_regions and not result.settings.pick:
         about = "" if result.settings.diameter else "\N{ALMOST EQUAL TO} "
         unit = selection.unit or ("px" if result.settings.spacing is None else "")
-        text += f", diameter {about}{_number(result.diameter)} {unit}".rstrip()
+        text += f", diameter {about}{rounded(result.diameter)} {unit}".rstrip()
     if result.corrections:
         text += f", {_count(len(result.corrections), 'edit')}"
     text = "Working…" if live.slow else text
@@ -80,7 +102,7 @@ def _voxel(selection: LayerSelection) -> str:
     noun = "voxel" if len(selection.space) == 3 else "pixel"
     if spacing is None and not unit:
         return f"no {noun} size"
-    steps = [_number(step) for step in spacing or (1,)]
+    steps = [rounded(step) for step in spacing or (1,)]
     return f"{noun} {steps[0] if len(set(steps)) == 1 else _BY.join(steps)} {unit}".rstrip()
 
 
@@ -89,15 +111,16 @@ def _reduction(selection: LayerSelection) -> str:
     if selection.level:
         axis = selection.space[-1]
         return (
-            f"at 1/{_number(full[axis] / shape_of(selection.layer, selection.level)[axis])} scale"
+            f"at 1/{rounded(full[axis] / shape_of(selection.layer, selection.level)[axis])} scale"
         )
     share = math.prod(
         (selection.box[a][1] - selection.box[a][0]) / full[a] for a in selection.space
     )
-    return f"of {_number(100 * share, 2)}% of the image"
+    return f"of {rounded(100 * share, 2)}% of the image"
 
 
-def _number(value: float, digits: int = 3) -> str:
+def rounded(value: float, digits: int = 3) -> str:
+    """A number with so many significant digits, and no exponent."""
     return np.format_float_positional(value, digits, fractional=False, trim="-")
 
 

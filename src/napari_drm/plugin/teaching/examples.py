@@ -111,6 +111,13 @@ class ExampleBook:
                 self._canvases.remove(canvas)
         self.store()
 
+    def all_marks(self) -> list[np.ndarray]:
+        """The marks of every image, not copied."""
+        still_open = {x.key for x in self._canvases if x.selection.layer in self._layers}
+        shown = {x.key: x.marks for x in self._canvases if x.layer in self._layers}
+        closed = {key: x["marks"] for key, x in self._kept.items() if key not in still_open}
+        return list((closed | shown).values())
+
     def collect(self) -> list[Marked]:
         """The examples to learn from."""
         self._drop_deleted()
@@ -180,6 +187,21 @@ def _same_marks(first: dict[str, Marked], second: dict[str, Marked]) -> bool:
 def channels_of(images: list[Marked]) -> list[str]:
     """The names of the channels of the first image that has any; the others follow its order."""
     return next((list(marked["channels"]) for marked in images if "channels" in marked), [])
+
+
+def tally(marks: list[np.ndarray]) -> str:
+    """How many objects and dabs of background are marked. It may take a while."""
+    from skimage.measure import label
+
+    from ...batch.describe import counted
+
+    used = [image for image in marks if image.any()]
+    planes = [plane for image in used for plane in image.reshape(-1, *image.shape[-2:])]
+    planes = [plane for plane in planes if plane.any()]
+    objects = sum(int(label(plane * (plane > BACKGROUND)).max()) for plane in planes)
+    dabs = sum(int(label(plane == BACKGROUND).max()) for plane in planes)
+    counts = counted(objects, "object"), counted(dabs, "dab"), counted(len(used), "image")
+    return "{} and {} of background, in {}".format(*counts) if used else ""
 
 
 def examples_of(images: list[Marked]) -> list[Example]:
