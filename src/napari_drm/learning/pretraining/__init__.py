@@ -1,0 +1,1 @@
+"""Training the network that ships: ``python -m napari_drm.learning.pretraining --help``."""
