@@ -17,4 +17,4 @@ def noisy(image, deviation=0.05, seed=0):
 
 
 def nuclei(image, **more):
-    return segment(image, preset="nuclei", **more)
+    return segment(image, **{"preset": "nuclei", "cues": "filters"} | more)

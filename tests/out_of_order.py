@@ -31,6 +31,7 @@ def _changed(recipe, fault):
         defaults={"smoothing": 9.0, "median_size": 7},
         in_volumes={},
         with_nuclei=None,
+        by_network=None,
     )
 
 

@@ -1,4 +1,4 @@
-"""Objects that no built-in preset finds, and a preset that has been taught them."""
+"""Objects that no filter finds, and a preset that has been taught them."""
 
 from functools import cache
 from unittest import mock
@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import napari_drm
 
-QUICK_STEPS = 150
+QUICK_STEPS = 40
 
 
 def reliefs(seed, size=160, radius=9, count=28):

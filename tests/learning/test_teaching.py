@@ -7,20 +7,27 @@ import pytest
 from taught import QUICK_STEPS, f1, few_steps, marks, reliefs, taught
 
 import napari_drm
+from napari_drm.core.network import residual
 from napari_drm.core.pipeline.settings import Settings
 from napari_drm.io.settings import write_settings
 from napari_drm.learning.examples import read_examples
-from napari_drm.learning.teaching import plan_training, random_parameters, teach
+from napari_drm.learning.teaching import plan_training, teach
 
 IMAGE, TRUTH = reliefs(0)
 OBJECTS, BACKGROUND = marks(TRUTH)
 
 
-def test_it_learns_objects_that_every_preset_misses():
+def test_it_learns_objects_that_the_filters_miss():
     image, truth = reliefs(1)
     for name in ("general", "nuclei", "membranes"):
         for invert in (False, True):
-            assert f1(napari_drm.segment(image, preset=name, invert=invert).labels, truth) < 0.5
+            assert (
+                f1(
+                    napari_drm.segment(image, preset=name, invert=invert, cues="filters").labels,
+                    truth,
+                )
+                < 0.5
+            )
     assert f1(napari_drm.segment(image, preset=taught()).labels, truth) > 0.9
 
 
@@ -132,7 +139,8 @@ def test_examples_of_another_scale_or_channel_count_start_afresh(image, zoom, sp
     arrays = [x.repeat(zoom, axis=0).repeat(zoom, axis=1) for x in (image, OBJECTS, BACKGROUND)]
     examples = read_examples(*arrays, Settings(spacing=(spacing, spacing)))
     plan = plan_training(read_examples(IMAGE, OBJECTS, BACKGROUND, Settings(spacing=(0.5, 0.5))))
-    weights = random_parameters(plan.inputs, np.random.default_rng(5))
+    shapes = residual.parameter_shapes(5) | {"mix": (1, 4)}
+    weights = {name: np.full(shape, 2**-9) for name, shape in shapes.items()}
     start = napari_drm.Preset("learned", model=plan.model(weights))
     with few_steps(1), mock.patch("napari_drm.learning.teaching.descend", lambda first, *_: first):
         arrays = teach(examples, start).model.arrays

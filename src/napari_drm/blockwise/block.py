@@ -73,6 +73,8 @@ def cut_block(job: BlockJob, block: Group) -> Block:
     seed = np.full(len(carved), FREE, np.int64)
     if cues.owners is not None:
         seed[labels] = cues.owners
+    elif frame.nuclei is not None:
+        seed[labels[frame.nuclei > 0]] = frame.nuclei[frame.nuclei > 0]
     start, stop = corners(inside)
     own = ((at >= start) & (at < stop)).all(axis=1)
     seed[labels[tuple(at[own].T)]], seed[0] = ids[own], FREE

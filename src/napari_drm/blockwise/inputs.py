@@ -11,6 +11,7 @@ from ..core.arrays.axes import Layout
 from ..core.arrays.checks import as_array
 from ..core.cues.described import described
 from ..core.pipeline.channels import warn_of_doubtful_channels, with_nuclear_channel
+from ..core.pipeline.choosing import with_cues_chosen
 from ..core.pipeline.doubts import as_nuclei, check_diameter
 from ..core.pipeline.frames import FrameReader, open_reader
 from ..core.pipeline.settings import Settings
@@ -68,6 +69,7 @@ def read_arguments(
             reader.layout.like_labels(arrays["nuclei"], "nuclei"), reader.layout
         )
     warn_of_doubtful_channels(reader)
+    reader = with_cues_chosen(reader)
     grid = make_grid(reader.layout, settings.preset.name, chunks)
     job = make_job(reader, arrays, arguments.get("seeds"), arguments.get("seed_ids"), grid)
     return job, geometry, reader

@@ -15,7 +15,7 @@ from .stitch import Part, merge
 def name_regions(part: Part, reader: FrameReader, plan: FramePlan, fill: bool) -> np.ndarray:
     """For each node: its seed id, -1, -2, ... for the regions without a seed, or 0."""
     settings, frames = reader.settings, np.zeros(len(part.seed), np.int64)
-    if settings.nuclei is None:
+    if not reader.grows_cells:
         names = _cut(part, reader, plan, fill)
     else:  # every node has its owner for a seed
         names = part.seed.clip(0)
@@ -49,7 +49,7 @@ def _cut(part: Part, reader: FrameReader, plan: FramePlan, fill: bool) -> np.nda
         nothing.ravel(),
         fill,
         settings.min_size,
-        fading_of(reader.recipe.background.fade, graph, tree, frames),
+        fading_of(reader.recipe.background.fade, graph, tree, frames, reader.rules.fading_level),
     )
     region = cut(guided.tree, merges_up_to(guided.tree, settings.threshold(reader.recipe.slider)))
     names = guided.label_table(region, settings.strength).astype(np.int64)

@@ -140,7 +140,7 @@ def plan_frames(job: BlockJob, survey: Survey, estimates: list[Estimate]) -> tup
     """Choose the merge trees that each frame needs."""
     reader, frames = job.reader, []
     for sights, found in zip(survey.frames, estimates, strict=True):
-        fills: tuple[bool, ...] = (reader.settings.nuclei is not None,)
+        fills: tuple[bool, ...] = (reader.grows_cells,)
         if reader.settings.fill and not fills[0]:
             ids = np.concatenate([sight.seed_ids for sight in sights])
             gaps = found.padding is not None or any(sight.gaps for sight in sights)

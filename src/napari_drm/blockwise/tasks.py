@@ -77,7 +77,7 @@ def _merged(job: BlockJob, group: Group) -> dict[str, Any]:
             arrays[f"{tree}.counts"] = [len(part.seed) - 1 for part in parts]
             part, table = stitch(parts, _seams(job, group), reader, weights)
             del parts
-        if reader.settings.nuclei is not None:  # a whole fragment beyond the outline is background
+        if reader.grows_cells:  # a whole fragment beyond the outline is background
             beyond = needs_more(part.graph, reader.settings.strength) & ~part.unfinished
             part = part._replace(seed=np.where(beyond & (part.seed != FREE), 0, part.seed))
         if tree == 0:
@@ -95,6 +95,8 @@ def _merged(job: BlockJob, group: Group) -> dict[str, Any]:
         else:
             if len(part.graph.ends) > job.kept_edges * grid.share(group):
                 threshold = np.inf if fill else reader.settings.threshold(reader.recipe.slider)
+                if reader.rules.fades_objects and not fill:  # they must not merge before they fade
+                    threshold = min(threshold, reader.rules.fading_level)
                 part, merged = reduce(part, merger, threshold)
                 table = merged[table]
             arrays |= {f"{tree}part.{key}": value for key, value in part.to_arrays().items()}

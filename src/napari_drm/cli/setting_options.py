@@ -61,6 +61,8 @@ def _add_described(add: Callable[..., Any], kind: Any, show_defaults: bool) -> N
         flag, text = f"--{name.replace('_', '-')}", _clause(about.help)
         if about.kind == "switch":
             add(flag, action=argparse.BooleanOptionalAction, help=text)
+        elif about.kind == "choice":
+            add(flag, choices=about.choices, help=f"{text} (default: {defaults[name]})")
         elif about.kind != "special":
             default = about.unset if defaults[name] is None else defaults[name]
             text += f" (default: {default})" if show_defaults else ""

@@ -49,7 +49,8 @@ def _settings(values: dict[str, Any], revision: int) -> dict[str, Any]:
     preset = values.get("preset", "general")
     preset = {"name": preset} if isinstance(preset, str) else {"name": "general", **preset}
     defaults = DEFAULTS.get(preset["name"], {}) if revision == 1 else {}
-    return {**values, "preset": defaults | preset}
+    cues = {"cues": "filters"} if preset["name"] in ("nuclei", "cells") else {}
+    return {**cues, **values, "preset": defaults | preset}
 
 
 def _without_our_metadata(stored: StoredResult) -> StoredResult:

@@ -16,13 +16,13 @@ from types import ModuleType
 import numpy as np
 
 from ..core.arrays.compiled import thread_count
-from ..core.network.unet import Parameters
+from ..core.network.residual import Parameters
 from .optimiser import Optimiser
 from .patches import Patches
 
 BATCHES = 2  # whose gradients make one step
 LANES = 2 * BATCHES  # batches under way at once, each from a source of its own
-WARM_UP = 20  # steps over which the rate rises
+WARM_UP = 10  # steps over which the rate rises
 COOL_DOWN = 0.6  # the share of the steps over which it falls to 0
 
 

@@ -6,31 +6,35 @@ import jax
 import jax.numpy as jnp
 from threadpoolctl import threadpool_limits
 
-from ..core.network.unet import DEPTH, FLOW_Y, Parameters, forward
+from ..core.network.residual import DEPTH, LOGITS, OUTPUTS, Parameters, compressed, forward
+from ..core.presets.learned.training_info import MIX
 from .patches import Batch
 
-IMPORTANCE = (1.0, 2.0, 1.0, 1.0, 1.5)  # of each of the network's outputs
+IMPORTANCE = (1.0, 2.0, 1.0, 1.5, 1.5, 1.0, 0.0)  # of each of the network's outputs
 _FEW_PIXELS = 100.0  # a batch with hardly any marks must not count like a full one
-
-
-def _convolve(images: Any, matrix: Any) -> Any:
-    if len(matrix) == images.shape[-1]:
-        return images @ matrix
-    window = matrix.reshape(3, 3, images.shape[-1], -1)
-    return jax.lax.conv_general_dilated(
-        images, window, (1, 1), "SAME", dimension_numbers=("NHWC", "HWIO", "NHWC")
-    )
 
 
 def outputs(parameters: Parameters, images: Any) -> Any:
     """The network, as JAX computes it."""
-    return forward(parameters, images, jnp, _convolve)
+
+    def layer(name: str, x: Any, rectify: bool, add: bool) -> Any:
+        matrix, source = parameters[name], jnp.maximum(x, 0) if rectify else x
+        if len(matrix) == x.shape[-1]:
+            y = source @ matrix
+        else:
+            window, axes = matrix.reshape(3, 3, x.shape[-1], -1), ("NHWC", "HWIO", "NHWC")
+            y = jax.lax.conv_general_dilated(source, window, (1, 1), "SAME", dimension_numbers=axes)
+        return y + parameters[f"{name}_bias"] + (x if add else 0)
+
+    mixed = images @ jax.lax.stop_gradient(parameters[MIX])
+    inputs = compressed(jnp.concatenate([mixed, images], axis=-1), jnp)
+    return forward(inputs, layer, lambda x: (x * x).sum(-1))
 
 
 def loss(parameters: Parameters, batch: Batch) -> Any:
     """Cross-entropy for the outputs that lie in 0..1, and squared error for the others."""
     seen = outputs(parameters, batch.images)
-    is_logit = jnp.arange(seen.shape[-1]) < FLOW_Y
+    is_logit = jnp.array([output in LOGITS for output in range(OUTPUTS)])
     errors = jnp.where(
         is_logit, jax.nn.softplus(seen) - seen * batch.targets, (seen - batch.targets) ** 2
     )

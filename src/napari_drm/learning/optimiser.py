@@ -7,23 +7,12 @@ compiling the same rule with JAX takes a quarter of the time that teaching may t
 
 import numpy as np
 
-from ..core.network.unet import Parameters, parameter_shapes
+from ..core.network.residual import Parameters
 
 MOMENTUM, SQUARES_MOMENTUM = 0.9, 0.99
 MATRIX_RATE = 6.0  # the length of Muon's steps, relative to Adam's
-DECAY = 0.3  # pulls parameters towards 0, so that the few examples are not learned by heart
 LONGEST_GRADIENT = 1.0  # longer ones are shortened, so that one odd batch does little harm
-HEAD_START = 0.1  # the last layer starts small, so the first outputs are undecided
 _NEWTON_SCHULZ, _ITERATIONS = (3.4445, -4.7750, 2.0315), 4
-
-
-def random_parameters(inputs: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
-    """An untaught network."""
-    parameters = {}
-    for name, shape in parameter_shapes(inputs).items():
-        spread = 0 if len(shape) == 1 else (HEAD_START if name == "head" else 1) / shape[0] ** 0.5
-        parameters[name] = rng.normal(0, spread, shape).astype(np.float32)
-    return parameters
 
 
 class Optimiser:
@@ -49,7 +38,7 @@ class Optimiser:
                 squares += (1 - SQUARES_MOMENTUM) * (gradient * gradient - squares)
                 spread = np.sqrt(squares / (1 - SQUARES_MOMENTUM**self._steps)) + 1e-8
                 change = mean / (1 - MOMENTUM**self._steps) / spread
-            self.parameters[name] = array * (1 - rate * DECAY) - rate * change
+            self.parameters[name] = array - rate * change
 
 
 def orthogonalised(matrix: np.ndarray) -> np.ndarray:

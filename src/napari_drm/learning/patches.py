@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.arrays.filters import gaussian
+from ..core.network import residual
 from ..core.presets.learned.training_info import TrainingInfo
-from .sheets import BACKGROUND, DEPTH, FAR, MARKS, RIM, SIZE, Sheet
+from .sheets import BACKGROUND, DEPTH, FAR, FLOW_X, FLOW_Y, MARKS, RIM, SIZE, Sheet
 from .warping import RING, SEAM, cut_patch, paste_object
 
 SIDE, BATCH = 64, 4  # a patch holds a few objects; more of either cost time by the pixel
@@ -150,14 +151,16 @@ def _targets(marks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     inside = rim > 0
     background = (marks[..., BACKGROUND] > 0.5) & ~inside
     ring = (rim > -RING) & ~inside & ~background
-    targets = np.stack(
-        [np.clip(rim + 0.5, 0, 1), *(marks[..., k] for k in range(DEPTH, SIZE + 1))], -1
-    )
-    weights = [
-        inside + np.float32(BACKGROUND_WEIGHT) * background + np.float32(RING_WEIGHT) * ring,
-        (inside | background | ring) + np.float32(OUTLINE_WEIGHT - 1) * (np.abs(rim) < RING),
-        inside,
-        inside,
-        inside * marks[..., DEPTH],
-    ]
-    return targets, np.stack(weights, axis=-1, dtype=np.float32)
+    targets, weights = np.zeros((2, *rim.shape, residual.OUTPUTS), np.float32)
+    outline = (inside | background | ring) + np.float32(OUTLINE_WEIGHT - 1) * (np.abs(rim) < RING)
+    presence = inside + np.float32(BACKGROUND_WEIGHT) * background + np.float32(RING_WEIGHT) * ring
+    for output, target, weight in (
+        (residual.INSIDE, np.clip(rim + 0.5, 0, 1), presence),
+        (residual.DEPTH, marks[..., DEPTH], outline),
+        (residual.EDGE, np.clip(2 - rim, 0, 1) * inside, inside | background),
+        (residual.FLOW_Y, marks[..., FLOW_Y] * inside, inside | background),
+        (residual.FLOW_X, marks[..., FLOW_X] * inside, inside | background),
+        (residual.SIZE, marks[..., SIZE], inside * marks[..., DEPTH]),
+    ):
+        targets[..., output], weights[..., output] = target, weight
+    return targets, weights

@@ -4,24 +4,23 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.linalg import spsolve
+from scipy import ndimage
 from skimage.measure import block_reduce, label
 
 from ..core.network.grid import NetworkGrid
-from ..core.network.unet import RADIUS
+from ..core.network.residual import RADIUS
 from ..core.presets.learned.scale import calibrated_zoom, calibration, channel_centres
 from ..core.presets.learned.training_info import TrainingInfo
 from .examples import Example
+from .targets import centres_of, depth_of, flows_of, size_of
 
 # The planes of a sheet's marks. RIM is the distance to the nearest outline, negative outside.
 RIM, DEPTH, FLOW_Y, FLOW_X, SIZE, BACKGROUND = range(6)
 MARKS = 6
 FAR = -99.0  # the RIM of pixels with no object nearby
 MOST_TEACHING_ZOOM = 2.0  # applying takes time by its square
-MOST_RADIUS = 9.5  # larger objects are shrunk to this; more shows detail, less shows context
+LEAST_RADIUS, MOST_RADIUS = 7.5, 10.0  # objects of other sizes are rescaled to the nearer of these
 SURROUNDINGS = 96  # pixels kept around the marks, so that large images need little memory
-CORE = 0.6  # an object's centre lies at least at this share of its greatest depth
 TAPER = 0.7  # an object ends at a slice that has less than this share of its largest area
 MOST_SLICES = 96  # of all volumes together; more take long to prepare, and add little
 FEWEST_PIXELS = 4  # smaller pieces of a slice are slips of the brush
@@ -61,12 +60,13 @@ def plan_training(examples: Sequence[Example]) -> TrainingInfo:
         for index, box in _boxes(example.objects):
             own_pixels = example.objects[box] == index
             largest = own_pixels[own_pixels.sum(axis=(1, 2)).argmax()]
-            radii.append(ndimage.distance_transform_edt(np.pad(largest, 1), steps).max())
+            inner = ndimage.distance_transform_edt(np.pad(largest, 1), steps).max()
+            radii.append(size_of(inner, largest.sum() * steps.prod()))
             diameters.append(2 * np.sqrt(largest.sum() * steps.prod() / np.pi))
             areas.append(largest.sum())
     meant = np.array(areas) >= min(FEWEST_PIXELS, max(areas))
     radius, diameter = (float(np.mean(sizes, where=meant)) for sizes in (radii, diameters))
-    zoom = min(min(max(radius, RADIUS), MOST_RADIUS) / radius, MOST_TEACHING_ZOOM)
+    zoom = min(min(max(radius, LEAST_RADIUS), MOST_RADIUS) / radius, MOST_TEACHING_ZOOM)
     return training._replace(zoom=zoom, diameter=zoom * diameter, radius=zoom * radius)
 
 
@@ -136,14 +136,15 @@ def make_sheet(image: np.ndarray, objects: np.ndarray, background: np.ndarray) -
     marks = np.zeros((*labels.shape, MARKS), np.float32)
     marks[..., RIM] = 0.5 - ndimage.distance_transform_edt(labels == 0) if labels.any() else FAR
     marks[..., BACKGROUND] = background
-    shapes = [_mark_object(marks, labels, index, box) for index, box in _boxes(labels)]
-    if shapes:
-        marks[labels > 0, FLOW_Y : FLOW_X + 1] = _flows(labels, [shape.centre for shape in shapes])
+    depth = depth_of(labels)
+    centres = centres_of(labels, depth)
+    marks[..., FLOW_Y], marks[..., FLOW_X] = flows_of(labels, depth)
+    shapes = [_mark_object(marks, labels, k, box, centres[k]) for k, box in _boxes(labels)]
     return Sheet(np.ascontiguousarray(image), marks, labels, shapes, np.argwhere(background))
 
 
 def _mark_object(
-    marks: np.ndarray, labels: np.ndarray, index: int, box: tuple[slice, ...]
+    marks: np.ndarray, labels: np.ndarray, index: int, box: tuple[slice, ...], centre: np.ndarray
 ) -> Shape:
     """Write an object's RIM, DEPTH and SIZE. The image's edge is not part of its outline."""
     wide = tuple(slice(max(part.start - 1, 0), part.stop + 1) for part in box)
@@ -152,30 +153,6 @@ def _mark_object(
     pixels = np.argwhere(own) + [part.start for part in wide]
     view = marks[wide]
     view[own, RIM], view[own, DEPTH] = rim, rim / rim.max()
-    view[own, SIZE] = np.log((rim.max() + 0.5) / RADIUS)
-    core = pixels[rim >= CORE * rim.max()]
-    middle = np.average(pixels, axis=0, weights=rim**2)
-    centre = core[np.linalg.norm(core - middle, axis=1).argmin()]
+    view[own, SIZE] = np.log(size_of(rim.max() + 0.5, len(rim)) / RADIUS)
     whole = all(part.start > 0 and part.stop < n for part, n in zip(box, labels.shape, strict=True))
     return Shape(index, centre, pixels, float(np.linalg.norm(pixels - centre, axis=1).max()), whole)
-
-
-def _flows(labels: np.ndarray, centres: list[np.ndarray]) -> np.ndarray:
-    """For each object pixel, the unit vector up the heat that spreads from its object's centre.
-
-    The heat stays within the object, so the way leads around bends (Stringer et al. 2021).
-    """
-    padded = np.pad(labels, 1)
-    y, x = np.nonzero(padded)
-    number = np.zeros(padded.shape, np.int64)
-    number[y, x] = np.arange(len(y))
-    steps = ((-1, 0), (1, 0), (0, -1), (0, 1))
-    same = np.array([padded[y + dy, x + dx] == padded[y, x] for dy, dx in steps])
-    neighbour = np.array([number[y + dy, x + dx] for dy, dx in steps])
-    links = (np.ones(same.sum()), (np.nonzero(same)[1], neighbour[same]))
-    laplacian = 4 * sparse.identity(len(y)) - sparse.csc_matrix(links, shape=(len(y), len(y)))
-    sources = np.zeros(len(y))
-    sources[number[tuple(np.transpose(centres) + 1)]] = 1
-    above, below, left, right = spsolve(laplacian.tocsc(), sources)[neighbour] * same
-    flows = np.stack([below - above, right - left], axis=1)
-    return flows / np.maximum(np.hypot(*flows.T), np.finfo(float).tiny)[:, None]

@@ -5,22 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from ..core.network.unet import Parameters
+from ..core.cues.model import Model
+from ..core.network.residual import Parameters
 from ..core.pipeline.hierarchy import Progress
 from ..core.pipeline.settings import Settings
-from ..core.presets.learned.scale import calibrated_zoom, channel_centres, seen_size
-from ..core.presets.learned.training_info import TrainingInfo, training_info
+from ..core.presets.learned.fine_tuned import seen_size
+from ..core.presets.learned.scale import calibrated_zoom, channel_centres
+from ..core.presets.learned.training_info import TrainingInfo, is_fine_tuned, training_info
 from ..core.presets.registry import Preset
 from .descent import LANES, descend, require_training
 from .examples import Example, check_examples, count_objects, read_examples
-from .optimiser import random_parameters
 from .patches import Patches
 from .sheets import make_sheets, plan_training
+from .start import starting_parameters
 
-STEPS, FURTHER_STEPS = 1200, 500  # of a first and a further round: accuracy against waiting
+STEPS, FURTHER_STEPS = 200, 100  # of a first and a further round: accuracy against waiting
 # More examples have more to teach: between these counts, a first round grows by this factor.
-FEW_AND_MANY, LONGER = (10, 50), 4 / 3
-RATE, FURTHER_RATE = 4e-3, 2.5e-3
+FEW_AND_MANY, LONGER = (10, 50), 1.5
+RATE, FURTHER_RATE = 1.2e-3, 1e-3
 SAME_SCALE = 1.5  # if new examples change the zoom by more than this factor, teaching starts anew
 
 
@@ -105,22 +107,20 @@ def teach(
     require_training()
     rng = np.random.default_rng(random_state)
     training = plan_training(examples)
+    sheets, colour = make_sheets(examples, training), examples[0].frame.colour
+    trial, *sources = (Patches(sheets, training, colour, own) for own in rng.spawn(1 + LANES))
+    earlier = None if start is None else start.model
     parameters: Parameters
-    if (
-        start is not None
-        and start.model is not None
-        and _alike(training, training_info(start.model))
-    ):
-        parameters, steps, rate = start.model.arrays, FURTHER_STEPS, FURTHER_RATE
+    if earlier is not None and is_fine_tuned(earlier) and _alike(training, training_info(earlier)):
+        parameters = {name: array.astype(np.float32) for name, array in earlier.arrays.items()}
+        steps, rate = FURTHER_STEPS, FURTHER_RATE
     else:
         steps = round(STEPS * np.interp(count_objects(examples), FEW_AND_MANY, (1, LONGER)))
-        parameters, rate = random_parameters(training.inputs, rng), RATE
-    sheets, colour = make_sheets(examples, training), examples[0].frame.colour
-    sources = [Patches(sheets, training, colour, own) for own in rng.spawn(LANES)]
+        parameters, rate = starting_parameters(training, colour, trial), RATE
     parameters = descend(
         parameters, sources, steps, rate, lambda done: report("Learning", 0.05 + 0.93 * done)
     )
-    training = training._replace(size=_typical_size(examples, training, parameters))
+    training = training._replace(size=_typical_size(examples, training.model(parameters)))
     report("Learning", 1.0)
     return Preset("learned", model=training.model(parameters))
 
@@ -131,19 +131,12 @@ def _alike(new: TrainingInfo, old: TrainingInfo) -> bool:
     return same_inputs and 1 / SAME_SCALE < change < SAME_SCALE
 
 
-def _typical_size(
-    examples: Sequence[Example], training: TrainingInfo, parameters: Parameters
-) -> float:
+def _typical_size(examples: Sequence[Example], model: Model) -> float:
     """The size that the network sees in the teaching images, which others are matched to."""
+    training = training_info(model)
     sizes, counts = np.transpose(
         [
-            seen_size(
-                [frame],
-                calibrated_zoom(training, frame),
-                channel_centres([frame]),
-                training,
-                parameters,
-            )
+            seen_size(model, [frame], channel_centres([frame]), calibrated_zoom(training, frame))
             for frame, _, _ in examples
         ]
     )

@@ -15,6 +15,7 @@ from ..pipeline.channels import (
     warn_of_doubtful_channels,
     with_nuclear_channel,
 )
+from ..pipeline.choosing import with_cues_chosen
 from ..pipeline.doubts import (
     as_nuclei,
     check_diameter,
@@ -36,6 +37,7 @@ def segment(
     strength: float = 0.5,
     lambda1: float | None = None,
     invert: bool = False,
+    cues: str = "auto",
     diameter: float | None = None,
     spacing: Sequence[float] | None = None,
     channel_axis: int | str | None = "auto",
@@ -74,6 +76,8 @@ def segment(
         For "paper" only: the paper's parameter, in place of ``strength``.
     invert : bool
         For dark nuclei, cells or membranes. The other presets ignore it.
+    cues : {"auto", "network", "filters"}
+        For "nuclei" and "cells": what looks at the image. ``result.settings`` says which it was.
     diameter : float, optional
         Typical object size in the units of ``spacing``; estimated if None.
     spacing : sequence of float, optional
@@ -147,6 +151,8 @@ def segment(
     reader = open_reader(image, mask, settings)
     layout, lazy = reader.layout, not isinstance(reader.image, np.ndarray)
     require_room(layout, settings, reader.image.dtype.itemsize * lazy)
+    reader = with_cues_chosen(reader)
+    settings = reader.settings
     nuclei_result = nuclei if isinstance(nuclei, Result) else None
     if nuclei_result is not None:
         arrays["nuclei"] = nuclei_result.labels

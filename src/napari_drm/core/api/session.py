@@ -265,6 +265,8 @@ class Session:
         arguments = start.settings.as_kwargs() | start._array_arguments()
         if "preset" in changes and not applies("nuclei", as_preset(changes["preset"])):
             arguments["nuclei"] = None
+        if "preset" in changes and as_preset(changes["preset"]).name != start.settings.preset.name:
+            arguments["cues"] = "auto"
         if "lambda1" not in changes and {"strength", "preset"} & set(changes):
             arguments["lambda1"] = None
         fresh = segment(start.image if image is None else image, **arguments | changes)

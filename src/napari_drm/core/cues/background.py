@@ -19,6 +19,7 @@ class Clumps(NamedTuple):
     contrast: np.ndarray  # the mean of the first cue, not negative
     size: np.ndarray  # in pixels
     frame: np.ndarray
+    total: np.ndarray  # the sum of the last cue
 
 
 Fade = Callable[[Clumps], np.ndarray]  # the strength above which each clump becomes background
@@ -41,6 +42,7 @@ class Covered:
     # only adds to the sum, so what is empty stays so at higher strengths.
     empty_cue: int | None = None
     fade: Fade | None = None
+    fades_objects: bool = False  # the regions at the usual strength fade, and not whole clumps
 
     def interest(self, values: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
         """How much each of (c, n) pixels says about the scale; None if all say as much."""

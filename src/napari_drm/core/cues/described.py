@@ -14,11 +14,11 @@ from ..arrays.checks import require_integer, require_number
 class About:
     """What a setting means, and which values it takes.
 
-    A "switch", "integer" or "number" gets its command-line option and its control without further
-    code. A "special" one brings its own ``check``, and the front ends treat it by hand.
+    A "switch", "integer", "number" or "choice" gets its command-line option and its control without
+    further code. A "special" one brings its own ``check``, and the front ends treat it by hand.
     """
 
-    kind: Literal["switch", "integer", "number", "special"]
+    kind: Literal["switch", "integer", "number", "choice", "special"]
     title: str  # beside its control
     help: str  # one sentence, for its tooltip and for --help
     metavar: str | None = None  # stands for the value in --help
@@ -26,6 +26,7 @@ class About:
     high: float = math.inf
     strict: bool = False  # the bounds themselves are not allowed
     step: float = 1  # of its spin box
+    choices: tuple[str, ...] = ()
     unset: str | None = None  # what None means, if it is allowed
     live: bool = False  # it changes only the cut of the tree, so it needs no new run
     not_blockwise: str = ""  # why any value but the default cannot run block by block
@@ -40,6 +41,8 @@ class About:
             if value not in (True, False):
                 raise TypeError(f"{name} must be True or False, not {value!r}.")
             return bool(value)
+        if self.kind == "choice" and not (isinstance(value, str) and value in self.choices):
+            raise ValueError(f"{name} must be one of {', '.join(self.choices)}, not {value!r}.")
         if self.kind == "integer":
             require_integer(name, value, self.low, self.high)
         elif self.kind == "number":

@@ -51,8 +51,9 @@ class Frame(NamedTuple):
 class Cues(NamedTuple):
     """The arrays are C-contiguous (z, y, x), float32 unless noted, and may share memory.
 
-    A recipe that is given nuclei sets ``owners``. Its ``channels[0]`` is then the strength from
-    which a pixel belongs to its owner's cell: 0 on the nuclei, ``OUTLINE`` on the usual outline.
+    A recipe that grows cells from nuclei sets ``owners``. Its ``channels[0]`` is then the strength
+    from which a pixel belongs to its owner's cell: 0 on the nuclei, ``OUTLINE`` on the usual
+    outline. Without ``owners``, nuclei are only seeds, and a cell may have none.
     """
 
     channels: list[np.ndarray]  # regions are compared by their means of these
@@ -116,10 +117,11 @@ class Recipe:
     fill_weights: Weights | None = None  # for growing seeds, where another order serves better
     background: Covered = field(default_factory=Covered)
     in_volumes: Mapping[str, Any] = field(default_factory=dict)  # the fields that differ in 3D
-    uses: frozenset[str] = frozenset()  # which of "invert", "lambda1", "lambda2", "nuclei" apply
+    uses: frozenset[str] = frozenset()  # the settings that apply to it, but not to every preset
     check_model: Callable[[Model], None] | None = None  # set if it needs a model; may raise
     nuclei_preset: str | None = None  # finds the nuclei in a nuclear channel
     with_nuclei: "Recipe | None" = None  # takes its place when nuclei are given
+    by_network: "Recipe | None" = None  # and this one, when the network is to make the cues
 
 
 def brightness(frame: Frame) -> np.ndarray:

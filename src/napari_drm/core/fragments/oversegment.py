@@ -18,13 +18,18 @@ def oversegment(
 ) -> tuple[np.ndarray, int]:
     """The (z, y, x) int32 fragments and their count; ``given`` holds the user's own labels.
 
-    Where the cues name ``owners``, no fragment crosses the border between two of them or a cell's
-    usual outline, and each connected piece of a nucleus is one fragment.
+    Each connected piece of a nucleus is one fragment. Where the cues name ``owners``, no fragment
+    crosses the border between two of them or a cell's usual outline.
     """
-    if cues.owners is not None and frame.nuclei is not None:
-        free = cues._replace(foreground=(cues.owners > 0) & (frame.nuclei == 0), owners=None)
-        basins = oversegment(frame, free, method, given, place)[0]
-        return cut_by_owners(basins, cues.owners, cues.channels[0] > OUTLINE, frame.nuclei)
+    if (nuclei := frame.nuclei) is not None:
+        if cues.owners is None:
+            owners, outer = np.where(nuclei > 0, nuclei, np.int32(-1)), np.zeros(nuclei.shape, bool)
+        else:
+            owners, outer = cues.owners, cues.channels[0] > OUTLINE
+        inside = owners != 0 if cues.foreground is None else cues.foreground
+        free = cues._replace(foreground=inside & (nuclei == 0))
+        basins = oversegment(frame._replace(nuclei=None), free, method, given, place)[0]
+        return cut_by_owners(basins, owners, outer, nuclei)
     if given is not None:
         return _own_fragments(given, frame.valid, cues.foreground)
     inside = frame.valid
@@ -33,6 +38,11 @@ def oversegment(
     if method == "meanshift":
         return mean_shift(cues, inside, frame.spacing)
     return watershed(cues.flood, inside, frame.spacing, place)
+
+
+def owners_of(frame: Frame, cues: Cues) -> np.ndarray | None:
+    """The nucleus that each pixel belongs to before any merge, or 0; None without nuclei."""
+    return frame.nuclei if cues.owners is None else cues.owners
 
 
 def connected_pieces(labels: np.ndarray) -> tuple[np.ndarray, int]:

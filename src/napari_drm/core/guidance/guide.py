@@ -202,7 +202,7 @@ def guide(
         settings.fill,
         settings.min_size,
         hierarchy.fading,
-        owner,
+        owner if reader.grows_cells else None,
         fragments.ties,
     )
     return Guidance(run, fragments, tree, (*notes, *marks.overruled), picks)

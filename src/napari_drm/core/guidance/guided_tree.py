@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays.axes import Layout
 from ..merging.graph import Graph
 from ..merging.levels import in_dimensions
-from ..merging.tree import Tree, cut, make_tree, without_small_regions
+from ..merging.tree import Tree, cut, make_tree, merges_up_to, without_small_regions
 from ..pipeline.rules import Rules
 from .constraints import FREE, Marks, Ties, constrain
 
@@ -31,7 +31,7 @@ class GuidedTree:
     fill: bool
     min_size: int
     leaf_fading: np.ndarray | None  # ``Hierarchy.fading``
-    owner: np.ndarray | None = None  # with nuclei, which always fill: each node's, as in ``Cues``
+    owner: np.ndarray | None = None  # where cells grow from nuclei: each node's, as in ``Cues``
     ties: Ties | None = None
 
     @cached_property
@@ -75,12 +75,12 @@ class GuidedTree:
     def fading(self) -> np.ndarray | None:
         """The strength above which each node becomes background; None if none ever does.
 
-        Clumps go whole, the faintest first, unless the user has marked them. Those below
+        Clumps or objects go whole, the faintest first, unless the user has marked them. Those below
         ``min_size``, and with ``fill`` those without a seed in a seeded frame, go at once.
         """
         if self.leaf_fading is None:
             return None
-        clump = cut(self.tree)
+        clump = cut(self.tree, merges_up_to(self.tree, self.rules.fading_level))
         by_clump = np.full(len(clump), _AT_ONCE)
         np.maximum.at(by_clump, clump, self.leaf_fading[self.origin])
         by_clump[np.bincount(clump, self.graph.size, len(clump)) < self.min_size] = _AT_ONCE

@@ -38,27 +38,27 @@ class Axis(NamedTuple):
 
     def sampler(self, centres: np.ndarray) -> Any:
         """The matrix that takes the block to these places in the frame, mirrored at its edge."""
-        taps, weights = _triangles(centres, max(1.0, 1 / self.zoom))
+        taps, weights = interpolation(centres, max(1.0, 1 / self.zoom))
         taps %= 2 * self.length
         taps = np.minimum(taps, 2 * self.length - 1 - taps)
-        return _matrix(taps - self.start, weights, self.stop - self.start)
+        return sparse_rows(taps - self.start, weights, self.stop - self.start)
 
     def restorer(self) -> Any:
         """The matrix that takes the network's pixels back to the block's."""
         cells = self.cells
         centres = (np.arange(self.start, self.stop) + 0.5) * self.zoom - 0.5
-        taps, weights = _triangles(centres, 1.0)
-        return _matrix(taps - cells[0], weights, len(cells))
+        taps, weights = interpolation(centres, 1.0)
+        return sparse_rows(taps - cells[0], weights, len(cells))
 
 
-def _triangles(centres: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
+def interpolation(centres: np.ndarray, width: float) -> tuple[np.ndarray, np.ndarray]:
     """Linear interpolation's pixels and weights; a width above 1 averages what a step skips."""
     taps = np.floor(centres - width).astype(np.int64)[:, None] + 1 + np.arange(math.ceil(2 * width))
     weights = np.maximum(1 - np.abs(taps - centres[:, None]) / width, 0)
     return taps, (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)
 
 
-def _matrix(taps: np.ndarray, weights: np.ndarray, columns: int) -> Any:
+def sparse_rows(taps: np.ndarray, weights: np.ndarray, columns: int) -> Any:
     from scipy.sparse import csr_array
 
     rows = np.repeat(np.arange(len(taps)), taps.shape[1])

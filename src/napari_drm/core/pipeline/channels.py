@@ -48,6 +48,7 @@ def nuclei_arguments(reader: FrameReader) -> tuple[Any, dict[str, Any]]:
     channel = image[(slice(None),) * (layout.channel_axis or 0) + (settings.nuclei,)]
     return channel, {
         "preset": reader.recipe.nuclei_preset,
+        "cues": settings.cues,
         "spacing": settings.spacing,
         "channel_axis": None,
         "time_axis": layout.without_channels().time_axis,

@@ -13,9 +13,9 @@ from ..cues.recipe import Cues, Frame, Numbers, Recipe
 from ..merging.graph import Graph, build_graph
 from ..merging.levels import Merger
 from ..merging.sprt import Sampling, wald
-from ..presets.registry import RECIPES
+from ..presets.registry import recipe_for
 from .rules import Rules
-from .settings import Settings
+from .settings import NETWORK, Settings
 
 
 class Estimate(NamedTuple):
@@ -70,6 +70,11 @@ class FrameReader(NamedTuple):
     @property
     def rules(self) -> Rules:
         return self.stored_rules or Rules.of(self.recipe)
+
+    @property
+    def grows_cells(self) -> bool:
+        """Whether cells grow from nuclei. Where there is a background, nuclei are only seeds."""
+        return self.settings.nuclei is not None and not self.rules.has_background
 
     @property
     def colour(self) -> bool:
@@ -227,9 +232,7 @@ def open_reader(image: Any, mask: Any, settings: Settings) -> FrameReader:
         if mask is not None:
             shown &= np.asarray(layout.like_labels(mask, "mask")) != 0
         image, mask = image.data, shown
-    recipe = RECIPES[settings.preset.name]
-    if settings.nuclei is not None:
-        recipe = recipe.with_nuclei or recipe
+    recipe = recipe_for(settings.preset, settings.cues == NETWORK, settings.nuclei is not None)
     if recipe.in_volumes and dimensions(layout.volume) == 3:
         recipe = replace(recipe, **recipe.in_volumes)
     mask = None if mask is None else layout.like_labels(mask, "mask")

@@ -11,10 +11,10 @@ import numpy as np
 from ..arrays.axes import WHOLE
 from ..arrays.boxes import bounding_boxes
 from ..cues.background import Clumps, Fade
-from ..fragments.oversegment import oversegment
+from ..fragments.oversegment import oversegment, owners_of
 from ..merging.graph import Graph, concatenate
 from ..merging.levels import merge_graph
-from ..merging.tree import Tree, cut, make_tree
+from ..merging.tree import Tree, cut, make_tree, merges_up_to
 from .frames import Estimate, FrameReader, FrameView, read_whole
 from .memory import require_ids
 
@@ -109,8 +109,9 @@ def build_hierarchy(reader: FrameReader, given: Any, progress: Progress) -> Hier
         cues = cues._replace(flood=cues.edges, foreground=None)  # frees their memory
         report("Building the graph", 0.8)
         graph = reader.graph_of(labels, count, cues)
+        if (whose := owners_of(frame, cues)) is not None:
+            owners.append(whose.ravel()[graph.first[1:]])
         if cues.owners is not None:
-            owners.append(cues.owners.ravel()[graph.first[1:]])
             graph = within_owners(graph, np.concatenate([[0], owners[-1]]))
         graphs.append(graph)
         if layout.frames == 1:
@@ -126,7 +127,9 @@ def build_hierarchy(reader: FrameReader, given: Any, progress: Progress) -> Hier
     del graphs
     tree = _grow(graph, reader, estimates, starts, progress=progress)
     owner = np.concatenate([[0], *owners]) if owners else None
-    fading = fading_of(reader.recipe.background.fade, graph, tree, frames_of(starts))
+    fading = fading_of(
+        reader.recipe.background.fade, graph, tree, frames_of(starts), reader.rules.fading_level
+    )
     return Hierarchy(reader, given, estimates, starts, fragments, graph, tree, owner, fading)
 
 
@@ -135,22 +138,26 @@ def frames_of(offsets: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))])
 
 
-def clumps_of(graph: Graph, tree: Tree, frames: np.ndarray) -> tuple[Clumps, np.ndarray]:
-    """The groups of nodes that can ever merge, and the clump of each node but node 0."""
-    clump = cut(tree)
+def clumps_of(
+    graph: Graph, tree: Tree, frames: np.ndarray, level: float = np.inf
+) -> tuple[Clumps, np.ndarray]:
+    """The groups of nodes that merge up to a level, and the clump of each node but node 0."""
+    clump = cut(tree, merges_up_to(tree, level))
     is_root = clump == np.arange(len(clump))
     roots = np.flatnonzero(is_root)[1:]
     size = np.bincount(clump, graph.size)[roots]
-    total = np.bincount(clump, graph.sums[:, 0])[roots]
-    clumps = Clumps(total.clip(0) / size.clip(1), size, frames[roots])
+    first, last = (np.bincount(clump, graph.sums[:, cue])[roots] for cue in (0, -1))
+    clumps = Clumps(first.clip(0) / size.clip(1), size, frames[roots], last)
     return clumps, (np.cumsum(is_root) - 2)[clump[1:]]
 
 
-def fading_of(fade: Fade | None, graph: Graph, tree: Tree, frames: np.ndarray) -> np.ndarray | None:
+def fading_of(
+    fade: Fade | None, graph: Graph, tree: Tree, frames: np.ndarray, level: float = np.inf
+) -> np.ndarray | None:
     """The strength above which each node becomes background; None if none ever does."""
     if fade is None:
         return None
-    clumps, number = clumps_of(graph, tree, frames)
+    clumps, number = clumps_of(graph, tree, frames, level)
     return np.concatenate([[1.0], fade(clumps)[number]])
 
 

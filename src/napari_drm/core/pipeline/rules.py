@@ -26,12 +26,20 @@ class Rules(NamedTuple):
     fill_weights: Weights | None = None  # for growing seeds, where another order serves better
     has_background: bool = False  # regions are objects, with no fragments between them
     empty_cue: int | None = None  # a region in which this cue adds up to over 1 is empty space
+    fades_objects: bool = False  # as in ``Covered``
 
     @classmethod
     def of(cls, recipe: Recipe) -> "Rules":
         background = recipe.background
         stated = (recipe.weights, recipe.slider, recipe.test, recipe.fill_weights)
-        return cls(*stated, isinstance(background, Objects), background.empty_cue)
+        return cls(
+            *stated, isinstance(background, Objects), background.empty_cue, background.fades_objects
+        )
+
+    @property
+    def fading_level(self) -> float:
+        """The regions that have merged up to this level fade as one."""
+        return self.slider.centre if self.fades_objects else math.inf
 
     def weights_for(self, fill: bool) -> Weights:
         return (self.fill_weights if fill else None) or self.weights
@@ -65,4 +73,5 @@ class Rules(NamedTuple):
         if empty_cue is not None:
             require_integer("The stored empty_cue", empty_cue, 0)
         weights, fill = Weights(**values["weights"]), Weights(**fill) if fill else None
-        return cls(weights, slider, kind(**test), fill, bool(values["has_background"]), empty_cue)
+        has_background, by_object = bool(values["has_background"]), bool(values["fades_objects"])
+        return cls(weights, slider, kind(**test), fill, has_background, empty_cue, by_object)

@@ -21,6 +21,7 @@ from ..presets.registry import (
 
 LABELS = "labels"  # stands in the settings for a label array that was passed
 OVERSEGMENTATIONS = ("watershed", "meanshift", LABELS)
+AUTO, NETWORK, FILTERS = "auto", "network", "filters"  # the sources of cues
 CT_WINDOWS: Mapping[str, tuple[float, float]] = {  # in Hounsfield units
     "soft tissue": (-160.0, 240.0),
     "liver": (-15.0, 135.0),
@@ -149,12 +150,20 @@ class Settings:
         False, "switch", "Clear border",
         "Regions that touch the edge of the image become background.", live=True,
     )
+    cues: str = setting(
+        AUTO, "choice", "cues", "What looks at the image: the built-in network, or plain filters.",
+        choices=(AUTO, NETWORK, FILTERS),
+    )
     # fmt: on
 
     def __post_init__(self) -> None:
         check_fields(self)
-        for name, remedy in (("lambda1", "use strength"), ("nuclei", "leave it out")):
-            if getattr(self, name) is not None and not applies(name, self.preset):
+        for name, is_set, remedy in (
+            ("lambda1", self.lambda1 is not None, "use strength"),
+            ("nuclei", self.nuclei is not None, "leave it out"),
+            ("cues", self.cues == NETWORK, "leave it out"),
+        ):
+            if is_set and not applies(name, self.preset):
                 owners = " and ".join(f'"{other}"' for other in PRESETS if applies(name, other))
                 raise ValueError(
                     f'{name} belongs to the preset {owners}; with "{self.preset.name}", {remedy}.'

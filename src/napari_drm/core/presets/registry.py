@@ -9,11 +9,12 @@ from ..cues.described import check_fields, described, setting
 from ..cues.model import Model
 from ..cues.recipe import Recipe
 from . import cells, general, learned, membranes, nuclei, paper
+from .pretrained import with_network
 
 RECIPES: Mapping[str, Recipe] = {
     "general": general.RECIPE,
-    "nuclei": nuclei.RECIPE,
-    "cells": cells.RECIPE,
+    "nuclei": with_network(nuclei.RECIPE, whole_cells=False),
+    "cells": with_network(cells.RECIPE, whole_cells=True),
     "membranes": membranes.RECIPE,
     "paper": paper.RECIPE,
     "learned": learned.RECIPE,
@@ -135,6 +136,14 @@ def as_preset(preset: Preset | str) -> Preset:
     if not isinstance(preset, str):
         raise TypeError(f"preset must be a name or a Preset, not {preset!r}.")
     return PRESETS[Preset(preset).name]
+
+
+def recipe_for(preset: Preset, by_network: bool, with_nuclei: bool) -> Recipe:
+    """The form of the preset's recipe that a run takes."""
+    recipe = RECIPES[preset.name]
+    if by_network or learned.is_fine_tuned(preset.model):
+        return recipe.by_network or recipe
+    return (recipe.with_nuclei if with_nuclei else None) or recipe
 
 
 def applies(name: str, preset: Preset | str) -> bool:

@@ -174,6 +174,8 @@ def _goals() -> dict[str, tuple[str, str]]:
 def _control(about: About) -> Any:
     if about.kind == "switch":
         return CheckBox(text=about.title, tooltip=about.help)
+    if about.kind == "choice":
+        return Menu(lambda: [(choice, choice) for choice in about.choices], about.help)
     whole = about.kind == "integer"
     if not whole and (about.low, about.high, about.strict) == (0, 1, False):
         return FloatSlider(min=0, max=1, step=about.step, tooltip=about.help)

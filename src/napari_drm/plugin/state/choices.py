@@ -211,7 +211,10 @@ class Choices(ABC):
             self.settings = _without(self.settings, _FOR_ONE_IMAGE)
             self._follow_unit()
         else:
-            self.settings, self._tuned_in = _without(used, _FROM_LAYERS), self.unit
+            # A result names the cues that it took, and not those that were asked for.
+            cues = self.settings.cues if applies("cues", used.preset) else Settings.cues
+            self.settings = replace(_without(used, _FROM_LAYERS), cues=cues)
+            self._tuned_in = self.unit
         self._tuned_for.clear()
 
     def _follow_unit(self) -> None:

@@ -1,4 +1,4 @@
-"""What `cells` promises, on simulated images whose cells and nuclei are known."""
+"""What the filters of `cells` promise, on simulated images whose cells and nuclei are known."""
 
 from functools import cache
 
@@ -22,7 +22,12 @@ def simulated(shape=(176, 176), spacing=None, **options):
 
 
 def grown(stain, nuclei, **options):
-    options = {"preset": "cells", "nuclei": nuclei, "channel_axis": None} | options
+    options = {
+        "preset": "cells",
+        "nuclei": nuclei,
+        "channel_axis": None,
+        "cues": "filters",
+    } | options
     return napari_drm.segment(stain, **options).labels
 
 

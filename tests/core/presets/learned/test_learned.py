@@ -5,13 +5,26 @@ from taught import f1, reliefs, taught
 
 import napari_drm
 from napari_drm.core.cues.model import Model
-from napari_drm.core.network import unet
+from napari_drm.core.network import residual, unet
+from napari_drm.core.network.applying import Network
+from napari_drm.core.network.inputs import Task
 from napari_drm.core.presets.learned.training_info import TrainingInfo
-from napari_drm.learning.optimiser import random_parameters
+from napari_drm.core.presets.pretrained.weights import parameters_for
 
 IMAGE, TRUTH = reliefs(1)
 RNG = np.random.default_rng(0)
-PARAMETERS = random_parameters(1, RNG)
+
+
+def random_parameters(inputs):
+    shapes = unet.parameter_shapes(inputs).items()
+    return {name: np.float32(RNG.normal(size=shape) / shape[0] ** 0.5) for name, shape in shapes}
+
+
+def of_format_1(training, parameters):
+    return Model({"format": 1, **training._asdict()}, parameters)
+
+
+PARAMETERS = random_parameters(1)
 
 
 def test_the_convolution_is_scipys():
@@ -28,9 +41,12 @@ def test_numpy_gives_what_was_trained():
 
     from napari_drm.learning.gradients import outputs
 
-    images = RNG.random((1, 32, 48, 1), np.float32)
-    ours = unet.forward(PARAMETERS, images, np, unet.convolve)
-    assert np.allclose(ours, jax.jit(outputs)(PARAMETERS, images), atol=1e-4)
+    parameters, plane = parameters_for(Task.CELLS), RNG.random((32, 48, 2), np.float32)
+    mix = np.float32([[1, 0], [0.5, -1]])
+    ours = Network(parameters)(np.dstack([plane @ mix, plane]))
+    theirs = np.array(jax.jit(outputs)(parameters | {"mix": mix}, plane[None])[0])
+    theirs[..., residual.LOGITS] = 1 / (1 + np.exp(-theirs[..., residual.LOGITS]))
+    assert np.allclose(ours, theirs, atol=1e-3)
 
 
 @pytest.mark.parametrize("views", [1, 2, 3, 4])
@@ -46,7 +62,7 @@ def test_bands_and_mirrored_views_give_the_mean_of_whole_passes(views):
 
 def test_tiles_leave_no_seams(monkeypatch):
     preset = napari_drm.Preset(
-        "learned", model=TrainingInfo(1, False, 0.9, None, 14.0).model(PARAMETERS)
+        "learned", model=of_format_1(TrainingInfo(1, False, 0.9, None, 14.0), PARAMETERS)
     )
     view = napari_drm.segment(RNG.random((20, 400)), preset=preset)._hierarchy.view(0)
     whole = view.cues().edges
@@ -60,7 +76,7 @@ def test_tiles_leave_no_seams(monkeypatch):
 def test_a_box_has_the_cues_of_the_whole_frame(shape, spacing, zoom):
     training = TrainingInfo(1, len(shape) == 3, zoom, None, 14.0)
     preset = napari_drm.Preset(
-        "learned", model=training.model(random_parameters(training.inputs, RNG))
+        "learned", model=of_format_1(training, random_parameters(training.inputs))
     )
     result = napari_drm.segment(
         RNG.random(shape), preset=preset, spacing=spacing, diameter=14 / zoom
@@ -136,10 +152,11 @@ def test_other_channels_are_refused():
         ({"channels": "one"}, {}, "damaged.*channels"),
         ({"channels": 2}, {}, "damaged.*stem"),
         ({}, {"head": PARAMETERS["head"] * np.nan}, "damaged.*not finite"),
-        ({"format": 2}, {}, "newer napari-drm"),
+        ({"format": 2}, {}, "damaged.*down0"),
+        ({"format": 3}, {}, "newer napari-drm"),
     ],
 )
 def test_a_damaged_model_is_refused(info, arrays, message):
-    sound = TrainingInfo(1, False, 1.0, None, 14.0).model(PARAMETERS)
+    sound = of_format_1(TrainingInfo(1, False, 1.0, None, 14.0), PARAMETERS)
     with pytest.raises(ValueError, match=message):
         napari_drm.Preset("learned", model=Model({**sound.info, **info}, PARAMETERS | arrays))

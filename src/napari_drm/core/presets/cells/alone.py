@@ -178,7 +178,7 @@ def reach(numbers: Numbers, preset: Tuning) -> float:
 RECIPE = replace(
     membranes.RECIPE,
     title="Whole cells",
-    summary="one cell around each nucleus, from a cytoplasm or membrane stain",
+    summary="cells in phase contrast, DIC or bright field, or with stained walls or cytoplasm",
     defaults={"smoothing": 1.0},
     uses=frozenset({"invert", "nuclei"}),
     nuclei_preset="nuclei",

@@ -3,6 +3,10 @@
 Teaching is in ``napari_drm.learning``. Applying needs none of its libraries.
 """
 
-from .cues import RECIPE
+from . import cues
+from .fine_tuned import with_fine_tuning
+from .training_info import is_fine_tuned
 
-__all__ = ["RECIPE"]
+RECIPE = with_fine_tuning(cues.RECIPE)
+
+__all__ = ["RECIPE", "is_fine_tuned"]

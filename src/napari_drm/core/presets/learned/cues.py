@@ -1,8 +1,9 @@
-"""The recipe of a learned preset: its network's outputs, slice by slice, as the engine's cues."""
+"""The recipe of a learned preset of format 1, whose labels must stay as they are."""
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
@@ -16,7 +17,7 @@ from ...merging.nng import Weights
 from ...network import unet
 from ...network.grid import CONTEXT, NetworkGrid
 from . import relief
-from .scale import MOST_ZOOM, adapted_zoom, calibrated_zoom, channel_centres
+from .scale import channel_centres, checked_info, seen_size, zoom_for
 from .training_info import check_model, training_info
 
 TILE = 1100  # the network's pixels; larger tiles waste less time on margins, and need more memory
@@ -32,18 +33,11 @@ FADE_PER_DOUBLING = 0.3  # a clump with twice the bulk stays up to this much mor
 def estimate(frames: list[Frame], preset: Tuning, diameter: float | None) -> Numbers:
     """Each channel's typical value, and the zoom that makes the objects look like the examples."""
     assert preset.model is not None
-    training, channels = training_info(preset.model), len(frames[0].channels)
-    if channels != training.channels:
-        raise ValueError(
-            f"The preset was taught on images with {training.channels} channel(s), but this one "
-            f"has {channels}. Give the same channels in the same order, and check the channel axis."
-        )
-    centres = channel_centres(frames)
-    if diameter:
-        zoom = min(training.diameter / diameter, MOST_ZOOM)
-    else:
-        zoom = calibrated_zoom(training, frames[0])
-        zoom = adapted_zoom(frames, zoom, centres, training, preset.model.arrays)
+    training, centres = checked_info(preset.model, frames[0]), channel_centres(frames)
+    size_at = partial(
+        seen_size, frames, centres=centres, training=training, parameters=preset.model.arrays
+    )
+    zoom = zoom_for(training, frames[0], diameter, size_at)
     return {
         "diameter": diameter or training.diameter / zoom,
         "zoom": zoom,

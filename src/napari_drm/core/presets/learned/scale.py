@@ -2,15 +2,17 @@
 
 import math
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 
 from ...arrays.compiled import in_parallel
+from ...cues.model import Model
 from ...cues.recipe import Frame
 from ...cues.tiles import sample_tiles
 from ...network.grid import NetworkGrid
 from ...network.unet import DEPTH, INSIDE, RADIUS, SIZE, Parameters, predict
-from .training_info import TrainingInfo
+from .training_info import TrainingInfo, training_info
 
 MOST_ZOOM = 2.5  # time grows with its square, and more enlargement shows nothing new
 MOST_CALIBRATION = 20.0  # pixel sizes that differ by more are taken to be in different units
@@ -57,17 +59,33 @@ def calibrated_zoom(training: TrainingInfo, frame: Frame) -> float:
     return min(training.zoom * ratio, MOST_ZOOM)
 
 
-def adapted_zoom(
-    frames: list[Frame],
-    zoom: float,
-    centres: list[float],
+def checked_info(model: Model, frame: Frame) -> TrainingInfo:
+    """The model's training info; raises ValueError if the frame has other channels."""
+    training, channels = training_info(model), len(frame.channels)
+    if channels != training.channels:
+        raise ValueError(
+            f"The preset was taught on images with {training.channels} channel(s), but this one "
+            f"has {channels}. Give the same channels in the same order, and check the channel axis."
+        )
+    return training
+
+
+def zoom_for(
     training: TrainingInfo,
-    parameters: Parameters,
+    frame: Frame,
+    diameter: float | None,
+    size_at: Callable[[float], tuple[float, float]],
 ) -> float:
-    """The zoom at which the objects in the frames seem as large as those in the teaching images."""
+    """The zoom at which the objects seem as large as those in the teaching images.
+
+    ``size_at(zoom)`` gives the size that the network sees, and the number of objects.
+    """
+    if diameter:
+        return min(training.diameter / diameter, MOST_ZOOM)
+    zoom = calibrated_zoom(training, frame)
     least, most = zoom / MOST_ADAPTATION, min(zoom * MOST_ADAPTATION, MOST_ZOOM)
     for gain in ADAPTATIONS:
-        size, objects = seen_size(frames, zoom, centres, training, parameters)
+        size, objects = size_at(zoom)
         excess = (size - training.size) * objects / (objects + FEWEST_OBJECTS)
         if abs(excess) < SAME_SIZE:
             break

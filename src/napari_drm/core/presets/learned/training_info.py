@@ -6,9 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cues.model import Model
-from ...network.unet import RADIUS, Parameters, parameter_shapes
+from ...network import residual, unet
+from ...network.inputs import INPUTS
 
-FORMAT = 1  # goes up whenever stored parameters would mean something else
+# Goes up whenever stored parameters would mean something else. Format 1 is the network of ``unet``
+# in float32, and format 2 that of ``residual`` in float16.
+FORMAT = 2
+MIX = "mix"  # format 2: the matrix from the planes to the inputs that the network was pretrained on
 SLICES_SEEN = 3  # by a network that was taught on volumes
 
 
@@ -20,15 +24,21 @@ class TrainingInfo(NamedTuple):
     zoom: float  # the network's pixels to one pixel of the examples
     pixel: float | None  # the examples' pixel size, if they were calibrated
     diameter: float  # of a typical example, in the network's pixels
-    radius: float = RADIUS  # likewise, its greatest distance to the rim
+    radius: float = unet.RADIUS  # likewise; in format 1, its greatest distance to the rim
     size: float = 0.0  # the network's typical SIZE on the images that taught it
 
     @property
     def inputs(self) -> int:
         return self.channels * (SLICES_SEEN if self.context else 1)
 
-    def model(self, parameters: Parameters) -> Model:
-        return Model({"format": FORMAT, **self._asdict()}, parameters)
+    def model(self, parameters: residual.Parameters) -> Model:
+        halved = {name: array.astype(np.float16) for name, array in parameters.items()}
+        return Model({"format": FORMAT, **self._asdict()}, halved)
+
+
+def is_fine_tuned(model: Model | None) -> bool:
+    """Whether it was taught from the shipped network."""
+    return model is not None and model.info["format"] > 1
 
 
 def training_info(model: Model | None) -> TrainingInfo:
@@ -58,9 +68,16 @@ def _fault(model: Model) -> str | None:
         usable = isinstance(value, int | float) and math.isfinite(value)
         if not usable or (name not in ("context", "size") and value <= 0):
             return f"its {name} is {value!r}"
-    for name, shape in parameter_shapes(training_info(model).inputs).items():
+    planes = training_info(model).inputs
+    shapes, kind = unet.parameter_shapes(planes), "float32"
+    if is_fine_tuned(model):
+        shapes, kind = (
+            residual.parameter_shapes(INPUTS + planes) | {MIX: (planes, INPUTS)},
+            "float16",
+        )
+    for name, shape in shapes.items():
         array = model.arrays.get(name)
-        if array is None or array.shape != shape or array.dtype != np.float32:
+        if array is None or array.shape != shape or array.dtype != kind:
             return f"its array {name!r} is missing, or has the wrong shape or type"
         if not np.isfinite(array).all():
             return f"its array {name!r} holds values that are not finite"

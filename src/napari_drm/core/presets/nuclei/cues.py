@@ -191,7 +191,7 @@ def _edge_strength(
 
 RECIPE = Recipe(
     title="Nuclei",
-    summary="compact objects on a background, also when they touch",
+    summary="nuclei in fluorescence, H&E or IHC, and other compact objects on a background",
     uses=frozenset({"invert"}),
     peak_bytes=(40, 4),
     estimate=estimate,

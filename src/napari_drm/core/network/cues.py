@@ -1,0 +1,131 @@
+"""A network as the engine's source of cues: what the shipped and the taught presets share."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise, product
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays.axes import dimensions
+from ..arrays.filters import median
+from ..arrays.morphology import distance_inside
+from ..cues.background import Clumps, Objects
+from ..cues.recipe import Cues, Frame, Numbers, Tuning
+from ..merging.levels import Slider
+from ..merging.nng import Weights
+from ..merging.sprt import BoundaryTest
+from . import relief
+from .applying import Network
+from .looking import look
+from .resampling import Line, resampled
+from .residual import RADIUS
+
+DIAMETER = 2.2 * RADIUS  # of a disc as large as a typical object, in the network's pixels
+MOST_ZOOM = 2.5  # time grows with its square, and more enlargement shows nothing new
+# By dimensions, in the network's pixels. Larger tiles waste less on margins, and need more memory.
+TILE = {2: 1280, 3: 288}
+MARGIN = {2: 56, 3: 28}  # the network looks further, but what lies there changes hardly a pixel
+SMALL = 160_000  # up to so many network pixels in all, mirrored views are averaged
+# An object's weight is its summed confidence over that of a clear disc, times its mean confidence.
+LEAST_WEIGHT = 0.105  # objects with less are background at strength 0.5
+BULK_POWER = 0.5
+NUCLEUS_PULL, NUCLEUS_REACH = 0.06, 8.0  # the relief falls towards nuclei: per pixel, and how far
+
+
+class Eyes(NamedTuple):
+    """A network, and the way from a frame to its (z, y, x, inputs)."""
+
+    network: Network
+    inputs: Callable[[Frame], np.ndarray]
+    from_sides: bool = True  # it also knows objects in planes that cut through the slices
+
+
+def cues_from(eyes: Eyes, frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
+    """The first channel is the confidence, and the second each pixel's share of a clear object."""
+    zooms = [numbers["zoom"] * step for step in frame.spacing]
+    shape, ndim = frame.channels[0].shape, dimensions(frame.frame_shape)
+    maps = relief.Maps._make(np.empty(shape, np.float32) for _ in relief.Maps._fields)
+    margin = _margin(ndim, preset)
+    pixels = math.prod(n * z for n, z in zip(frame.frame_shape[1:], zooms[1:], strict=True))
+    views = int(np.clip(SMALL / pixels, 1, 4)) if ndim < 3 else 1
+    along = (
+        _tiles(n, TILE[max(ndim, 2)] / z, margin / z) for n, z in zip(shape, zooms, strict=True)
+    )
+    for parts in product(*along):
+        inner, wide = zip(*parts, strict=True)
+        tile = frame.crop(wide)
+        sight = look(eyes.network, eyes.inputs(tile), tile.origin, zooms, views, eyes.from_sides)
+        lines = [
+            Line(start + part.start, start + part.stop)
+            for start, part in zip(frame.origin, inner, strict=True)
+        ]
+        for whole, small in zip(maps, relief.maps_of(sight, preset.smoothing), strict=True):
+            whole[inner] = resampled(small, sight.lines, lines)
+    presence, confidence, flood, edges = maps
+    foreground = presence > 1
+    if frame.nuclei is not None:  # each nucleus is in a cell, and has basins of its own around it
+        foreground |= frame.nuclei > 0
+        away = distance_inside(frame.nuclei == 0, NUCLEUS_REACH / numbers["zoom"], frame.spacing)
+        flood += away * np.float32(NUCLEUS_PULL * numbers["zoom"])
+    clear = (
+        np.pi / 3 * (RADIUS / numbers["zoom"]) ** max(ndim, 2)
+    )  # a disc's or a ball's summed depth
+    share = np.multiply(confidence, np.float32(math.prod(frame.spacing) / clear), out=presence)
+    flood = median(flood, preset.median_size, frame.spacing)
+    return Cues([confidence, share], edges, flood, foreground, lines=True)
+
+
+def _tiles(size: int, side: float, margin: float) -> Iterator[tuple[slice, slice]]:
+    """Along one axis: each tile, and the tile with its margin."""
+    count, extra = min(math.ceil(size / side), size), math.ceil(margin)
+    for start, stop in pairwise(size * k // count for k in range(count + 1)):
+        yield slice(start, stop), slice(max(start - extra, 0), min(stop + extra, size))
+
+
+def _margin(ndim: int, preset: Tuning) -> float:
+    return MARGIN[max(ndim, 2)] + relief.reach(preset.smoothing)
+
+
+def reach(numbers: Numbers, preset: Tuning) -> float:
+    return _margin(int(numbers["dimensions"]), preset) / numbers["zoom"] + preset.median_size + 2
+
+
+def numbers_for(frame: Frame, zoom: float, diameter: float | None = None) -> Numbers:
+    """What `cues_from` and `reach` need, for objects that suit the network at this zoom."""
+    return {
+        "diameter": diameter or DIAMETER / zoom,
+        "zoom": min(zoom, MOST_ZOOM),
+        "dimensions": dimensions(frame.frame_shape),
+    }
+
+
+def fade(objects: Clumps, ndim: int = 2) -> np.ndarray:
+    """The strength above which each object goes: specks and doubtful objects go first."""
+    weight = objects.contrast * objects.total.clip(0) ** (BULK_POWER * 2 / ndim) / LEAST_WEIGHT
+    return np.where(weight < 1, 0.5 * weight**0.5, 1 - 0.5 / np.maximum(weight, 1) ** 3)
+
+
+@dataclass(frozen=True)
+class SeenObjects(Objects):
+    def interest(self, values: np.ndarray, sample: np.ndarray) -> np.ndarray | None:
+        """They need not stand out by their brightness, so every pixel says a little."""
+        stands_out = super().interest(values, sample)
+        return None if stands_out is None else stands_out + 1e-3
+
+
+# The fields of a `Recipe` that all networks share.
+MERGING: dict[str, Any] = {
+    "reach": reach,
+    "peak_bytes": (44, 4),
+    "weights": Weights(size=0.25),
+    "slider": Slider(centre=-0.3, width=0.5),
+    "test": BoundaryTest(0.1),
+    "background": SeenObjects(fade=fade, fades_objects=True),
+    "in_volumes": {
+        "slider": Slider(centre=-0.7, width=0.5),
+        "background": SeenObjects(fade=partial(fade, ndim=3), fades_objects=True),
+    },
+}

@@ -1,0 +1,100 @@
+"""From what the network sees to a foreground, a relief to flood, and edges that resist merging.
+
+Each pixel is carried along the flows. Those of one object arrive at one place, so the distance
+between the places where two neighbours arrive is evidence of a boundary between them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays.compiled import greater, lean_kernel, lesser, over_rows
+from ..arrays.filters import TRUNCATE, add_squared_gradient, gaussian
+from .looking import Sight
+
+# Lengths are in the network's pixels. Less blur gives more fragments and more ragged outlines.
+SIGMA = 0.7
+DOUBLINGS = 4  # pixels are carried 2 ** DOUBLINGS steps; further makes no difference
+# The least INSIDE of the foreground; less gives wider outlines and more false objects. In a volume,
+# the blur above and below an object looks much like the object.
+SURE, SURE_IN_VOLUMES = 0.45, 0.58
+LOWEST_SUMMIT = 0.3  # pixels that arrive at less depth are guesses, and are background
+FLOOD_DEPTH, FLOOD_SPREAD, FLOOD_JUMP = 0.6, 0.8, 0.3  # their shares in the relief
+LEAST_EDGE, EDGE_RIM = 0.05, 0.5  # and in the edges, beside 1 for the jump
+FULL_JUMP = 4.0  # neighbours that arrive twice this far apart surely lie in different objects
+
+
+class Maps(NamedTuple):
+    """The cues, on the grid of their `Sight`."""
+
+    presence: np.ndarray  # above 1 on the foreground
+    confidence: np.ndarray  # the depth, times the length of the flow
+    flood: np.ndarray
+    edges: np.ndarray
+
+
+def maps_of(sight: Sight, smoothing: float) -> Maps:
+    steps, sigma = sight.steps, SIGMA * max(smoothing, 0.5)
+    inside, depth, *flows = (
+        gaussian(v, sigma, steps) for v in (sight.inside, sight.depth, *sight.flows)
+    )
+    axes = [axis for axis, size in enumerate(depth.shape) if size > 1]
+    shifts = np.stack(
+        [flow / np.float32(step) for flow, step in zip(flows, steps, strict=True)] + [depth], -1
+    )
+    spare = np.empty_like(shifts)
+    for _ in range(DOUBLINGS):
+        over_rows(_carry, depth.shape, shifts, spare)
+        shifts, spare = spare, shifts
+    del spare
+    jump, flood = np.zeros_like(depth), depth * np.float32(-FLOOD_DEPTH)
+    for axis in axes:
+        places = np.arange(depth.shape[axis], dtype=np.float32).reshape(-1, *[1] * (2 - axis))
+        add_squared_gradient(
+            jump, shifts[..., axis] + places, steps, (steps[axis] / FULL_JUMP) ** 2
+        )
+        flood += np.gradient(flows[axis], axis=axis) * np.float32(FLOOD_SPREAD / steps[axis])
+    jump = np.tanh(np.sqrt(jump, out=jump), out=jump)
+    flood += FLOOD_JUMP * jump
+    presence = np.minimum(
+        inside / (SURE_IN_VOLUMES if len(depth) > 1 else SURE), shifts[..., 3] / LOWEST_SUMMIT
+    )
+    confidence = depth * np.sqrt(sum(flow * flow for flow in flows))
+    return Maps(presence, confidence, flood, LEAST_EDGE + EDGE_RIM * sight.edge + jump)
+
+
+@lean_kernel
+def _carry(shifts: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
+    """Make each pixel's way twice as long, by adding the way of the place where it has arrived.
+
+    The last axis holds the shifts along z, y and x, and then a value that is fetched from there.
+    """
+    depth, height, width, _ = shifts.shape
+    for row in range(start, stop):
+        z, y = row // height, row % height
+        for x in range(width):
+            own = shifts[z, y, x]
+            at_z = lesser(greater(z + own[0], 0.0), depth - 1.0)
+            at_y = lesser(greater(y + own[1], 0.0), height - 1.0)
+            at_x = lesser(greater(x + own[2], 0.0), width - 1.0)
+            k, j, i = int(at_z), int(at_y), int(at_x)
+            along_z, along_y, along_x, value = at_z - z, at_y - y, at_x - x, 0.0
+            for corner in range(8 if depth > 1 else 4):
+                dk, dj, di = corner >> 2, corner >> 1 & 1, corner & 1
+                share = abs((1 - dk - at_z + k) * (1 - dj - at_y + j) * (1 - di - at_x + i))
+                there = shifts[
+                    np.uint64(lesser(k + dk, depth - 1)),
+                    np.uint64(lesser(j + dj, height - 1)),
+                    np.uint64(lesser(i + di, width - 1)),
+                ]
+                along_z += share * there[0]
+                along_y += share * there[1]
+                along_x += share * there[2]
+                value += share * there[3]
+            result = out[z, y, x]
+            result[0], result[1], result[2], result[3] = along_z, along_y, along_x, value
+
+
+def reach(smoothing: float) -> float:
+    """How far `maps_of` looks."""
+    return 2**DOUBLINGS + TRUNCATE * SIGMA * max(smoothing, 0.5) + 2

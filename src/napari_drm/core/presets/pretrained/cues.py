@@ -1,0 +1,74 @@
+"""The recipe that shows a frame to the shipped network."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...arrays.intensity import sample_pixels
+from ...cues.recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
+from ...network.cues import DIAMETER, MERGING, MOST_ZOOM, Eyes, cues_from, numbers_for
+from ...network.inputs import INPUTS, NUCLEI, Level, Task, densities, first_input, levels_of, marked
+from ...network.sizing import best_look, look_at
+from .weights import network_for
+
+
+def with_network(recipe: Recipe, whole_cells: bool) -> Recipe:
+    """The recipe of filters, with the same preset by the network as its other source of cues."""
+    own = replace(
+        recipe,
+        **MERGING,
+        estimate=partial(estimate, whole_cells),
+        cues=cues,
+        with_nuclei=None,
+    )
+    return replace(recipe, by_network=own, uses=recipe.uses | {"cues"})
+
+
+def estimate(
+    whole_cells: bool, frames: list[Frame], preset: Tuning, diameter: float | None
+) -> Numbers:
+    """The task, the levels of its planes, and the zoom at which the objects suit the network."""
+    first = frames[0]
+    if whole_cells:
+        task = Task.CELLS if first.nuclei is None else Task.CELLS_WITH_NUCLEI
+    else:
+        task = Task.STAINED if first.colour and first.invert else Task.NUCLEI
+    values = np.hstack(
+        [np.vstack([sample_pixels(c[None], f.valid) for c in f.channels]) for f in frames]
+    )
+    values = values if values.size else np.zeros((len(values), 1))
+    numbers: Numbers = {"task": task}
+    for index, level in enumerate(levels_of(_planes(first._replace(channels=list(values)), task))):
+        numbers |= {f"centre {index}": level.centre, f"gain {index}": level.gain}
+    eyes = _eyes(numbers)
+    look = (
+        look_at(eyes, frames, min(DIAMETER / diameter, MOST_ZOOM))
+        if diameter
+        else best_look(eyes, frames)
+    )
+    numbers |= {"sureness": min(look.sureness, 1), "seen diameter": DIAMETER / look.better_zoom}
+    return numbers | numbers_for(first, DIAMETER / (diameter or numbers["seen diameter"]), diameter)
+
+
+def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
+    return cues_from(_eyes(numbers), frame, numbers, preset)
+
+
+def _planes(frame: Frame, task: Task) -> list[np.ndarray]:
+    return densities(*frame.channels) if task == Task.STAINED else [brightness(frame)]
+
+
+def _eyes(numbers: Numbers) -> Eyes:
+    task = Task(int(numbers["task"]))
+
+    def inputs(frame: Frame) -> np.ndarray:
+        out = np.zeros((*frame.channels[0].shape, INPUTS), np.float32)
+        for index, plane in enumerate(_planes(frame, task)):
+            level = Level(numbers[f"centre {index}"], numbers[f"gain {index}"])
+            out[..., first_input(task) + index] = (plane - level.centre) * level.gain
+        if frame.nuclei is not None:
+            out[..., NUCLEI] = marked(frame.nuclei)
+        return out
+
+    return Eyes(network_for(task), inputs)

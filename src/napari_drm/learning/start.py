@@ -1,0 +1,55 @@
+"""Where teaching starts: the shipped network, and the best way to show it the channels."""
+
+from collections.abc import Iterator
+from itertools import permutations
+
+import numpy as np
+
+from ..core.network.applying import Network
+from ..core.network.inputs import BODIES, INPUTS, NUCLEI, Task, first_input
+from ..core.network.residual import SIZE, Parameters
+from ..core.presets.learned.training_info import MIX, TrainingInfo
+from ..core.presets.pretrained.weights import network_for, parameters_for
+from .patches import Patches
+
+TRIAL_BATCHES = 5  # on which each way is tried
+MOST_PAIRED = 4  # with more channels, trying every pair of them takes too long
+# Roughly the three ``densities`` of a stained section, from its red, green and blue.
+_STAINED = np.array([[-2 / 3, 1, 0], [-1 / 3, -1, 1], [0, 0, -1]]) * 1.5
+
+
+def starting_parameters(training: TrainingInfo, colour: bool, patches: Patches) -> Parameters:
+    """The shipped parameters for the best task, with the mixture that feeds it under ``MIX``."""
+    batches = [patches.batch() for _ in range(TRIAL_BATCHES)]
+    images, targets, weights = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+
+    def error(network: Network, mix: np.ndarray) -> float:
+        seen = np.stack([network(image @ mix) for image in images])
+        return float(((seen - targets) ** 2 * weights)[..., :SIZE].sum())
+
+    task, mix = min(_ways(training, colour), key=lambda way: error(network_for(way[0]), way[1]))
+    parameters = dict(parameters_for(task))
+    # The first layer also gets each plane by itself, which at first counts for nothing.
+    first = parameters["down0"].reshape(-1, INPUTS, parameters["down0"].shape[1])
+    first = np.pad(first, ((0, 0), (0, training.inputs), (0, 0)))
+    return parameters | {"down0": first.reshape(-1, first.shape[2]), MIX: mix}
+
+
+def _ways(training: TrainingInfo, colour: bool) -> Iterator[tuple[Task, np.ndarray]]:
+    """Each task, with a (planes, INPUTS) matrix. Of several slices, the middle one is taken."""
+    count = training.channels
+    alone, before = np.eye(count), (training.inputs - count) // 2
+
+    def mix(columns: dict[int, np.ndarray]) -> np.ndarray:
+        matrix = np.zeros((training.inputs, INPUTS), np.float32)
+        for place, column in columns.items():
+            matrix[before : before + count, place] = column
+        return matrix
+
+    for source in [alone.mean(axis=0), *(() if colour or count == 1 else alone)]:
+        for task in (Task.CELLS, Task.NUCLEI):
+            yield from ((task, mix({first_input(task): sign * source})) for sign in (1, -1))
+    if colour:
+        yield Task.STAINED, mix(dict(enumerate(_STAINED.T, NUCLEI)))
+    for cells, nuclei in permutations(alone if count <= MOST_PAIRED else (), 2):
+        yield Task.CELLS_WITH_NUCLEI, mix({BODIES: cells, NUCLEI: nuclei})
