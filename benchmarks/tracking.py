@@ -93,10 +93,10 @@ def row(name: str, method: str, scores: TrackScores | np.ndarray) -> None:
     )
 
 
-def accuracy(data: Path, peers: bool) -> None:
+def accuracy(data: Path, movies: str, peers: bool) -> None:
     print("| Movie | Method | DET | TRA | Link F1 | Division F1 |\n|---|---|---|---|---|---|")
     outlines: dict[str, list[TrackScores]] = {}
-    for folder in sorted(path.parent for path in data.glob("movies/*/truth.tif")):
+    for folder in sorted(path.parent for path in data.glob(f"movies/{movies}/truth.tif")):
         truth = tifffile.imread(folder / "truth.tif")
         rows = np.loadtxt(folder / "lineage.txt", int, ndmin=2)
         parents = {int(track): int(parent) for track, _, _, parent in rows if parent}
@@ -111,6 +111,12 @@ def accuracy(data: Path, peers: bool) -> None:
         if has_images:
             plain = napari_drm.track(labels, image=images)
             found["napari-drm, labels as they are"] = score_tracks(
+                truth, parents, plain.labels, plain.parents
+            )
+            plain = napari_drm.track(
+                napari_drm.segment(images, preset="nuclei", time_axis=0, cues="filters")
+            )
+            found["napari-drm, with filters"] = score_tracks(
                 truth, parents, plain.labels, plain.parents
             )
         if peers:
@@ -130,7 +136,7 @@ def accuracy(data: Path, peers: bool) -> None:
 def cost(data: Path) -> None:
     """The movie is made longer by playing it back and forth."""
     images = tifffile.imread(next(iter(sorted(data.glob("movies/*/images.tif")))))
-    arguments: dict[str, Any] = {"preset": "nuclei", "time_axis": 0}
+    arguments: dict[str, Any] = {"preset": "nuclei", "time_axis": 0, "cues": "filters"}
     napari_drm.track(napari_drm.segment(images[:2], **arguments))
     result, segmenting = timed(napari_drm.segment, images, **arguments)
     _, tracking = timed(lambda: napari_drm.track(result).labels)
@@ -157,10 +163,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", type=Path)
     parser.add_argument("--only", choices=["accuracy", "cost"])
+    parser.add_argument("--movies", default="*", help="a pattern for the names of those to score")
     parser.add_argument("--quick", action="store_true", help="without laptrack and py-ctcmetrics")
     options = parser.parse_args()
     if options.only != "cost":
-        accuracy(options.data, not options.quick)
+        accuracy(options.data, options.movies, not options.quick)
     if options.only != "accuracy":
         cost(options.data)
 

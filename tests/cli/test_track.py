@@ -12,6 +12,7 @@ from napari_drm.io.formats import read_image
 from napari_drm.samples.movie import moving_cells
 
 MOVIE = moving_cells(6, (96, 96), 8, radius=7, divide=0.1, seed=4)
+NUCLEI = ("--preset", "nuclei", "--cues", "filters")
 CALIBRATION = {"PhysicalSizeX": 0.5, "PhysicalSizeY": 0.5, "TimeIncrement": 60}
 
 
@@ -37,7 +38,7 @@ def test_a_folder_of_a_movie_a_label_movie_and_a_still(tmp_path, capsys):
     write(tmp_path / "in/outlines.ome.tif", MOVIE.shuffled().astype(np.uint16))
     write(tmp_path / "in/still.ome.tif", MOVIE.image[0], "YX")
     out = tmp_path / "out"
-    assert track(tmp_path / "in", "-o", out, "--preset", "nuclei", "--ctc", "--project") == 1
+    assert track(tmp_path / "in", "-o", out, *NUCLEI, "--ctc", "--project") == 1
     assert "a single image without a time axis" in capsys.readouterr().err
     assert link_f1(out, "outlines") == 1 and link_f1(out, "image") > 0.85
     for name in ("image", "outlines"):
@@ -62,7 +63,7 @@ def test_outputs_are_replaced_only_on_request(tmp_path, capsys):
 )
 def test_a_plain_stack_is_taken_for_frames(pixels, tmp_path, capsys):
     tifffile.imwrite(tmp_path / "a.tif", pixels, photometric="minisblack")
-    options = ["--preset", "nuclei", "--interval", 10, "--spacing", "2,2"]
+    options = [*NUCLEI, "--interval", 10, "--spacing", "2,2"]
     assert track(tmp_path / "a.tif", "-o", tmp_path / "out", *options) == 0
     assert "taken as frames" in capsys.readouterr().err and link_f1(tmp_path / "out", "a") > 0.85
     assert read_image(tmp_path / "out/a_tracked.ome.tif").geometry.spacing == (10, 1, 2, 2)

@@ -101,7 +101,9 @@ def test_what_was_cleared_away_does_not_come_back_in_pieces(merged):
 def test_a_result_keeps_its_axes_and_calibration():
     movie = moving_cells(frames=6, shape=(96, 96), cells=10, seed=13)
     image = np.moveaxis(movie.image, 0, 2)
-    result = napari_drm.segment(image, preset="nuclei", time_axis=2, spacing=(0.5, 0.5))
+    result = napari_drm.segment(
+        image, preset="nuclei", cues="filters", time_axis=2, spacing=(0.5, 0.5)
+    )
     result.metadata["geometry"] = {"spacing": [30.0, 1, 0.5, 0.5]}
     tracks = napari_drm.track(result)
     labels = np.moveaxis(tracks.labels, 2, 0)

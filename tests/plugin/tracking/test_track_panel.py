@@ -30,6 +30,7 @@ def panel(request, widget, model, settle):
         noise = np.random.default_rng(0).normal(20, 3, (6, 64, 128))
         model.add_image(100.0 * (discs() > 0) + noise, name="discs", **PLACE)
         widget.settings.preset.value = "nuclei"
+        widget.controller.set(cues="filters")
         widget.run()
     else:
         model.add_labels(discs(), name="discs", **PLACE)
@@ -168,7 +169,7 @@ def test_a_large_lazy_movie_stays_lazy(widget, model, settle, monkeypatch):
 
 
 def test_tracks_saved_from_python_open_as_layers(tmp_path):
-    result = napari_drm.segment(discs() * 50, preset="nuclei", time_axis=0)
+    result = napari_drm.segment(discs() * 50, preset="nuclei", cues="filters", time_axis=0)
     tracks = napari_drm.track(result).unlink(at(3, 2), at(4, 2))
     napari_drm.save(tmp_path / "a.drm", tracks)
     assert result.tracks is None
