@@ -19,6 +19,9 @@ nav:
       - how-to/teach-it.md
       - how-to/track-cells.md
       - how-to/process-a-folder.md
+      - how-to/translocation.md
+      - how-to/count-spots.md
+      - how-to/score-and-tune.md
   - Reference:
       - presets.md
       - working-live.md

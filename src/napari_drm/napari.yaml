@@ -60,6 +60,15 @@ contributions:
     - id: napari-drm.write_geojson
       title: Save outlines as GeoJSON
       python_name: napari_drm.plugin.files.writers:save_geojson
+    - id: napari-drm.write_obj
+      title: Save surfaces as OBJ
+      python_name: napari_drm.plugin.files.writers:save_obj
+    - id: napari-drm.write_ply
+      title: Save surfaces as PLY
+      python_name: napari_drm.plugin.files.writers:save_ply
+    - id: napari-drm.write_stl
+      title: Save surfaces as STL
+      python_name: napari_drm.plugin.files.writers:save_stl
   readers:
     - command: napari-drm.read
       accepts_directories: true
@@ -107,6 +116,18 @@ contributions:
       display_name: GeoJSON for QuPath
       layer_types: [labels]
       filename_extensions: [.geojson]
+    - command: napari-drm.write_obj
+      display_name: OBJ mesh
+      layer_types: [labels]
+      filename_extensions: [.obj]
+    - command: napari-drm.write_ply
+      display_name: PLY mesh
+      layer_types: [labels]
+      filename_extensions: [.ply]
+    - command: napari-drm.write_stl
+      display_name: STL mesh
+      layer_types: [labels]
+      filename_extensions: [.stl]
     - command: napari-drm.write_project
       display_name: project
       layer_types: [labels+, image*, points*]

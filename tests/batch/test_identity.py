@@ -54,7 +54,7 @@ def test_channel_with_a_comma_is_chosen_by_name(run):
     write_ome("a.ome.tif", pixels, "CYX", Channel={"Name": ["GFP", "Cy5,far", "Cy5"]})
     run("a.ome.tif -o out --channels Cy5,far,GFP")
     row = pd.read_csv("out/a_table.csv").iloc[0]
-    assert (row["channel_0"], row["channel_1"]) == ("Cy5,far", "GFP")
+    assert (row["channel_0"], row["channel_1"]) == ("GFP", "Cy5,far") and "mean_2" not in row
 
 
 def test_units_are_stated_and_a_mix_is_warned_of(run):

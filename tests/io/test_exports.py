@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from generated_files import two_halves
 from PIL import Image
+from scipy import ndimage
 
 from napari_drm.io.overlay import write_overlay
 from napari_drm.io.tables import write_table
@@ -16,15 +17,32 @@ def test_names_stay_text_and_numbers_stay_numbers(tmp_path, name, separator):
     assert back.to_dict("list") == {"'=name": ["'=1+1", "'@a", "zellkern_ä"], "mean": [-1.5, 0, 2]}
 
 
-def test_overlay_outlines_the_middle_plane(tmp_path):
-    image = two_halves((3, 24, 32)).astype(float)
+def shown(tmp_path, image, labels, **keywords):
+    write_overlay(tmp_path / "o.png", image, labels, overwrite=True, **keywords)
+    return np.array(Image.open(tmp_path / "o.png"))
+
+
+def test_overlay_outlines_cells_and_nuclei_and_leaves_the_colours_alone(tmp_path):
+    image = np.full((64, 64, 3), (10, 90, 200), np.uint8)
+    labels, nuclei = np.zeros((2, 64, 64), int)
+    labels[4:60, 4:60], nuclei[10:20, 10:20] = 70000, 70000
+    picture = shown(tmp_path, image, labels, nuclei=nuclei)
+    assert picture[4, 30].tolist() == [255, 230, 0] and picture[10, 15].tolist() == [0, 230, 255]
+    assert (picture[44:58, 6:58] == image[0, 0]).all() and (
+        picture[12:18, 12:18] == image[0, 0]
+    ).all()
+    other = shown(tmp_path, image, labels // 70000 * 12, nuclei=nuclei)
+    rows = np.flatnonzero((picture != other).any(axis=(1, 2)))  # only the numbers differ
+    assert 20 < rows.min() < 32 < rows.max() < 44
+
+
+def test_overlay_of_a_stack_shows_every_object(tmp_path):
+    image, labels = two_halves((20, 24, 32)).astype(float), np.zeros((20, 24, 32), int)
     image[1, 0, 0] = np.nan
-    labels = np.zeros(image.shape, int)
-    labels[1, :, 16:] = 70000
-    write_overlay(tmp_path / "o.png", np.stack([image] * 2), labels, channel_axis=0)
-    colourfulness = np.ptp(np.array(Image.open(tmp_path / "o.png")), axis=-1)
-    assert (colourfulness[:, :16] == 0).all()
-    assert colourfulness[:, 16].min() > colourfulness[:, 17:].max() > 0
+    for k in range(4):
+        labels[5 * k : 5 * k + 3, 16:22, 2 + 7 * k : 7 + 7 * k] = k + 1
+    picture = shown(tmp_path, np.stack([image] * 2), labels, channel_axis=0, numbered=False)
+    assert ndimage.label((picture == (255, 230, 0)).all(axis=-1))[1] == 4
 
 
 def test_overlay_finds_a_lesion_off_the_middle_and_uses_the_window(tmp_path):

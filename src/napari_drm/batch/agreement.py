@@ -12,7 +12,8 @@ class Agreement:
     """Compares each image with the first."""
 
     def __init__(self, options: BatchOptions, *settings: Settings | None) -> None:
-        given = [*(options.channels or ()), options.nuclei or "", *(options.measure or ())]
+        given = [*(options.channels or ()), *(options.measure or ())]
+        given += [options.nuclei or "", options.children or ""]
         parts = [part.strip() for text in given for part in text.split(",")]
         self._numbers = {int(part) for part in parts if part.isdecimal()}
         self._numbers |= {s.nuclei for s in settings if s and isinstance(s.nuclei, int)}

@@ -11,8 +11,7 @@ from typing import Any
 
 from ..core.pipeline.settings import Settings
 from ..io.atomic import atomic_write, long_path
-from .checks import METHODS
-from .companions import names_a_file
+from .companions import METHODS, names_a_file
 from .ledger import FOLDER
 from .options import BatchOptions
 
@@ -54,7 +53,7 @@ def read(folder: Path) -> tuple[BatchOptions, Settings, Settings | None]:
         document = json.loads(_file(folder).read_text(encoding="utf-8"))
         if document["version"] != _VERSION:
             raise ValueError("it is from a newer version of napari-drm")
-        texts = ("measure", "nuclei", "oversegmentation")
+        texts = ("measure", "nuclei", "children", "oversegmentation")
         values = {
             k: restored(v, str if k in texts else Path) for k, v in document["options"].items()
         }
@@ -75,6 +74,7 @@ def _with_paths(options: BatchOptions) -> BatchOptions:
         options,
         measure=options.measure and list(map(named, options.measure)),
         nuclei=named(options.nuclei),
+        children=named(options.children),
         oversegmentation=named(options.oversegmentation),
     )
 

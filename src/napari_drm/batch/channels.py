@@ -7,6 +7,7 @@ from ..core.arrays.channel_names import matching_order
 from ..core.pipeline.settings import Settings
 from ..core.pipeline.taught_channels import other_channels
 from ..io.image import ImageFile
+from .companions import names_a_file
 
 
 def with_channels(
@@ -15,11 +16,17 @@ def with_channels(
     names: Sequence[str] | None,
     nuclei: str | None,
     taught: Sequence[str],
+    children: int | None = None,
 ) -> tuple[ImageFile, int | None]:
-    """The image with the channels to segment, and which of them shows the nuclei."""
-    nuclear = None if nuclei is None else _channel_index(image, nuclei)
-    if names:
-        channels = channel_indices(image, names)
+    """The image with the channels to segment, and which of them shows the nuclei.
+
+    The channel of the `children` is segmented only if it is named, or the only one.
+    """
+    nuclear = None if nuclei is None else image.channel_index(nuclei)
+    channels = channel_indices(image, names) if names else None
+    if channels is None and children is not None and image.channel_names:
+        channels = [c for c in range(len(image.stains)) if c != children]
+    if channels:
         if nuclear is not None:
             channels += [nuclear] * (nuclear not in channels)
             nuclear = channels.index(nuclear)
@@ -38,6 +45,21 @@ def with_channels(
             stacklevel=2,
         )
     return image, nuclear
+
+
+def warn_of_measured_channels(
+    file: ImageFile, segmented: Sequence[int], measure: Sequence[str]
+) -> None:
+    """A reporter that is segmented too moves the outlines in which it is measured."""
+    texts = [text for text in measure if text.lower() != "all" and not names_a_file(text)]
+    measured = {c for text in texts for c in channel_indices(file, text.split(","))}
+    both, others = ([c for c in segmented if (c in measured) == is_in] for is_in in (True, False))
+    if both and others and not file.is_rgb:
+        warnings.warn(
+            f"{' and '.join(file.stains[c] for c in both)} is segmented as well as measured, so it "
+            f"moves the outlines. To prevent that, add --channels {','.join(map(str, others))}.",
+            stacklevel=2,
+        )
 
 
 def _as_taught(image: ImageFile, taught: Sequence[str]) -> ImageFile:
@@ -59,19 +81,6 @@ def channel_indices(image: ImageFile, parts: Sequence[str]) -> list[int]:
     while parts:
         lengths = [n for n in range(2, len(parts) + 1) if tuple(parts[:n]) in whole]
         length = max(lengths, default=1)
-        indices.append(whole[tuple(parts[:length])] if lengths else _channel_index(image, parts[0]))
+        indices.append(whole[tuple(parts[:length])] if lengths else image.channel_index(parts[0]))
         parts = parts[length:]
     return indices
-
-
-def _channel_index(image: ImageFile, name: str) -> int:
-    names = image.stains
-    if name in image.channel_names:
-        return names.index(name)
-    if name.isdecimal() and int(name) < len(names):
-        return int(name)
-    folded = [channel.casefold() for channel in names]
-    if name and folded.count(name.casefold()) == 1:
-        return folded.index(name.casefold())
-    listed = ", ".join(f"{c} ({n})" if n else "only 0" for c, n in enumerate(names))
-    raise ValueError(f"There is no channel {name!r}. The image has {listed}.")

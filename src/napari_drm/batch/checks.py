@@ -1,20 +1,23 @@
 """The settings of a command, and the options that cannot go together."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ..core.arrays.checks import require_number
 from ..core.cues.described import described
 from ..core.measuring.columns import FAMILIES, IDENTITY, parts_of
-from ..core.pipeline.settings import LABELS, OVERSEGMENTATIONS, Settings
+from ..core.pipeline.settings import LABELS, Settings
 from ..core.presets.registry import PRESETS, applies
 from ..io.formats import label_extension
 from ..io.settings import read_settings
+from ..io.units import length_unit
+from .companions import METHODS, names_a_file
 from .options import BatchOptions
 
-METHODS = tuple(method for method in OVERSEGMENTATIONS if method != LABELS)
 _NOT_BLOCKWISE = (
     "table", "measure", "columns", "project", "fragments", "rois", "geojson", "renumber",
-    "summary", "corrected",
+    "summary", "corrected", "meshes", "children", "ring",
 )  # fmt: skip
 
 
@@ -60,6 +63,28 @@ def nuclei_settings_from(
     return replace(settings, fill=False)
 
 
+def children_settings_from(options: BatchOptions) -> Settings | None:
+    """How the children are found in their channel; None unless `--children` names a channel."""
+    if options.children is None or names_a_file(options.children):
+        for option in ("settings", "diameter"):
+            if getattr(options, f"children_{option}") is not None:
+                raise ValueError(f"--children-{option} needs a channel as --children.")
+        return None
+    path = options.children_settings
+    settings = read_settings(path) if path else Settings(PRESETS["nuclei"])
+    if settings.pick or settings.nuclei is not None or settings.oversegmentation == LABELS:
+        raise ValueError("The settings for the children must not need clicks or further labels.")
+    diameter = settings.diameter if options.children_diameter is None else options.children_diameter
+    return replace(settings, fill=False, diameter=diameter)
+
+
+def check_columns(columns: Sequence[str] | None) -> None:
+    """Raise ValueError for a column that no image has."""
+    for column in columns or ():
+        if {column, parts_of(column).family}.isdisjoint(("all", *IDENTITY, *FAMILIES)):
+            raise ValueError(f"There is no column {column!r}. Choose from {', '.join(FAMILIES)}.")
+
+
 def _check_inputs(options: BatchOptions, settings: Settings) -> None:
     made = f"{options.settings} was" if options.settings else "The settings were"
     if options.oversegmentation is None and settings.oversegmentation == LABELS:
@@ -76,12 +101,16 @@ def _check_inputs(options: BatchOptions, settings: Settings) -> None:
         raise ValueError("--fill needs --seeds.")
     if options.seeds is None and settings.pick:
         raise ValueError("--pick needs --seeds. --no-pick turns it off in a settings file.")
-    for option in ("measure", "columns"):
+    for option in ("measure", "columns", "ring"):
         if getattr(options, option) and not (options.table or options.writes_folder):
             raise ValueError(f"--{option} needs --table, or a folder as OUTPUT.")
-    for column in options.columns or ():
-        if parts_of(column).family not in ("all", *IDENTITY, *FAMILIES):
-            raise ValueError(f"There is no column {column!r}. Choose from {', '.join(FAMILIES)}.")
+    check_columns(options.columns)
+    if "n_children" in (options.columns or ()) and options.children is None:
+        raise ValueError("The column n_children needs --children.")
+    if options.ring is not None:
+        require_number("--ring", options.ring, 0, float("inf"), strict=True)
+    if options.unit is not None:
+        length_unit(options.unit)
     if options.spacing and not all(0 < step < float("inf") for step in options.spacing):
         raise ValueError(f"--spacing needs positive numbers, not {options.spacing}.")
 

@@ -1,29 +1,23 @@
-"""The files that go with each image: seeds, mask, fragments, nuclei and scans to measure."""
+"""The files that go with each image: seeds, mask, other labels and scans to measure."""
 
 import os
 from collections import defaultdict
 from pathlib import Path
 
+from ..core.pipeline.settings import LABELS, OVERSEGMENTATIONS
 from ..io.atomic import is_zarr
-from ..io.formats import format_of, stem
+from ..io.formats import file_and_name, format_of, stem
 from ..io.listing import Entry
-from .checks import METHODS
+from ..scripting.inputs import POINT_TABLES, names_a_file
 from .options import BatchOptions
 
-_TABLES = (".csv", ".tsv", ".txt")
-_NEVER_READ = (".drm", ".geojson", ".zip")  # outputs that share the name of their image
+METHODS = tuple(method for method in OVERSEGMENTATIONS if method != LABELS)
+_NEVER_READ = (".drm", ".geojson", ".zip", ".obj")  # outputs that share the name of their image
 
 
 def is_table(path: Path) -> bool:
     """Whether seeds are points, and not a label image."""
-    return path.suffix.lower() in _TABLES
-
-
-def names_a_file(text: str) -> bool:
-    """Whether a value of `--nuclei` or `--measure` is a path, and not a channel."""
-    if text.isdecimal() or text.lower() in ("all", "none"):
-        return False
-    return os.path.exists(text) or stem(text) != Path(text).name
+    return path.suffix.lower() in POINT_TABLES
 
 
 def measure_key(position: int) -> str:
@@ -39,12 +33,12 @@ class Companions:
         if options.oversegmentation is not None and options.oversegmentation not in METHODS:
             given["oversegmentation"] = Path(options.oversegmentation)
         texts = {measure_key(k): text for k, text in enumerate(options.measure or ())}
-        for key, text in ({"nuclei": options.nuclei} | texts).items():
+        for key, text in ({"nuclei": options.nuclei, "children": options.children} | texts).items():
             given[key] = Path(text) if text is not None and names_a_file(text) else None
         self.given: dict[str, Path] = {k: path for k, path in given.items() if path is not None}
         self._by_stem: dict[str, dict[str, list[Path]]] = {}
         for key, path in self.given.items():
-            if not path.exists():
+            if not file_and_name(path)[0].exists():
                 methods = f" Give {', '.join(METHODS)} or labels." * (key == "oversegmentation")
                 raise ValueError(f"--{_option(key)}: {path} does not exist.{methods}")
             if path.is_dir() and not is_zarr(path):
@@ -54,7 +48,7 @@ class Companions:
         """All that the options name, and everything in their folders."""
         inside = [path for key in self._by_stem for path in self.given[key].iterdir()]
         inside = [path for path in inside if path.suffix.lower() not in _NEVER_READ]
-        return [*self.given.values(), *inside]
+        return [*(file_and_name(path)[0] for path in self.given.values()), *inside]
 
     def of(self, image: Entry) -> dict[str, Path]:
         """Each option's file for an image. Raises ValueError if a folder has none, or several."""

@@ -12,10 +12,11 @@ from ..core.pipeline.settings import Settings
 from ..io.atomic import long_path
 from ..io.project import load
 from . import ledger, summary
-from .one_image import write_outputs
-from .opening import Opened, images_to_measure, open_job
+from .one_image import measured_for, write_outputs
+from .opening import Opened, open_job
 from .options import BatchOptions
 from .plan import FileJob
+from .records import image_record, keep_image
 
 
 def reviewed_project(job: FileJob, options: BatchOptions) -> Path:
@@ -47,8 +48,12 @@ def take_corrected(
         if not result.corrections and result.seeds is None:
             return
         warnings.warn(f"Its labels are those of the corrected {path.name}.", stacklevel=2)
-    measured = images_to_measure(job, opened, options)
-    write_outputs(job, opened, replace(options, resume=True), result, measured, source=source)
+    measured, again = measured_for(job, opened, options), replace(options, resume=True)
+    record = write_outputs(job, opened, again, result, measured, source=source)
+    if (before := image_record(options.output, job.name)) is not None:
+        keep_image(
+            options.output, before | record | {"corrected": True, "notes": list(result.notes)}
+        )
 
 
 def _is_of(result: Result, opened: Opened) -> bool:

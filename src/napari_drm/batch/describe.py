@@ -1,16 +1,11 @@
 """What the commands say about an image and its table."""
 
-import warnings
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from ..core.measuring.columns import parts_of
-from ..core.measuring.regrid import Scan
 from ..io.image import ImageFile
+from ..io.units import UNITS
 from .opening import Opened
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _MOST_NAMES = 6  # of channels, in the line about an image
 
@@ -28,9 +23,16 @@ def describe(opened: Opened, result: Any) -> str:
     if image.geometry.is_calibrated:
         spacing = " x ".join(f"{step:.4g}" for step in image.spacing)
         text += f", {spacing} {image.geometry.unit or 'units'}"
+    if opened.arguments["diameter"] is None and hasattr(result, "diameter"):
+        text += f"; diameter about {result.diameter:.3g} {unit_symbol(image.geometry.length_unit)}"
     return (
         f"{text}; {counted(result.n_fragments, 'fragment')}, {counted(result.n_regions, 'region')}"
     )
+
+
+def unit_symbol(unit: str) -> str:
+    """Of a unit as tables state it."""
+    return UNITS[unit].symbol if unit in UNITS else {"pixel": "px"}.get(unit, "units")
 
 
 def counted(number: int, noun: str) -> str:
@@ -43,23 +45,7 @@ def channel_names(images: Sequence[ImageFile]) -> list[str]:
     return [name for image in images for name in image.channel_names or [image.name]]
 
 
-def channel_key(images: Sequence[ImageFile]) -> str:
+def channel_key(images: Sequence[ImageFile], only: Sequence[int] | None = None) -> str:
     """Which channel each number in the table's column names stands for."""
-    names = channel_names(images)
-    return "; measured " * bool(names) + ", ".join(f"{c}: {n}" for c, n in enumerate(names))
-
-
-def warn_of_regions_outside(
-    table: "pd.DataFrame", scans: Sequence[Scan], images: Sequence[ImageFile]
-) -> None:
-    """Warn of empty cells that come from a scan on another grid."""
-    first = 0
-    for scan, image in zip(scans, images, strict=True):
-        channels = range(first, first := first + scan.layout.channels)
-        own = [c for c in table if parts_of(c).channel in channels and not parts_of(c).compartment]
-        if scan.to_labels is not None and (missing := int(table[own].isna().any(axis=1).sum())):
-            warnings.warn(
-                f"{image.name} has no pixel in {counted(missing, 'region')} of {len(table):,}: "
-                "they lie outside it, or between the centres of its pixels.",
-                stacklevel=2,
-            )
+    named = [f"{c}: {n}" for c, n in enumerate(channel_names(images)) if only is None or c in only]
+    return "; measured " * bool(named) + ", ".join(named)

@@ -7,20 +7,22 @@ from typing import Any
 from ..core.api.measure import measure_result, result_layout
 from ..core.api.result import Result
 from ..core.api.segment import segment
-from ..core.arrays.channel_names import is_stated
-from ..core.measuring.columns import with_channel_names
 from ..core.measuring.numbering import Export
-from ..core.pipeline.channels import NUCLEI_SHARE
-from ..core.pipeline.hierarchy import Progress, part_of
+from ..core.pipeline.hierarchy import Progress
 from ..io.between_scans import Grid, scan_of
 from ..io.formats import write_labels
-from ..io.image import ImageFile
-from ..io.tables import with_units, write_table
+from ..io.meshes import require_volume
+from ..io.overlay import draw_overlay, write_overlay
+from ..io.tables import write_table
+from ..scripting.measure import warn_of_regions_outside
 from . import summary
-from .describe import channel_key, channel_names, describe, warn_of_regions_outside
-from .opening import Opened, images_to_measure
+from .describe import channel_key, describe
+from .image_record import PICTURE_SIDE, facts_of, for_report
+from .measured import Measured, what_to_measure
+from .opening import Opened, segmentation_arguments
 from .options import BatchOptions
 from .plan import FileJob
+from .records import Record
 
 
 def segment_and_write(
@@ -29,28 +31,37 @@ def segment_and_write(
     options: BatchOptions,
     progress: Progress,
     before_writing: Callable[[], None],
-) -> str:
-    """Segment one image, write its outputs, and return a line that sums it up."""
+) -> tuple[str, Record]:
+    """Segment one image and write its outputs. Returns a line that sums it up, and its record."""
     if options.blockwise:
         before_writing()
-        return describe(opened, _run_blockwise(job, opened, options, progress))
-    measured = images_to_measure(job, opened, options) if "table" in job.outputs else []
+        large = _run_blockwise(job, opened, options, progress)
+        return describe(opened, large), facts_of(job, opened, large, None)
+    if "meshes" in job.outputs:
+        require_volume(opened.image.geometry)
+    measured = measured_for(job, opened, options)  # a mistake in it shows before the long part
     result = segment_opened(opened, progress)
     for note in result.notes:
         warnings.warn(note, stacklevel=2)
-    write_outputs(job, opened, options, result, measured, progress, before_writing)
-    return describe(opened, result) + (channel_key(measured) if options.measure else "")
+    record = write_outputs(job, opened, options, result, measured, progress, before_writing)
+    key = channel_key(measured.images) if measured and options.measure else ""
+    return describe(opened, result) + key, record
+
+
+def measured_for(job: FileJob, opened: Opened, options: BatchOptions) -> Measured | None:
+    """Where the intensities come from; None if no output holds any."""
+    if not ("table" in job.outputs or options.summary or options.wants_page):
+        return None
+    return what_to_measure(opened.file, opened.channels, options.measure, job.companions)
 
 
 def segment_opened(opened: Opened, progress: Progress) -> Result:
     """Segment an image, and first its nuclei if they have a run of their own."""
-    arguments = opened.arguments
-    if opened.nuclei_run is not None:
-        first = part_of(progress, 0, NUCLEI_SHARE, "Finding nuclei")
-        nuclei = segment(**opened.nuclei_run, mask=arguments.get("mask"), progress=first)
-        arguments = arguments | {"nuclei": nuclei}
-        progress = part_of(progress, NUCLEI_SHARE, 1)
-    return segment(opened.pixels, progress=progress, **arguments)
+    arguments, progress = segmentation_arguments(opened, progress)
+    result = segment(opened.pixels, progress=progress, **arguments)
+    result.metadata["geometry"] = opened.image.geometry.to_dict()
+    result.metadata["channel_names"] = list(opened.pixel_names)
+    return result
 
 
 def write_outputs(
@@ -58,64 +69,91 @@ def write_outputs(
     opened: Opened,
     options: BatchOptions,
     result: Result,
-    measured: list[ImageFile],
+    measured: Measured | None,
     progress: Progress = lambda stage, fraction: None,
     before_writing: Callable[[], None] = lambda: None,
     source: str = "",
-) -> None:
+) -> Record:
     """Measure a result and write it. `source` stands for the corrected project that it is from."""
+    found, children = None, opened.children
+    if opened.children_run is not None:
+        progress("finding children", 1.0)
+        found = segment(**opened.children_run, mask=opened.arguments.get("mask"))
+        children = found.labels
     progress("measuring", 1.0)
-    table = _measure(result, opened, measured, options) if measured else None
+    table = _measure(result, opened, measured, children, options) if measured else None
     export = Export(result.labels, result.nuclei, table, result.metadata.get("names"))
-    rows = None
+    export = export.renumbered() if options.renumber else export
+    record, rows = facts_of(job, opened, result, found), None
     if options.writes_folder or options.summary:
-        rows = summary.summary_table(result, opened.image.geometry, opened.image.stains)
+        rows = summary.summary_table(result, opened.image.geometry, table)
+    if options.wants_page:
+        shown = _to_show(opened, export, children)
+        small = draw_overlay(**shown, numbered=False, longest_side=PICTURE_SIDE)
+        record |= for_report(result, table, record["unit"], small)
     progress("writing", 1.0)
     before_writing()
-    _write(job, opened, options, result, export.renumbered() if options.renumber else export)
+    _write(job, opened, options, result, export, children)
     if rows is not None:
         summary.keep(job, rows, source)
+    return record
 
 
-def _measure(result: Result, opened: Opened, images: list[ImageFile], options: BatchOptions) -> Any:
-    scans = [scan_of(image, Grid.of(opened.file), result_layout(result)) for image in images]
-    table = measure_result(result, scans, options.columns)
-    warn_of_regions_outside(table, scans, images)
-    names = channel_names(images) if options.measure else opened.image.stains
-    if options.measure or any(map(is_stated, names)):
-        table = with_channel_names(table, names)
-    return with_units(table, opened.image.geometry)
+def _measure(
+    result: Result, opened: Opened, measured: Measured, children: Any, options: BatchOptions
+) -> Any:
+    grid, layout = Grid.of(opened.file), result_layout(result)
+    scans = [scan_of(image, grid, layout) for image in measured.images]
+    table = measure_result(
+        result,
+        scans,
+        options.columns,
+        channels=measured.channels,
+        children=children,
+        ring=options.ring,
+    )
+    warn_of_regions_outside(table, scans, measured.images)
+    return measured.labelled(table, opened.image.geometry)
 
 
 def _write(
-    job: FileJob, opened: Opened, options: BatchOptions, result: Result, export: Export
+    job: FileJob,
+    opened: Opened,
+    options: BatchOptions,
+    result: Result,
+    export: Export,
+    children: Any,
 ) -> None:
     replace = options.overwrite or options.resume  # each output was checked before the run
-    image = opened.image
+    geometry = opened.image.geometry
     for kind, path in job.outputs.items():
         if kind == "table":
             write_table(path, export.table, overwrite=replace)
         elif kind == "summary":
             continue
         elif kind == "overlay":
-            _write_overlay(job, opened, export.labels, replace)
+            write_overlay(path, **_to_show(opened, export, children), overwrite=replace)
         elif kind == "project":
             from ..io.project import save
 
-            result.metadata["geometry"] = image.geometry.to_dict()
             save(path, result, overwrite=replace, image_path=job.image.path)
         elif kind == "fragments":
-            write_labels(path, result.oversegmentation, image.geometry, overwrite=replace)
+            write_labels(path, result.oversegmentation, geometry, overwrite=replace)
+        elif kind == "children":
+            write_labels(path, children, geometry, overwrite=replace)
         else:
             labels = export.nuclei if kind == "nuclei" else export.labels
-            write_labels(path, labels, image.geometry, overwrite=replace, names=export.names)
+            write_labels(path, labels, geometry, overwrite=replace, names=export.names)
 
 
-def _write_overlay(job: FileJob, opened: Opened, labels: Any, replace: bool) -> None:
-    from ..io.overlay import write_overlay  # scikit-image takes a while to import
-
-    path, window = job.outputs["overlay"], opened.arguments["window"]
-    write_overlay(path, opened.image.data, labels, window=window, overwrite=replace)
+def _to_show(opened: Opened, export: Export, children: Any = None) -> dict[str, Any]:
+    """The arguments of `draw_overlay`."""
+    shown = opened.image
+    if opened.children_channel is not None:
+        shown = opened.file.with_channels(opened.channels)
+    outlined = {"labels": export.labels, "nuclei": export.nuclei, "children": children}
+    view = {"axes": shown.geometry.axes, "window": opened.arguments["window"]}
+    return {"image": shown.data} | outlined | view
 
 
 def _run_blockwise(job: FileJob, opened: Opened, options: BatchOptions, progress: Progress) -> Any:
@@ -133,5 +171,10 @@ def _run_blockwise(job: FileJob, opened: Opened, options: BatchOptions, progress
         **opened.arguments,
     )
     if "overlay" in job.outputs:
-        _write_overlay(job, opened, result.labels[0], options.overwrite or options.resume)
+        finest: Any = result.labels[0]
+        shown, replace = (
+            _to_show(opened, Export(finest)),
+            options.overwrite or options.resume,
+        )
+        write_overlay(job.outputs["overlay"], **shown, overwrite=replace)
     return result

@@ -1,21 +1,25 @@
-"""A job's files as the arguments of `segment`, and the images to measure."""
+"""A job's files as the arguments of `segment`."""
 
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from ..core.arrays.label_kinds import doubt_about_mask, is_label_image, is_picture
+from ..core.api.segment import segment
+from ..core.arrays.label_kinds import doubt_about_mask, is_label_image
+from ..core.pipeline.channels import NUCLEI_SHARE
+from ..core.pipeline.hierarchy import Progress, part_of
 from ..core.pipeline.settings import Settings
 from ..core.pipeline.taught_channels import taught_channels
-from ..io.between_scans import Grid, labels_on
+from ..io.between_scans import Grid
 from ..io.formats import read_image
 from ..io.image import NAMED_AS_LABELS, ImageFile
-from ..io.label_files import is_mask_or_labels, misfit, read_labels, warn_of_row_order
+from ..io.label_files import is_mask_or_labels, labels_beside
 from ..io.points import read_points
-from .channels import channel_indices, with_channels
-from .companions import is_table, measure_key
+from ..scripting.measure import fitted
+from .channels import warn_of_measured_channels, with_channels
+from .checks import children_settings_from
+from .companions import is_table
 from .options import BatchOptions
 from .plan import FileJob
 
@@ -28,6 +32,13 @@ class Opened(NamedTuple):
     pixels: Any
     arguments: dict[str, Any]  # the others of `segment`
     nuclei_run: dict[str, Any] | None  # those of a run of its own that gives the nuclei
+    channels: Sequence[int]  # those of the file that are used in any way, by its own numbers
+    pixel_names: Sequence[str]  # of the channels of `pixels`
+    nuclear_channel: int | None  # in the file
+    children_channel: int | None
+    children_run: dict[str, Any] | None  # the arguments of `segment` that give the children
+    children: Any  # their labels, if a file holds them
+    per_slice: bool
 
 
 def open_job(
@@ -52,19 +63,31 @@ def open_job(
         )
     nuclei_name = None if "nuclei" in job.companions or settings.nuclei is None else options.nuclei
     taught = taught or taught_channels(settings.preset)
-    image, nuclear_channel = with_channels(file, settings, options.channels, nuclei_name, taught)
+    for_children = children_settings_from(options)
+    in_children = None if for_children is None else file.channel_index(options.children or "")
+    image, nuclear_channel = with_channels(
+        file, settings, options.channels, nuclei_name, taught, in_children
+    )
+    used = [file.stains.index(name) for name in image.stains]
+    in_nuclei = None if nuclear_channel is None else used[nuclear_channel]
+    if options.measure and not options.channels:
+        warn_of_measured_channels(file, [c for c in used if c != in_nuclei], options.measure)
     _warn_if_no_picture(image)
     if options.per_slice and image.geometry.axes == "tzyx":
         raise ValueError("--per-slice does not apply to a time series of volumes.")
     made_on_slices = settings.time_axis is not None and len(settings.spacing or "yx") == 2
     per_slice = image.geometry.axes == "zyx" and (options.per_slice or made_on_slices)
     spacing = options.spacing or (None if image.geometry.is_calibrated else settings.spacing)
-    if spacing is not None:
-        image = with_spacing(image, spacing, "yx" if per_slice else image.geometry.space_axes)
+    needed = "yx" if per_slice else image.geometry.space_axes
+    image = with_spacing(image, spacing, needed, options.unit)
 
     pixels, axes = image.for_segment(per_slice)
     arguments = settings.as_kwargs() | axes
-    nuclei_run = None
+    nuclei_run, children_run, children, names = None, None, None, image.stains
+    if for_children is not None and in_children is not None:
+        spots = replace(file, geometry=image.geometry).with_channels([in_children])
+        stain, its_axes = spots.for_segment(per_slice)
+        children_run = for_children.as_kwargs() | its_axes | {"image": stain}
     if for_nuclei is not None:
         if nuclear_channel is None or not image.channel_names:
             raise ValueError("--nuclei-settings needs one of several channels as --nuclei.")
@@ -72,68 +95,50 @@ def open_job(
         nuclei_run = for_nuclei.as_kwargs() | its_axes | {"image": stain}
         others = [c for c in range(len(image.channel_names)) if c != nuclear_channel]
         pixels, axes = image.with_channels(others).for_segment(per_slice)
-        arguments |= axes
+        arguments, names = arguments | axes, tuple(names[c] for c in others)
     elif nuclear_channel is not None:
         arguments["nuclei"] = nuclear_channel
     for option, path in job.companions.items():
         if option == "seeds" and is_table(path):
             points = read_points(path, image.shape, image.geometry, units=options.seed_units)
             arguments.update(seeds=points.coordinates, seed_ids=points.ids)
-            for note in points.notes:
-                warnings.warn(note, stacklevel=2)
+            points.warn()
         elif not option.startswith("measure"):
-            labels = _read_alongside(file, path, option, options.blockwise)
+            labels = labels_beside(file, path, f"--{option}", options.blockwise)
             if option == "mask" and (doubt := doubt_about_mask(labels)):
                 warnings.warn(f"--mask: {path}: {doubt}", stacklevel=2)
-            arguments[option] = labels != 0 if option == "mask" else labels
-    return Opened(file, image, pixels, arguments, nuclei_run)
+            if option == "children":
+                children = fitted(labels, Grid.of(image), option)
+            else:
+                arguments[option] = labels != 0 if option == "mask" else labels
+    channels = list(dict.fromkeys(c for c in (*used, in_children) if c is not None))
+    return Opened(
+        file, image, pixels, arguments, nuclei_run, channels, names,
+        in_nuclei, in_children, children_run, children, per_slice,
+    )  # fmt: skip
 
 
-def images_to_measure(job: FileJob, opened: Opened, options: BatchOptions) -> list[ImageFile]:
-    """What each `--measure` names, in turn; without any, the channels that are segmented."""
-    images = []
-    for position, text in enumerate(options.measure or ()):
-        if (path := job.companions.get(measure_key(position))) is not None:
-            images.append(read_image(path))
-        elif text.lower() == "all":
-            images.append(opened.file)
-        else:
-            for channel in channel_indices(opened.file, text.split(",")):
-                name = opened.file.stains[channel] or opened.file.name
-                images.append(replace(opened.file.with_channels([channel]), name=name))
-    return images or [replace(opened.image, geometry=opened.file.geometry)]
+def segmentation_arguments(opened: Opened, progress: Progress) -> tuple[dict[str, Any], Progress]:
+    """The arguments once the nuclei have had their own run, and the progress that is left."""
+    if opened.nuclei_run is None:
+        return opened.arguments, progress
+    first = part_of(progress, 0, NUCLEI_SHARE, "Finding nuclei")
+    nuclei = segment(**opened.nuclei_run, mask=opened.arguments.get("mask"), progress=first)
+    return opened.arguments | {"nuclei": nuclei}, part_of(progress, NUCLEI_SHARE, 1)
 
 
-def with_spacing(image: ImageFile, spacing: tuple[float, ...], needed: str) -> ImageFile:
-    if not len(needed) <= len(spacing) <= len(image.geometry.space_axes):
-        raise ValueError(
-            f"The spacing {spacing} does not fit an image with the axes {image.geometry.axes}. "
-            f"Give --spacing {','.join(needed.upper())}."
-        )
-    steps = (*image.geometry.spacing[: -len(spacing)], *map(float, spacing))
-    return replace(image, geometry=replace(image.geometry, spacing=steps))
-
-
-def _read_alongside(image: ImageFile, path: Path, option: str, lazy: bool) -> Any:
-    other = read_labels(path, lazy=lazy)
-    labels = other.data
-    if option in ("nuclei", "seeds", "objects") and not other.is_labels and is_picture(labels):
-        advice = " Segment it with --preset nuclei first, and give those labels."
-        raise ValueError(
-            f"--{option}: {path} looks like a picture of {option}, and not like their labels."
-            + advice * (option == "nuclei")
-        )
-    warn_of_row_order(other, image, path)
-    ours, theirs = Grid.of(image), Grid.of(other)
-    are_placed = image.geometry.in_volume and other.geometry.in_volume
-    if are_placed and ours.space != theirs.space and labels.shape == theirs.shape and not lazy:
-        return labels_on(labels, theirs, ours, image.name)
-    if ours.space == theirs.space and (difference := misfit(other, image)):
-        warnings.warn(
-            f"--{option}: {path} has {difference} than the image. It is applied voxel by voxel.",
-            stacklevel=2,
-        )
-    return labels
+def with_spacing(
+    image: ImageFile, spacing: Sequence[float] | None, needed: str, unit: str | None = None
+) -> ImageFile:
+    """The image with the spacing of at least the `needed` axes, and the unit, where given."""
+    if spacing is not None:
+        if not len(needed) <= len(spacing) <= len(image.geometry.space_axes):
+            raise ValueError(
+                f"The spacing {tuple(spacing)} does not fit an image with the axes "
+                f"{image.geometry.axes}. Give --spacing {','.join(needed.upper())}."
+            )
+        spacing = (*image.spacing[: -len(spacing)], *spacing)
+    return replace(image, geometry=image.geometry.calibrated(spacing, unit))
 
 
 def _warn_if_no_picture(image: ImageFile) -> None:

@@ -10,7 +10,7 @@ from ..io.formats import label_extension
 # Besides the settings, these change what an image's outputs hold.
 _RECORDED = (
     "axes", "spacing", "channels", "per_slice", "series", "seed_units", "blockwise",
-    "nuclei", "measure", "columns", "renumber",
+    "nuclei", "measure", "columns", "renumber", "unit", "children", "ring",
 )  # fmt: skip
 
 
@@ -26,7 +26,9 @@ class BatchOptions:
     overlay: bool = False
     rois: bool = False
     geojson: bool = False
+    meshes: bool = False
     fragments: bool = False
+    report: bool | None = None  # None: for a folder
     project: bool = False
     renumber: bool = False
     overwrite: bool = False
@@ -36,6 +38,10 @@ class BatchOptions:
     corrected: bool = False
     measure: Sequence[str] | None = None
     columns: Sequence[str] | None = None
+    ring: float | None = None
+    children: str | None = None
+    children_settings: Path | None = None
+    children_diameter: float | None = None
 
     # The settings: a file, and what outranks it
     settings: Path | None = None
@@ -52,6 +58,7 @@ class BatchOptions:
     mask: Path | None = None
     axes: str | None = None
     spacing: tuple[float, ...] | None = None
+    unit: str | None = None
     channels: Sequence[str] | None = None
     per_slice: bool = False
     series: str | None = None
@@ -65,6 +72,11 @@ class BatchOptions:
     def writes_folder(self) -> bool:
         """Whether `output` is a folder for several images, not one image's labels or project."""
         return label_extension(self.output) is None and self.output.suffix.lower() != ".drm"
+
+    @property
+    def wants_page(self) -> bool:
+        """Whether the HTML report is written."""
+        return self.writes_folder if self.report is None else self.report
 
     def recorded(self) -> dict[str, Any]:
         """The options that change what the outputs hold, unless they are at their defaults."""

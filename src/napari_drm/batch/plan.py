@@ -7,12 +7,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..core.pipeline.settings import Settings
-from ..io.formats import label_extension, labels_extension_for, stem
+from ..io.formats import file_and_name, label_extension, labels_extension_for, stem
 from ..io.listing import Entry, find_images
 from ..io.ome_zarr_writer import parent_image
 from ..io.registry import LABEL_EXTENSIONS
 from ..io.tables import table_separator
-from .companions import Companions, identity, protect
+from .companions import Companions, identity, names_a_file, protect
 from .ledger import is_output
 from .options import BatchOptions
 from .strays import stray_labels
@@ -62,7 +62,7 @@ def plan_jobs(options: BatchOptions, settings: Settings) -> tuple[list[FileJob],
         _check_file(options, images)
 
     jobs, takes_all = [], options.writes_folder and options.series is None
-    for image, name in zip(images, _unique_names(images), strict=True):
+    for image, name in zip(images, unique_names(images), strict=True):
         series = image.series if takes_all or image.n_series == 1 else None
         outputs = _outputs(options, settings, image.path, name)
         jobs.append(FileJob(image, name, options.series or series, outputs, *matches[image]))
@@ -78,6 +78,8 @@ def _find_images(options: BatchOptions, companions: Companions) -> tuple[list[En
     found: dict[tuple[str, int], Entry] = {}
     skipped = []
     for given in options.inputs:
+        if (inner := file_and_name(given))[1] is not None:
+            raise ValueError(f"Give {inner[0]} as INPUT, and --series {inner[1]}.")
         listing = find_images(
             given, axes=options.axes, ignore=lambda p: is_output(p) or identity(p) in others
         )
@@ -117,7 +119,7 @@ def _match(companions: Companions, image: Entry) -> tuple[dict[str, Path], str |
         return {}, str(error)
 
 
-def _unique_names(images: list[Entry]) -> list[str]:
+def unique_names(images: list[Entry]) -> list[str]:
     """Each image's name; where names clash, with its extension, folder or a digest."""
 
     def candidates(image: Entry) -> list[str]:
@@ -157,12 +159,14 @@ def _outputs(options: BatchOptions, settings: Settings, source: Path, name: str)
 
     wanted = {"nuclei": settings.nuclei is not None and not options.blockwise}
     wanted["fragments"] = options.fragments
+    wanted["children"] = options.children is not None and not names_a_file(options.children)
     for kind in filter(wanted.get, wanted):
         outputs[kind] = folder / f"{name}_{kind}{extension}"
     if (image := parent_image(output)) is not None:  # only label images belong in there
         outputs |= {k: output.with_name(f"{output.name}_{k}") for k in filter(wanted.get, wanted)}
         folder, name = image.parent, f"{stem(image)}_{output.name}"
     ends = {"overlay": "_overlay.png", "rois": "_rois.zip", "geojson": ".geojson"}
+    ends["meshes"] = ".obj"
     for kind, end in (ends | {"project": ".drm"}).items():
         if getattr(options, kind) and (path := folder / f"{name}{end}") not in outputs.values():
             outputs.setdefault(kind, path)
@@ -195,7 +199,8 @@ def _check_file(options: BatchOptions, images: list[Entry]) -> None:
 
 def _protect_inputs(options: BatchOptions, companions: Companions, jobs: list[FileJob]) -> None:
     inputs = {path for job in jobs for path in (job.image.path, *job.image.files)}
-    inputs |= {*companions.files(), *filter(None, [options.settings, options.nuclei_settings])}
+    settings_files = options.settings, options.nuclei_settings, options.children_settings
+    inputs |= {*companions.files(), *filter(None, settings_files)}
     outputs = [path for job in jobs for path in job.outputs.values()]
     if options.table and options.writes_folder:
         if os.path.abspath(options.table) in map(os.path.abspath, outputs):

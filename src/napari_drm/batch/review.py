@@ -55,7 +55,6 @@ class FolderReview:
         with warnings_to(warn):
             opened = open_job(job, batch.settings, batch.for_nuclei, batch.options)
             result = segment_opened(opened, progress)
-        result.metadata["geometry"] = opened.image.geometry.to_dict()
         if kept and sum(row["count"] for row in kept.rows) != result.summary()["count"].sum():
             warn("The count differs from that in the tables. Run on the folder again.")
         return result

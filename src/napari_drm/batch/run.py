@@ -19,6 +19,7 @@ from .corrected import take_corrected
 from .job import JobRunner, Outcome
 from .options import BatchOptions
 from .plan import FileJob, plan_jobs
+from .report import FileReport, report_on_folder
 from .summary import write_summary
 from .warned import warnings_to
 from .workers import Workers
@@ -39,7 +40,12 @@ class Batch:
         self.options, self.settings = options, settings_from(options, settings)
         self.for_nuclei = nuclei_settings_from(options, for_nuclei)
         check_blockwise_options(options)
+        self._runner = JobRunner(self.settings, self.for_nuclei, options)
         self.jobs, self.skipped = plan_jobs(options, self.settings)
+        self._failed: dict[str, str] = {}
+        self._file_report = (
+            FileReport(options) if options.report and not options.writes_folder else None
+        )
         self._joint_table = options.table if options.writes_folder else None
         self._summary = options.summary if options.writes_folder else None
         for path in filter(None, [self._joint_table, self._summary]):
@@ -54,8 +60,8 @@ class Batch:
     ) -> Iterator[tuple[int, Outcome]]:
         """Run the jobs, going on past a failure, and yield each one's number and outcome in order.
 
-        The joint table is written after the last. Raising a BaseException that is no Exception
-        in `progress` stops the batch.
+        The joint table and the report are written after the last. Raising a BaseException that is
+        no Exception in `progress` stops the batch.
         """
         options = self.options
         with claimed(options.output) if options.writes_folder else nullcontext():
@@ -67,22 +73,26 @@ class Batch:
                 job = self.jobs[number]
                 if outcome.error is None:
                     finished.append(job)
+                else:
+                    self._failed[job.name] = outcome.error
+                if self._file_report and outcome.record:
+                    self._file_report.write(self._runner.run, outcome.record)
                 for sentence in agreement.doubts(job.title, outcome) if outcome.summary else ():
                     warn(f"{self.title(number)}: warning: {sentence}")
                 yield number, outcome
-            if options.writes_folder and finished and not options.blockwise:
+            if options.writes_folder and finished:
                 progress("joining the tables", 1.0)
                 self.conclude(finished, warn)
                 if self._summary:
                     asked.write(options, self.settings, self.for_nuclei)
 
     def conclude(self, finished: list[FileJob], warn: Callable[[str], None]) -> None:
-        """Let corrected projects take the place of runs, and write the joint table and summary."""
+        """Let corrected projects take the place of runs, and write what tells of all images."""
 
         def warn_of(job: FileJob, text: str) -> None:
             warn(f"{job.title}: warning: {text}")
 
-        for job in finished:
+        for job in () if self.options.blockwise else finished:
             try:
                 with warnings_to(partial(warn_of, job)):
                     take_corrected(job, self.settings, self.for_nuclei, self.options)
@@ -93,6 +103,8 @@ class Batch:
         if self._summary:
             ledger.record(self._summary, "done", "")
             write_summary(self._summary, self.jobs, {job.name for job in finished})
+        names, options = [job.name for job in finished], self.options
+        report_on_folder(options.output, self._runner.run, self._failed, names, options.wants_page)
 
     def _join(self, path: Path, jobs: list[FileJob]) -> list[str]:
         replace = self.options.overwrite or ledger.is_output(path)
@@ -106,7 +118,7 @@ class Batch:
         self, workers: Workers, progress: Progress, warn: Callable[[str], None]
     ) -> Iterator[tuple[int, Outcome]]:
         """This process takes jobs from the same queue as the workers, so a few need none."""
-        runner, total = JobRunner(self.settings, self.for_nuclei, self.options), len(self.jobs)
+        runner, total = self._runner, len(self.jobs)
         outcomes: dict[int, Outcome | None] = {}
         reported = own_runs = 0
 

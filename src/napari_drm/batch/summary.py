@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..core.api.result import Result
-from ..core.arrays.channel_names import is_stated
 from ..core.measuring.columns import parts_of
+from ..core.measuring.summary import MEASURED
 from ..io.atomic import atomic_write, long_path
 from ..io.geometry import Geometry
 from ..io.tables import with_units, write_table
@@ -36,13 +36,29 @@ class Kept(NamedTuple):
         return in_doubt, wrong / count if count else 1.0
 
 
-def summary_table(result: Result, geometry: Geometry, stains: Sequence[str]) -> "pd.DataFrame":
-    """`Result.summary` as files hold it: with units, channel names and the number of edits."""
-    table = result.summary().assign(n_edits=len(result.corrections))
-    used = [c for column in table if (c := parts_of(column).channel) is not None]
-    if len(stains) == len(used) and any(map(is_stated, stains)):
-        table = table.assign(**{f"channel_{c}": stains[c] for c in used})
-    return with_units(table.assign(size=0), geometry).drop(columns="size")
+def summary_table(result: Result, geometry: Geometry, regions: Any) -> "pd.DataFrame":
+    """`Result.summary` as files hold it: with units, channel names and the number of edits.
+
+    Its intensities are those of the table of `regions`, so that a number names one channel in both.
+    """
+    rows = result.summary().assign(n_edits=len(result.corrections))
+    rows = rows.drop(columns=[column for column in rows if parts_of(column).channel is not None])
+    return with_units(with_averages(rows, regions).assign(size=0), geometry).drop(columns="size")
+
+
+def with_averages(rows: "pd.DataFrame", regions: "pd.DataFrame") -> "pd.DataFrame":
+    """Rows for the frames, with the medians of the regions' main columns and their mean counts."""
+    groups = regions.groupby(regions.get("frame", 0 * regions["label"]))
+    frames, added = rows.get("frame", [0]), {}
+    for column in regions:
+        family = parts_of(column).family
+        if family in (*MEASURED, "ratio", "peak") and f"median_{column}" not in rows:
+            added[f"median_{column}"] = groups[column].median().reindex(frames).to_numpy(float)
+        elif family in ("n_children", "n_neighbours"):
+            added[f"mean_{column}"] = groups[column].mean().reindex(frames).to_numpy(float)
+        elif family == "channel":
+            added[column] = next(iter(regions[column]), "")
+    return rows.assign(**added)
 
 
 def keep(job: FileJob, table: "pd.DataFrame", source: str = "") -> None:

@@ -112,8 +112,7 @@ class TrackBatch:
 
     def _of_labels(self, file: ImageFile, path: Path, progress: Progress) -> Tracks:
         file = self._timed(_as_movie(file, path))
-        if self.options.spacing is not None:
-            file = with_spacing(file, self.options.spacing, file.geometry.space_axes)
+        file = with_spacing(file, self.options.spacing, file.geometry.space_axes, self.options.unit)
         is_lazy = not isinstance(file.data, np.ndarray) and not file.channel_names
         labels = file.data if is_lazy else objects_in(file, path)
         interval = file.geometry.spacing[0]

@@ -35,6 +35,10 @@ def _run(options: Namespace) -> int:
         from .measure import run_measure
 
         return run_measure(options)
+    if options.command in ("score", "tune"):
+        from .score import run_score, run_tune
+
+        return (run_score if options.command == "score" else run_tune)(options)
     if options.command == "track":
         from .track import run_track
 

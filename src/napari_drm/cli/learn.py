@@ -59,7 +59,10 @@ def run(options: Namespace) -> int:
     read = [path for image, marks in marked for path in (image.path, *marks.values())]
     protect(read, [options.output])
     check_target(options.output, options.overwrite)
-    how = {name: getattr(options, name) for name in ("axes", "spacing", "channels", "per_slice")}
+    how = {
+        name: getattr(options, name)
+        for name in ("axes", "spacing", "unit", "channels", "per_slice")
+    }
     reading = BatchOptions(options.inputs, options.output, **how)
     examples, names = [], tuple[str, ...]()
     for image, marks in marked:

@@ -1,111 +1,130 @@
 """`napari-drm measure`: saved labels to a table, to another scan's grid, or to another format."""
 
-import warnings
 from argparse import Namespace
-from dataclasses import replace
+from dataclasses import fields, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..batch.checks import check_columns
 from ..batch.companions import protect
-from ..batch.describe import channel_key, channel_names, counted, warn_of_regions_outside
-from ..core.measuring.columns import with_channel_names
-from ..core.measuring.numbering import Export
-from ..core.measuring.table import measure_scans
+from ..batch.describe import channel_key, counted
+from ..batch.remeasure import MeasureOptions, Remeasured, Screen, write_joint_table
+from ..batch.saved import Saved, is_screen, saved_in
 from ..io.atomic import check_target
-from ..io.between_scans import Grid, labels_on, pixel_map, scan_of
-from ..io.errors import check_fits
-from ..io.formats import label_extension, read_image, write_labels
+from ..io.between_scans import Grid, labels_on, pixel_map
+from ..io.formats import file_and_name, label_extension, read_image, stem, write_labels
 from ..io.image import ImageFile
-from ..io.label_files import grid_for, objects_in, read_labels
 from ..io.registry import LABEL_EXTENSIONS
-from ..io.tables import table_separator, with_units, write_table
+from ..io.tables import table_separator, write_table
 from .console import reporting, say
 
 
 def run_measure(options: Namespace) -> int:
-    """Run the command. Nothing is written unless all of it can be worked out."""
-    _check_outputs(options)
-    with reporting(str(options.labels), quiet=True):
-        file = read_labels(options.labels)
-        check_fits(options.labels, file.shape, np.int64)
-        images = [read_image(path, axes=options.axes) for path in options.images]
-        grid = grid_for(file, images, options.labels)
-        file = replace(file, geometry=replace(file.geometry, axes=grid.geometry.axes))
-        # A mask that is only converted to another format keeps its values.
-        labels = objects_in(
-            file, options.labels, options.separate if options.table else bool(options.separate)
-        )
-        names = {str(label): name for found in file.label_names for label, name in found.items()}
-        table = _measure(labels, grid, images, names, options.columns) if options.table else None
-        export = Export(labels, None, table, names)
-        export = export.renumbered() if options.renumber else export
-        if options.output:
-            moved, geometry = _on_first_image(export.labels, grid, images)
-            write_labels(
-                options.output, moved, geometry, overwrite=options.overwrite, names=export.names
-            )
-        if export.table is not None:
-            write_table(options.table, export.table, overwrite=options.overwrite)
-    if not options.quiet:
-        found = "" if table is None else f": {counted(len(table), 'region')}{channel_key(images)}"
-        written = ", ".join(str(path) for path in (options.table, options.output) if path)
-        say(f"{options.labels}{found} -> {written}")
+    """Run the command; 1 if an image of a folder failed, otherwise 0."""
+    _check(options)
+    asked = MeasureOptions(**{f.name: getattr(options, f.name) for f in fields(MeasureOptions)})
+    if is_screen(options.labels, options.axes):
+        return _measure_folder(options, asked)
+    _measure_file(options, asked)
     return 0
 
 
-def _check_outputs(options: Namespace) -> None:
-    outputs = [path for path in (options.table, options.output) if path]
+def _measure_file(options: Namespace, asked: MeasureOptions) -> None:
+    """Nothing is written unless all of it can be worked out."""
+    if options.measure and len(options.images) > 1:
+        raise ValueError("--measure picks channels of one IMAGE, but there are several.")
+    measures = bool(options.table or options.summary)
+    if not measures:  # a mask that is only converted to another format keeps its values
+        asked = replace(asked, separate=bool(asked.separate))
+    beside = {kind: path for kind in ("nuclei", "children") if (path := getattr(options, kind))}
+    with reporting(str(options.labels), quiet=True):
+        images = [read_image(path, series=None, axes=options.axes) for path in options.images]
+        read = Remeasured.read(
+            Saved(stem(options.labels), options.labels, beside, {}), images, asked
+        )
+        export = read.export(with_table=measures)
+        if options.output:
+            moved, geometry = _on_first_image(export.labels, read.objects.grid, images)
+            write_labels(
+                options.output, moved, geometry, overwrite=options.overwrite, names=export.names
+            )
+        if options.table:
+            write_table(options.table, export.table, overwrite=options.overwrite)
+        if options.summary:
+            _write_summary(options, {stem(options.labels): read.summary(export.table)})
+    if not options.quiet:
+        written = ", ".join(
+            str(path) for path in (options.table, options.summary, options.output) if path
+        )
+        say(f"{options.labels}{_found(export.table, read)} -> {written}")
+
+
+def _measure_folder(options: Namespace, asked: MeasureOptions) -> int:
+    if options.output:
+        raise ValueError(f"-o converts one file of labels, but {options.labels} is a folder.")
+    all_saved, tables, summaries = saved_in(options.labels), {}, {}
+    recorded = all_saved[0].record.get("options", {})
+    screen = Screen(asked, asked.after(recorded).axes)
+    for number, saved in enumerate(all_saved, 1):
+        title = f"[{number}/{len(all_saved)}] {saved.labels}"
+        try:
+            with reporting(title, quiet=True):
+                read = screen.read(saved)
+                tables[saved.name] = table = read.export(with_table=True).table
+                summaries[saved.name] = read.summary(table)
+        except (ValueError, OSError, ImportError) as error:
+            say(f"{title}: failed: {error}", error=True)
+            continue
+        if not options.quiet:
+            say(title + _found(table, read))
+    if tables and options.summary:
+        _write_summary(options, summaries)
+    if tables and options.table:
+        joint: Any = tables
+        for sentence in write_joint_table(
+            options.table, joint, asked.after(recorded), options.overwrite
+        ):
+            say(f"warning: {sentence}", error=True)
+    failed = len(all_saved) - len(tables)
+    if failed or not options.quiet:
+        written = f" -> {options.table or options.summary}" * bool(tables)
+        say(f"{len(tables)} measured, {failed} failed{written}", error=bool(failed))
+    return int(bool(failed))
+
+
+def _write_summary(options: Namespace, summaries: dict[str, Any]) -> None:
+    import pandas as pd
+
+    rows = pd.concat(summaries, names=["image"]).reset_index("image")
+    write_table(options.summary, rows, overwrite=options.overwrite)
+
+
+def _found(table: Any, read: Remeasured) -> str:
+    if table is None:
+        return ""
+    return f": {counted(len(table), 'region')}{channel_key(*read.measured)}"
+
+
+def _check(options: Namespace) -> None:
+    outputs = [path for path in (options.table, options.summary, options.output) if path]
     if not outputs:
         raise ValueError("Give --table for the measurements, -o for the labels, or both.")
-    if options.table:
-        table_separator(options.table)
+    for table in filter(None, [options.table, options.summary]):
+        table_separator(table)
+    if options.table and options.summary and options.table.resolve() == options.summary.resolve():
+        raise ValueError(f"{options.summary} is a table already. Give --summary another name.")
     if options.output and label_extension(options.output) is None:
         raise ValueError(
             f"Cannot write labels to {options.output}: end it in {', '.join(LABEL_EXTENSIONS)}. "
             "A table goes to --table."
         )
-    protect([options.labels, *options.images], outputs)
+    check_columns(options.columns)
+    inputs: list[Path] = [options.labels, *options.images, options.nuclei, options.children]
+    protect([file_and_name(path)[0] for path in inputs if path], outputs)
     for path in outputs:
         check_target(path, options.overwrite)
-
-
-def _measure(
-    labels: np.ndarray, grid: Grid, images: list[ImageFile], names: dict[str, str], columns: Any
-) -> Any:
-    images = [_with_axes_of(grid, image) for image in images]
-    movies = [Grid.of(image) for image in images if "t" in image.geometry.axes]
-    if movies and "t" not in grid.geometry.axes:  # one mask serves every frame of a series
-        longest = max(movies, key=lambda movie: movie.frames)
-        grid = Grid((longest.frames, *grid.shape), grid.geometry_for(longest))
-        labels = np.broadcast_to(labels, grid.shape)
-    elif movies and not grid.geometry.time_unit:
-        grid = Grid(grid.shape, grid.geometry_for(movies[0]))
-    layout = grid.layout()
-    scans = [scan_of(image, grid, layout) for image in images]
-    table = measure_scans(
-        scans, layout, layout.to_engine(labels), None, names=names, columns=columns
-    )
-    warn_of_regions_outside(table, scans, images)
-    return with_units(with_channel_names(table, channel_names(images)), grid.geometry)
-
-
-def _with_axes_of(labels: Grid, image: ImageFile) -> ImageFile:
-    """A stack as frames, where the labels are a movie of its shape, or one plane of it."""
-    is_plane = labels.shape == image.shape[1:]
-    is_movie = labels.geometry.axes == "tyx" and labels.shape == image.shape
-    placed = (
-        labels.geometry.in_volume and image.geometry.in_volume and "z" not in labels.geometry.axes
-    )
-    if image.geometry.axes != "zyx" or not (is_plane or is_movie) or placed:
-        return image
-    if is_plane:
-        warnings.warn(
-            f"The labels are one plane, so each of the {image.shape[0]} slices of {image.name} is "
-            "measured as a frame.",
-            stacklevel=2,
-        )
-    return replace(image, geometry=replace(image.geometry, axes="tyx", time_unit=None))
 
 
 def _on_first_image(labels: np.ndarray, grid: Grid, images: list[ImageFile]) -> tuple[Any, Any]:

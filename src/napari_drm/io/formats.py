@@ -1,5 +1,7 @@
 """The one way in and out: chooses the reader or writer for a path."""
 
+import os
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -77,10 +79,19 @@ def scenes_of(path: Path) -> list[Scene]:
     return scenes
 
 
+def file_and_name(path: Path) -> tuple[Path, str | None]:
+    """Split a path such as data.h5/volumes/raw into the file and the name of an image in it."""
+    if not os.path.exists(path):
+        for parent in path.parents:
+            if os.path.isfile(parent):
+                return parent, path.relative_to(parent).as_posix()
+    return path, None
+
+
 def read_image(
     path: PathLike,
     *,
-    series: int | str = 0,
+    series: int | str | None = 0,
     axes: str | None = None,
     lazy: bool = False,
     as_labels: bool = False,
@@ -90,9 +101,10 @@ def read_image(
     Parameters
     ----------
     path : path
-        A file, a Zarr store, a DICOM folder or a folder of slices.
-    series : int or str
-        Which image of several: its number from 0, or its name.
+        A file, a Zarr store, a DICOM folder or a folder of slices; or FILE/NAME for one image in
+        a file, which outranks `series`.
+    series : int, str or None
+        Which image of several: its number from 0, or its name. None takes the first and says so.
     axes : str, optional
         In place of the file's own, without the axes of length 1.
     lazy : bool
@@ -101,10 +113,16 @@ def read_image(
     as_labels : bool
         Read the values as the ids of regions.
     """
-    path = Path(path)
+    path, inner = file_and_name(Path(path))
     scenes = scenes_of(path)
     names = tuple(scene.name for scene in scenes)
-    scene = scenes[_scene_index(path, names, series)]
+    if inner is None and series is None and len(scenes) > 1:
+        warnings.warn(
+            f"{path} holds {len(scenes)} images, and the first is used: {_listed(names)}. "
+            f"A path such as {path / (names[-1] or '1')} picks another.",
+            stacklevel=2,
+        )
+    scene = scenes[_scene_index(path, names, inner or series or 0)]
     return replace(read_scene(scene, Request(path, axes, lazy, as_labels)), series_names=names)
 
 
@@ -122,10 +140,14 @@ def _scene_index(path: Path, names: tuple[str, ...], series: int | str) -> int:
         return int(text)
     if isinstance(series, str) and text in names:
         return names.index(text)
+    raise FileError(f"{path} has no series {series!r}. Its images are: {_listed(names)}.")
+
+
+def _listed(names: tuple[str, ...]) -> str:
     listed = [f"{i} ({name})" if name else str(i) for i, name in enumerate(names)]
     if len(listed) > _MOST_NAMES_SHOWN:
         listed[_MOST_NAMES_SHOWN - 1 : -1] = ["..."]
-    raise FileError(f"{path} has no series {series!r}. Its images are: {', '.join(listed)}.")
+    return ", ".join(listed)
 
 
 def write_labels(

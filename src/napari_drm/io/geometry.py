@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from .units import LENGTHS, TIMES, factor, unit_name
+from .units import LENGTHS, TIMES, factor, length_unit, unit_name
 
 AXES = "tzyx"
 _IDENTITY = ((1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0))
@@ -106,6 +106,26 @@ class Geometry:
         return replace(
             self, **{key: _tuples(content[key]) for key in _ORIENTATION & content.keys()}
         )
+
+    def calibrated(self, spacing: Sequence[float] | None, unit: str | None = None) -> Self:
+        """With the steps of its spatial axes and their unit replaced, where they are given."""
+        changed = self
+        if spacing is not None:
+            steps = np.asarray(spacing, float)
+            if (
+                steps.shape != (len(self.space_axes),)
+                or not (np.isfinite(steps) & (steps > 0)).all()
+            ):
+                raise ValueError(
+                    f"The spacing needs a positive number for each of "
+                    f"{', '.join(self.space_axes)}, not {spacing!r}."
+                )
+            changed = replace(self, spacing=(*self.spacing[: -len(steps)], *steps.tolist()))
+        if unit is None:
+            return changed
+        if spacing is None and not self.is_calibrated:
+            raise ValueError(f"The image has no spacing, so the unit {unit!r} needs one.")
+        return replace(changed, unit=length_unit(unit))
 
     def spacing_of(self, axes: str) -> tuple[float, ...]:
         """The step along each of `axes`."""

@@ -88,6 +88,19 @@ class ImageFile:
             "spacing": self.geometry.spacing_of(space),
         }
 
+    def channel_index(self, name: str) -> int:
+        """Of the channel with this name, in any letter case, or with this number."""
+        names = self.stains
+        if name in self.channel_names:
+            return names.index(name)
+        if name.isdecimal() and int(name) < len(names):
+            return int(name)
+        folded = [channel.casefold() for channel in names]
+        if name and folded.count(name.casefold()) == 1:
+            return folded.index(name.casefold())
+        listed = ", ".join(f"{c} ({n})" if n else "only 0" for c, n in enumerate(names))
+        raise ValueError(f"There is no channel {name!r}. The image has {listed}.")
+
     def with_channels(self, channels: Sequence[int]) -> Self:
         """Keep some channels. With only one, the channel axis goes."""
         if not self.channel_names:

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..core.arrays.label_kinds import (
     is_picture,
     separate_pieces,
 )
-from .between_scans import Grid, pixel_map
+from .between_scans import Grid, labels_on, pixel_map
 from .errors import FileError
 from .formats import read_image
 from .geometry import Geometry
@@ -27,7 +28,7 @@ _MOST_CLASSES, _PIECES_PER_CLASS = 8, 3  # few labels, in this many pieces each,
 
 
 def read_labels(
-    path: Path, *, lazy: bool = False, series: int | str = 0, axes: str | None = None
+    path: Path, *, lazy: bool = False, series: int | str | None = None, axes: str | None = None
 ) -> ImageFile:
     """Read labels or a mask, also from a colour picture or a JPEG, and say what was assumed."""
     file = read_image(path, as_labels=True, lazy=lazy, series=series, axes=axes)
@@ -46,6 +47,28 @@ def read_labels(
         )
         labels = (labels > 127).astype(np.uint8) * 255
     return file if labels is file.data else replace(file, levels=[labels])
+
+
+def labels_beside(image: ImageFile | None, path: Path, role: str, lazy: bool = False) -> Any:
+    """The labels of a file on the grid of an image. `role` is their option, such as "--mask"."""
+    other, noun = read_labels(path, lazy=lazy), role.lstrip("-")
+    labels, are_objects = other.data, noun in ("nuclei", "children", "seeds", "objects")
+    if are_objects and not other.is_labels and is_picture(labels):
+        advice = " Segment it with --preset nuclei first, and give those labels."
+        raise ValueError(
+            f"{role}: {path} looks like a picture of {noun}, and not like their labels."
+            + advice * (noun in ("nuclei", "children"))
+        )
+    if image is None:
+        return labels
+    warn_of_row_order(other, image, path)
+    ours, theirs = Grid.of(image), Grid.of(other)
+    are_placed = image.geometry.in_volume and other.geometry.in_volume
+    if are_placed and ours.space != theirs.space and labels.shape == theirs.shape and not lazy:
+        return labels_on(labels, theirs, ours, image.name)
+    if ours.space == theirs.space and (difference := misfit(other, image)):
+        _warn(f"{role}: {path} has {difference} than the image. It is applied voxel by voxel.")
+    return labels
 
 
 def _numbered_colours(path: Path, colours: np.ndarray) -> np.ndarray:

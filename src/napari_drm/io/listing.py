@@ -17,6 +17,7 @@ from .slices import slice_files
 _NO_IMAGES = (
     *(PROJECT_EXTENSION, ".csv", ".tsv", ".txt", ".json", ".geojson", ".xml", ".xlsx", ".md"),
     *(".log", ".ini", ".yaml", ".yml", ".toml", ".py", ".roi", ".zip", ".pdf", "thumbs.db"),
+    *(".html", ".obj", ".ply", ".stl"),
 )
 _UNSAFE_IN_NAMES = re.compile(r"[^\w+-]+")
 _LONGEST_SCENE_NAME = 60  # Windows allows 259 characters for a whole path

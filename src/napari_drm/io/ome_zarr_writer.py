@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .atomic import is_zarr
+from .colours import label_colours
 from .errors import require
 from .geometry import Geometry
 from .ome_zarr import ORIENTATION_KEY, ome_attributes, open_node, read_multiscale_metadata
-from .overlay import label_colours
 
 _COARSEST_SIDE = 1024
 _MOST_COLOURS = 50_000

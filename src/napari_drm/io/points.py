@@ -1,5 +1,6 @@
 """Seed points from napari's points file or Fiji's Results table."""
 
+import warnings
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,7 +13,7 @@ from .errors import FileError
 from .geometry import AXES, Geometry
 from .units import LENGTHS, factor, unit_name
 
-SEED_UNITS = ("auto", "pixels", "calibrated")
+SEED_UNITS = ("auto", "pixels", "calibrated", "patient")
 _FIJI_ROUNDING = 0.0005  # it prints three decimals
 
 
@@ -25,6 +26,10 @@ class Points(NamedTuple):
     ids: np.ndarray  # (N,); 1..N unless the file has ids
     notes: tuple[str, ...]  # what was skipped or assumed; to be shown to the user
 
+    def warn(self) -> None:
+        for note in self.notes:
+            warnings.warn(note, stacklevel=2)
+
 
 def read_points(
     path: PathLike,
@@ -35,8 +40,8 @@ def read_points(
 ) -> Points:
     """Read seeds for an image of `shape` (without channels). Points outside it are kept.
 
-    `units` says whether the file is in "pixels" or "calibrated". With "auto", Fiji's table
-    on a calibrated image raises AmbiguousUnitsError unless only one of the two fits.
+    `units` says whether the file is in "pixels", "calibrated" or the "patient"'s coordinates. With
+    "auto", Fiji's table on a calibrated image raises AmbiguousUnitsError unless only one fits.
     """
     if units not in SEED_UNITS:
         raise ValueError(f"units must be one of {', '.join(SEED_UNITS)}, not {units!r}.")
@@ -65,8 +70,20 @@ def read_points(
         readings = _napari_readings(values, geometry, shape)
     else:
         readings = _fiji_readings(values, names, table, geometry, shape[-2])
+    if not from_napari and geometry.anatomical and "slice" not in names and "z" in names:
+        readings["patient"] = _from_patient(values, table, geometry)
+    elif units == "patient":
+        raise FileError(
+            f"To be read in the patient's coordinates, {path} needs the columns X, Y and Z and "
+            "none for the slice, and the image must be a medical volume."
+        )
     readings = {kind: points[complete] for kind, points in readings.items()}
     if units == "auto":
+        in_patient = readings.pop("patient", None)
+        if in_patient is not None and _only_fit_in_patient(
+            in_patient, readings, table, shape, notes
+        ):
+            return Points(in_patient, _ids(table, complete), tuple(notes))
         units = _stated_units(table) or _guess_units(table, readings, shape, notes)
     if (
         from_napari
@@ -178,6 +195,36 @@ def _fiji_readings(
         "pixels": _fiji_pixels(pixels, centroids, _FIJI_ROUNDING),
         "calibrated": _fiji_pixels(scaled, centroids, np.minimum(_FIJI_ROUNDING / spacing, 0.25)),
     }
+
+
+def _from_patient(values: np.ndarray, table: Table, geometry: Geometry) -> np.ndarray:
+    """As pixels, from x, y and z as DICOM and SimpleITK have them, by default in millimetres."""
+    stated = unit_name(table.units[table.names.index("x")], LENGTHS) or "millimeter"
+    matrix = np.linalg.inv(geometry.matrix[1:, 1:])
+    pixels = values[:, -3:] * factor(stated, geometry.unit) @ matrix[:3, :3].T + matrix[:3, 3]
+    return np.column_stack([values[:, :-3] - 1, pixels])  # frames count from 1
+
+
+def _only_fit_in_patient(
+    points: np.ndarray,
+    others: dict[str, np.ndarray],
+    table: Table,
+    shape: tuple[int, ...],
+    notes: list[str],
+) -> bool:
+    """Notes what was assumed, also if the patient's coordinates are only one of two that fit."""
+    stated = _stated_units(table)
+    if stated == "pixels" or not _inside(points, shape).all():
+        return False
+    fitting = [p for k, p in others.items() if stated in (None, k) and _inside(p, shape).all()]
+    if not fitting:
+        notes.append(f"The points of {table.path} were read in the patient's coordinates (LPS).")
+    elif not all(np.allclose(other, points, atol=1) for other in fitting):
+        notes.append(
+            f"The points of {table.path} were counted from the first voxel. They also fit as the "
+            "patient's coordinates: for those, set the seed units to 'patient' (--seed-units)."
+        )
+    return not fitting
 
 
 def _is_centroid(table: Table) -> np.ndarray:

@@ -161,6 +161,9 @@ FORMATS = (
         writer_takes=("names",),
         writes_lazily=True,
     ),
+    Format("OBJ mesh", writes=(".obj",), writer="meshes:write_obj", writer_takes=("names",)),
+    Format("PLY mesh", writes=(".ply",), writer="meshes:write_ply"),
+    Format("STL mesh", writes=(".stl",), writer="meshes:write_stl"),
     SLICES,
 )
 PROJECT_EXTENSION = ".drm"

@@ -43,6 +43,14 @@ def unit_name(spelling: object, among: dict[str, Unit]) -> str | None:
     return None
 
 
+def length_unit(spelling: str) -> str:
+    """The standard name of a unit of length that a user has given."""
+    if (name := unit_name(spelling, LENGTHS)) is None:
+        symbols = ", ".join(unit.symbol.replace("µ", "u") for unit in LENGTHS.values())
+        raise ValueError(f"Unknown unit {spelling!r}: choose from {symbols}.")
+    return name
+
+
 def factor(source: str | None, target: str | None) -> float:
     """What to multiply by to go from one unit to another; 1 if either is unknown."""
     if source is None or target is None:

@@ -22,6 +22,7 @@ from .run.run_panel import RunPanel
 from .run.settings_panel import SettingsPanel
 from .run.status_panel import StatusPanel
 from .run.window_panel import WindowPanel
+from .scoring.panel import ScorePanel
 from .state.controller import Controller
 from .state.panel import Panel
 from .table.panel import TablePanel
@@ -47,6 +48,7 @@ class Panels(QScrollArea):
         self.plan, self.recovery = PlanPanel(controller), RecoveryPanel(controller)
         self.tracking = TrackPanel(controller)
         self.opening = OpenPanel(controller)
+        self.scoring = ScorePanel(controller)
         self.error, self.message = self.status.error, self.status.message
         self.all = [part for part in vars(self).values() if isinstance(part, Panel)]
 
@@ -94,6 +96,7 @@ class Panels(QScrollArea):
             self.status.native,
             self.tracking.native,
             self.clean_up,
+            self.scoring.native,
             self.measurements.native,
             self.save.native,
             self.folder.native,

@@ -1,7 +1,7 @@
 """A result measured in several images at once, for the command line and the widget."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 from ..arrays.axes import Layout
 from ..measuring.regrid import Scan
@@ -24,6 +24,9 @@ def measure_result(
     columns: Iterable[str] | None = None,
     *,
     names: Mapping[str, str] | None = None,
+    channels: Collection[int] | None = None,
+    children: Any = None,
+    ring: float | None = None,
     check: Callable[[], None] = lambda: None,
 ) -> "pd.DataFrame":
     """Like `Result.measure`, with the channels of `scans` numbered in turn."""
@@ -36,6 +39,8 @@ def measure_result(
         nuclei=None if result.nuclei is None else layout.to_engine(result.nuclei),
         names=names or result.metadata.get("names"),
         columns=columns,
+        channels=channels,
+        context=result._context(children, ring),
         check=check,
         uncertainty=result._uncertainty,
     )

@@ -18,8 +18,11 @@ from ..guidance.setting_notes import setting_notes
 from ..guidance.shown import Shown
 from ..measuring.intensities import paint_means
 from ..measuring.other_image import on_same_grid
+from ..measuring.patient import Scanner
+from ..measuring.regions import Context
+from ..measuring.relations import as_children
 from ..measuring.summary import MEASURED
-from ..measuring.table import measure_regions
+from ..measuring.table import measure_contacts, measure_regions
 from ..pipeline.settings import LIVE_SETTINGS, Settings
 from ..review.explanation import Explanation, explain
 from ..review.summary import summary_of
@@ -247,6 +250,8 @@ class Result:
         *,
         channel_axis: int | str | None = "auto",
         columns: Iterable[str] | None = None,
+        children: Any = None,
+        ring: float | None = None,
     ) -> "pd.DataFrame":
         """Measure the size, shape and intensities of each region.
 
@@ -259,6 +264,12 @@ class Result:
         columns : iterable of str, optional
             Names such as "size" or "mean_1", or families such as "mean". By default the usual
             ones. The page *Measurements* lists them.
+        children : Result or label array, optional
+            Objects such as spots. Each belongs to the region that most of it lies in. Adds
+            ``n_children``, and their total size and their intensities.
+        ring : float, optional
+            Adds the columns of a ring of cytoplasm around each nucleus, this wide in the units
+            of the spacing.
 
         Returns
         -------
@@ -277,7 +288,29 @@ class Result:
             names=self.metadata.get("names"),
             columns=columns,
             uncertainty=self._uncertainty,
+            context=self._context(children, ring),
         )
+
+    def _context(self, children: Any, ring: float | None) -> Context:
+        layout = self._layout
+        if children is not None:
+            children = children.labels if isinstance(children, Result) else children
+            children = layout.to_engine(as_children(layout.like_labels(children, "children")))
+        mask = None if self.mask is None else layout.to_engine(np.asarray(self.mask))
+        scanner = Scanner.of(self.metadata.get("geometry"), layout)
+        return Context(children, ring, scanner, mask, self._hierarchy.padding)
+
+    def contacts(self) -> "pd.DataFrame":
+        """List the pairs of regions that share a side of a pixel, or a face of a voxel.
+
+        Returns
+        -------
+        pandas.DataFrame
+            One row for each pair: ``label_a``, the higher ``label_b``, the ``frame`` if there
+            are frames, and the length or area of their ``shared_boundary``. Those of a region
+            that is surrounded by others add up to its ``perimeter`` or ``surface``.
+        """
+        return measure_contacts(self._layout, self._render())
 
     def summary(self) -> "pd.DataFrame":
         """Count the regions, and say how far to trust the count.

@@ -62,7 +62,9 @@ def segment(
 
     Parameters
     ----------
-    image : numpy, dask or zarr array
+    image : numpy, dask or zarr array, path, or what `read` returns
+        A file, or a SimpleITK image, gives the spacing and axes that the other arguments leave
+        out. With a file, ``nuclei`` may be a channel's name, and label arrays may be paths.
         2D or 3D in space, of any real or bool type. NaN and infinite pixels get label 0, with a
         warning. So does constant padding, as from stitching or rotation, without one.
     preset : str or Preset

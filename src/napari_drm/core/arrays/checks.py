@@ -1,6 +1,8 @@
 """Checks of the numbers and arrays that users pass in."""
 
 import math
+import os
+import warnings
 from numbers import Integral, Real
 from typing import Any
 
@@ -32,6 +34,17 @@ def require_integer(name: str, value: object, low: float, high: float = math.inf
 
 def as_array(array: Any, noun: str = "image") -> Any:
     """A real or bool array; lazy arrays stay lazy."""
+    if isinstance(array, str | os.PathLike) or hasattr(array, "get_fdata"):
+        raise TypeError(
+            f"The {noun} must be an array here, not a path or a nibabel image. "
+            "napari_drm.read(path) opens a file with its calibration."
+        )
+    if noun == "image" and (hasattr(array, "GetSpacing") or hasattr(array, "channel_names")):
+        warnings.warn(
+            "Only the pixels of this image are used here, and not its spacing or axes. To be sure "
+            "of those, pass its array with spacing= and channel_axis=.",
+            stacklevel=3,
+        )
     if not (hasattr(array, "shape") and isinstance(getattr(array, "dtype", None), np.dtype)):
         array = np.asarray(array)
     if array.dtype.kind == "c":

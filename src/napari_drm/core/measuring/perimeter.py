@@ -20,14 +20,19 @@ _NORMALS = 2000
 
 def boundary_sizes(index: np.ndarray, pixels: np.ndarray, spacing: tuple[float, ...]) -> np.ndarray:
     """For a (z, y, x) array of indices into `pixels`, their sizes; `spacing` is 2D for a plane."""
-    finest = min(spacing)
-    offsets, weights = _directions(tuple(step / finest for step in spacing))
     total = np.zeros(len(pixels))
-    for (dz, dy, dx), weight in zip(offsets, weights, strict=True):
+    for (dz, dy, dx), weight in crossing_steps(spacing):
         inside = np.zeros(len(pixels), np.int64)
         _count_steps_inside(index, dz, dy, dx, inside)
         total += weight * 2 * (pixels - inside)  # a line that enters a region also leaves it
-    return total * finest ** (len(spacing) - 1)
+    return total
+
+
+def crossing_steps(spacing: tuple[float, ...]) -> list[tuple[list[int], float]]:
+    """Each direction as a (z, y, x) step in pixels, with the boundary that a crossing is worth."""
+    finest = min(spacing)
+    offsets, weights = _directions(tuple(step / finest for step in spacing))
+    return list(zip(offsets, weights * finest ** (len(spacing) - 1), strict=True))
 
 
 @lru_cache(maxsize=16)

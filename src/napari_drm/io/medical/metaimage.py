@@ -47,26 +47,37 @@ def read_volume(path: Path, shown_as: Path) -> Any:
 
 
 def _read(request: Request) -> ImageFile:
-    path, sitk = request.path, require("SimpleITK")
+    path = request.path
+    require("SimpleITK")
     with reading(path, "MetaImage"):
         with _under_plain_name(path) as plain:
             volume = read_volume(plain, path)
-        if (ndim := volume.GetDimension()) > 4:
-            raise FileError(f"{path} has {ndim} dimensions. Split it into 3D or 4D files.")
-        mark = volume.GetMetaData(NOTES) if volume.HasMetaDataKey(NOTES) else ""
-        pixels, axes = sitk.GetArrayFromImage(volume), "tzyx"[-ndim:]
-        if pixels.ndim > ndim:
-            axes += "s" if pixels.dtype == np.uint8 else "c"
-        image = arrange(request, [pixels], axes, _geometry(path, volume, mark))
+        # The format has no units. By convention a spacing is in millimetres, if there is one.
+        has_spacing = re.search(rb"^Element(Spacing|Size)\s*=", _header(path), re.MULTILINE)
+        return _as_image(request, volume, bool(has_spacing))
+
+
+def itk_image(volume: Any) -> ImageFile:
+    """An image that SimpleITK holds in memory."""
+    is_placed = set(volume.GetSpacing()) != {1} or any(volume.GetOrigin())
+    return _as_image(Request(Path("the SimpleITK image")), volume, is_placed)
+
+
+def _as_image(request: Request, volume: Any, has_spacing: bool) -> ImageFile:
+    if (ndim := volume.GetDimension()) > 4:
+        raise FileError(f"{request.path} has {ndim} dimensions. Split it into 3D or 4D files.")
+    mark = volume.GetMetaData(NOTES) if volume.HasMetaDataKey(NOTES) else ""
+    pixels, axes = require("SimpleITK").GetArrayFromImage(volume), "tzyx"[-ndim:]
+    if pixels.ndim > ndim:
+        axes += "s" if pixels.dtype == np.uint8 else "c"
+    image = arrange(request, [pixels], axes, _geometry(volume, has_spacing, mark))
     return replace(image, is_labels=mark.startswith(LABELS_MARK))
 
 
-def _geometry(path: Path, volume: Any, mark: str) -> Geometry:
+def _geometry(volume: Any, has_spacing: bool, mark: str) -> Geometry:
     ndim = volume.GetDimension()
     direction, n_space = np.eye(3), min(ndim, 3)
     direction[:n_space, :n_space] = np.reshape(volume.GetDirection(), (ndim, ndim))[:3, :3]
-    # The format has no units. By convention a spacing is in millimetres, if there is one.
-    has_spacing = re.search(rb"^Element(Spacing|Size)\s*=", _header(path), re.MULTILINE)
     unit = "millimeter" if has_spacing and not volume.HasMetaDataKey(_UNCALIBRATED) else None
     geometry = Geometry.from_axes(
         dict(zip("xyzt", volume.GetSpacing(), strict=False)),

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage as ndi
 
+from ..colours import label_colours
 from ..image import ImageFile, Request
-from ..overlay import label_colours
 
 
 def as_segmentation(request: Request, image: ImageFile, header: dict[str, Any]) -> ImageFile:

@@ -45,6 +45,9 @@ save_metaimage = partial(_save_as, ".mha")
 save_ome_zarr = partial(_save_as, ".ome.zarr")
 save_rois = partial(_save_as, ".zip")
 save_geojson = partial(_save_as, ".geojson")
+save_obj = partial(_save_as, ".obj")
+save_ply = partial(_save_as, ".ply")
+save_stl = partial(_save_as, ".stl")
 
 
 def _completed(path: str, extension: str) -> str:

@@ -1,0 +1,1 @@
+"""The public functions that take files and calibrated images as well as arrays."""
