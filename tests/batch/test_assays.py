@@ -15,7 +15,7 @@ from screens import write_field
 import napari_drm as drm
 from napari_drm.cli import main
 
-CELLS = "--preset cells --nuclei DAPI --channels actin"
+CELLS = "--preset cells --nuclei DAPI --channels actin --cues filters"
 
 
 @pytest.fixture

@@ -12,6 +12,7 @@ from napari_drm.cli import main
 from napari_drm.core.api.trials import Example, Trials
 
 TRUTH = nuclei_truth()
+GIVEN = {"preset": "nuclei", "cues": "filters", "diameter": 24}
 
 
 def dark_nuclei(seed):
@@ -28,8 +29,8 @@ def test_a_trial_scores_as_a_whole_run_does(preset):
 
 
 def test_it_finds_better_settings_and_keeps_those_given():
-    tuned = drm.tune([dark_nuclei(0), dark_nuclei(1)], [TRUTH] * 2, preset="nuclei", diameter=24)
-    assert tuned.settings == {"preset": "nuclei", "diameter": 24, "invert": True}
+    tuned = drm.tune([dark_nuclei(0), dark_nuclei(1)], [TRUTH] * 2, **GIVEN)
+    assert tuned.settings == GIVEN | {"invert": True}
     assert tuned.untuned.f1 < 0.5 and tuned.score.f1 == 1 and tuned.score.n_true == 8
     assert drm.score(drm.segment(dark_nuclei(2), **tuned.settings), TRUTH).f1 == 1
 
@@ -37,11 +38,11 @@ def test_it_finds_better_settings_and_keeps_those_given():
 def test_the_score_is_never_that_of_the_images_that_were_fitted():
     """Each image needs what spoils the other, so whatever is fitted to one fails on the other."""
     images = [dark_nuclei(0), -dark_nuclei(1)]
-    assert drm.tune(images, [TRUTH] * 2, preset="nuclei", diameter=24).score.recall < 0.5
+    assert drm.tune(images, [TRUTH] * 2, **GIVEN).score.recall < 0.5
 
 
 def test_one_image_is_scored_by_halves():
-    tuned = drm.tune(dark_nuclei(0), TRUTH, preset="nuclei", diameter=24)
+    tuned = drm.tune(dark_nuclei(0), TRUTH, **GIVEN)
     assert (tuned.score.f1, tuned.score.n_true) == (1, 4) and "halves" in tuned.notes[-1]
 
 

@@ -11,6 +11,7 @@ from ..core.api.measure import result_layout
 from ..core.api.result import Result
 from ..core.arrays.channel_names import is_stated
 from ..core.measuring.columns import parts_of, unit_of
+from ..core.presets.registry import applies
 from ..io.image import ImageFile
 from .describe import unit_symbol
 from .opening import Opened
@@ -48,17 +49,15 @@ def facts_of(job: FileJob, opened: Opened, result: Any, children: Result | None)
         "segmented_channels": _named(file, segmented) if file.channel_names else [],
         "nuclei_channel": "".join(_named(file, for_nuclei)),
         "children_channel": "".join(_named(file, for_children)),
-        "cues": cues_of(result) if in_memory else None,
+        "cues": result.settings.cues
+        if in_memory and applies("cues", result.settings.preset)
+        else None,
         "diameter": float(result.diameter) if in_memory else None,
         "children_diameter": children and float(children.diameter),
         "n_fragments": int(result.n_fragments),
         "n_regions": int(result.n_regions),
         "n_children": children and children.n_regions,
     }
-
-
-def cues_of(result: Result) -> str | None:
-    return None
 
 
 def _named(file: ImageFile, channels: Sequence[int]) -> list[str]:

@@ -27,7 +27,7 @@ def _sentences(run: Mapping[str, Any], images: Sequence[Mapping[str, Any]]) -> I
     )
     if channels := _distinct(images, "segmented_channels"):
         yield f"The outlines were found in {channels}."
-    if sources := _distinct(images, "cues"):
+    if sources := {image["cues"] for image in images} & _CUES.keys():
         yield f"The cues came from {' and '.join(_CUES[s] for s in _CUES if s in sources)}."
     if run["settings"]["diameter"] is None:
         yield from _estimated_diameters(images)

@@ -127,7 +127,7 @@ def tune(
     Examples
     --------
     >>> image, truth = napari_drm.samples.simulate_nuclei(size=128, count=8)
-    >>> tuned = napari_drm.tune([-1.0 * image], [truth], preset="nuclei", diameter=24)
+    >>> tuned = napari_drm.tune([-1.0 * image], [truth], preset="nuclei", cues="filters")
     >>> tuned.settings["invert"], tuned.score.f1 > tuned.untuned.f1
     (True, True)
     >>> result = napari_drm.segment(-1.0 * image, **tuned.settings)

@@ -86,6 +86,10 @@ class Trials:
             self._tallies[key] = judge(cut, self.partial).tally
         return self._tallies[key]
 
+    def cues(self, number: int, changes: Mapping[str, Any]) -> str:
+        """The source of the cues that a run on a part has used."""
+        return self._run(self.parts[number].example, changes)[0].settings.cues
+
     def _run(
         self, number: int, changes: Mapping[str, Any], quietly: bool = True
     ) -> tuple[Result, dict[int, Overlaps]]:

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from ..pipeline.hierarchy import Progress
-from ..pipeline.settings import Settings
+from ..pipeline.settings import FILTERS, NETWORK, Settings
 from ..presets.registry import PRESETS, applies, as_preset
 from ..scoring.matching import Score, Tally
 from .trials import Example, Trials
 
-TUNABLE = ("invert", "diameter", "strength", "min_size")
+TUNABLE = ("invert", "cues", "diameter", "strength", "min_size")
 _OF_ONE_IMAGE = ("seeds", "seed_ids", "corrections", "pick", "fill")
 _MOST_FOLDS = 5
 _STRENGTHS = [step / 20 for step in range(1, 20)]
@@ -140,7 +140,11 @@ class Search:
                 yield preset | {"invert": True}
 
     def _cues(self, kind: Changes) -> list[Changes]:
-        return [{}]
+        """Either source in place of "auto", which may have taken the worse one."""
+        if not self._is_free("cues", kind):
+            return [{}]
+        taken = {self.trials.cues(k, kind) for k in self.numbers}
+        return [{}, *({"cues": cues} for cues in (NETWORK, FILTERS) if taken != {cues})]
 
     def _diameters(self) -> list[Changes]:
         """On a fixed scale of steps, so that searches on different parts share their runs."""
