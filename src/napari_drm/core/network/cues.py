@@ -29,9 +29,9 @@ MOST_ZOOM = 2.5  # time grows with its square, and more enlargement shows nothin
 TILE = {2: 1280, 3: 288}
 MARGIN = {2: 56, 3: 28}  # the network looks further, but what lies there changes hardly a pixel
 SMALL = 160_000  # up to so many network pixels in all, mirrored views are averaged
-# An object's weight is its summed confidence over that of a clear disc, times its mean confidence.
-LEAST_WEIGHT = 0.105  # objects with less are background at strength 0.5
-BULK_POWER = 0.5
+# An object's weight is its mean confidence, times its width as a share of a clear object's. Objects
+# with less than the least weight are background at strength 0.5.
+LEAST_WEIGHT = 0.09
 NUCLEUS_PULL, NUCLEUS_REACH = 0.06, 8.0  # the relief falls towards nuclei: per pixel, and how far
 
 
@@ -40,11 +40,12 @@ class Eyes(NamedTuple):
 
     network: Network
     inputs: Callable[[Frame], np.ndarray]
+    least_weight: float = LEAST_WEIGHT
     from_sides: bool = True  # it also knows objects in planes that cut through the slices
 
 
 def cues_from(eyes: Eyes, frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
-    """The first channel is the confidence, and the second each pixel's share of a clear object."""
+    """The first channel is the confidence, and the second what each pixel adds to a weight."""
     zooms = [numbers["zoom"] * step for step in frame.spacing]
     shape, ndim = frame.channels[0].shape, dimensions(frame.frame_shape)
     maps = relief.Maps._make(np.empty(shape, np.float32) for _ in relief.Maps._fields)
@@ -73,6 +74,7 @@ def cues_from(eyes: Eyes, frame: Frame, numbers: Numbers, preset: Tuning) -> Cue
     clear = (
         np.pi / 3 * (RADIUS / numbers["zoom"]) ** max(ndim, 2)
     )  # a disc's or a ball's summed depth
+    clear *= eyes.least_weight ** max(ndim, 2)
     share = np.multiply(confidence, np.float32(math.prod(frame.spacing) / clear), out=presence)
     flood = median(flood, preset.median_size, frame.spacing)
     return Cues([confidence, share], edges, flood, foreground, lines=True)
@@ -103,8 +105,11 @@ def numbers_for(frame: Frame, zoom: float, diameter: float | None = None) -> Num
 
 
 def fade(objects: Clumps, ndim: int = 2) -> np.ndarray:
-    """The strength above which each object goes: specks and doubtful objects go first."""
-    weight = objects.contrast * objects.total.clip(0) ** (BULK_POWER * 2 / ndim) / LEAST_WEIGHT
+    """The strength above which each object goes: specks and doubtful objects go first.
+
+    It is 0.5 at the least weight, and near 1 at three times that, so that objects fuse first.
+    """
+    weight = objects.contrast * objects.total.clip(0) ** (1 / ndim)
     return np.where(weight < 1, 0.5 * weight**0.5, 1 - 0.5 / np.maximum(weight, 1) ** 3)
 
 

@@ -21,10 +21,13 @@ from .residual import FLOW_X, FLOW_Y, INSIDE, RADIUS, SIZE, SUITS
 ZOOMS = (2.0, 0.9, 0.4, 0.18, 0.08, 0.035)  # each look covers sizes that differ about threefold
 SIDE, LEAST_SIDE = 128, 30  # of a sample, in the network's pixels
 SAMPLES, FINAL_SAMPLES = 2, 4
-SURE_POWER, COVER_POWER = 0.5, 0.15  # how much the sureness and the cover count, beside SUITS
-LEAST_MERIT = 0.01
-ROUNDS, CLOSE_ENOUGH = 2, 0.1  # of looking again, and the error of the log size that ends it
-STRETCH = 1.2  # the network understates how far a size is from what suits it
+# Enlarged specks and textures can pass for objects, so a look counts less by this power of its
+# zoom, down to the zoom at which groups of objects begin to pass for one.
+ZOOM_PENALTY, UNPENALISED = 0.3, 0.35
+SHARPNESS = 6  # looks vote with this power of their merit
+LEAST_MERIT = 0.02
+# The network understates how far a size is from what suits it, and on real images every size.
+STRETCH, BIAS = 1.2, 0.08
 _MOST_PLACES = 256  # among which the samples are chosen
 
 
@@ -40,25 +43,25 @@ class Look(NamedTuple):
 
     @property
     def merit(self) -> float:
-        return self.suits * self.sureness**SURE_POWER * self.cover**COVER_POWER
+        return self.suits * self.sureness / max(self.zoom, UNPENALISED) ** ZOOM_PENALTY
 
     @property
     def better_zoom(self) -> float:
-        return self.zoom * math.exp(-STRETCH * self.size)
+        return self.zoom * math.exp(-STRETCH * self.size - BIAS)
 
 
 def best_look(eyes: Eyes, frames: list[Frame]) -> Look:
     """A look at about the zoom that suits the objects."""
     side = max(min(frame.channels[0].shape[1:]) for frame in frames)
     zooms = [zoom for zoom in ZOOMS if zoom * side >= LEAST_SIDE] or list(ZOOMS[:1])
-    look = max((look_at(eyes, frames, zoom, SAMPLES) for zoom in zooms), key=lambda at: at.merit)
-    if look.merit < LEAST_MERIT:  # no objects, so no reason to enlarge the image
-        return look._replace(zoom=1.0, size=0.0)
-    for _ in range(ROUNDS):
-        look = look_at(eyes, frames, min(max(look.better_zoom, LEAST_SIDE / side / 2), MOST_ZOOM))
-        if abs(look.size) < CLOSE_ENOUGH:
-            break
-    return look
+    looks = [look_at(eyes, frames, zoom, SAMPLES) for zoom in zooms]
+    merits = np.array([look.merit for look in looks])
+    if merits.max() < LEAST_MERIT:  # no objects, so no reason to enlarge the image
+        return looks[merits.argmax()]._replace(zoom=1.0, size=0.0)
+    # The best look and its neighbours vote; others may have seen objects of quite another kind.
+    votes = merits**SHARPNESS * (np.abs(np.arange(len(looks)) - merits.argmax()) <= 1)
+    zoom = math.exp(np.average([math.log(look.better_zoom) for look in looks], weights=votes))
+    return look_at(eyes, frames, min(max(zoom, LEAST_SIDE / side / 2), MOST_ZOOM))
 
 
 def look_at(eyes: Eyes, frames: list[Frame], zoom: float, samples: int = FINAL_SAMPLES) -> Look:

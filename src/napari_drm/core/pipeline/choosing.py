@@ -9,6 +9,7 @@ from dataclasses import replace
 from ..cues.recipe import Numbers
 from ..cues.tiles import tile_boxes
 from ..network.cues import DIAMETER, MOST_ZOOM
+from ..presets.registry import applies
 from .frames import FrameReader, open_reader
 from .settings import AUTO, FILTERS, NETWORK
 
@@ -18,7 +19,7 @@ _TILES = 4  # looked at in a large frame
 
 def with_cues_chosen(reader: FrameReader) -> FrameReader:
     """The reader, with settings that name the source of its cues if the preset has two."""
-    if reader.settings.cues != AUTO or "cues" not in reader.recipe.uses:
+    if reader.settings.cues != AUTO or not applies("cues", reader.settings.preset):
         return reader
     cues = FILTERS if _shows_spots(reader) else NETWORK
     return open_reader(reader.image, reader.mask, replace(reader.settings, cues=cues))

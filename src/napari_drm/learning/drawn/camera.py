@@ -1,6 +1,9 @@
 """What the microscope and the camera do to the light: blur, shading, noise and clipping."""
 
+import io
+
 import numpy as np
+from PIL import Image
 from scipy import ndimage
 
 from .canvas import Canvas, blur, step
@@ -47,4 +50,13 @@ def scan(c: Canvas, light: np.ndarray) -> np.ndarray:
     hues = np.stack([blur(plane - grey + c.white() * c.upto(0.03), sigma) for plane in image])
     grey += c.white() * c.factor(0.003, 0.03)
     grey += (grey - blur(grey, 1)) * c.upto(1.5)
-    return np.clip(grey + hues * vivid, 0, 1).astype(np.float32)
+    image = np.clip(grey + hues * vivid, 0, 1).astype(np.float32)
+    return _compressed(image, int(c.between(35, 90))) if c.chance(0.45) else image
+
+
+def _compressed(image: np.ndarray, quality: int) -> np.ndarray:
+    file = io.BytesIO()
+    Image.fromarray(np.dstack(list(image * 255)).astype(np.uint8)).save(
+        file, "JPEG", quality=quality
+    )
+    return np.moveaxis(np.asarray(Image.open(file), np.float32), -1, 0) / 255

@@ -20,9 +20,10 @@ _CELLS = {
     "walls": (2, 0.5, 7, 1, 0.3),
     "marker": (8, 0, 2, 0, 0),
     "cytoplasm": (3, 0.4, 2, 4.5, 0.6),
-    "phase": (1.6, 1, 1, 5.5, 2.6),
+    "phase": (1.6, 0.6, 1, 6, 1),
     "dic": (2, 1.5, 1.5, 4, 1),
     "bright field": (2, 2, 1.2, 4.5, 1),
+    "microbes": (0, 1, 0, 0, 3),
     "any": (2, 3.5, 2, 1.5, 1.5),
 }
 KINDS = ("nuclei", "stained", *_CELLS)
@@ -51,6 +52,8 @@ def draw(
         return _cells(c, kind, with_nuclei, empty)
     nuclei = _bodies(layouts.round_objects(c, crowded=c.chance(0.2)), empty)
     if kind == "stained":
+        if c.chance(0.2):  # mostly stroma
+            nuclei = Bodies(nuclei.labels * c.some(nuclei.labels, c.between(0.05, 0.3)))
         return Drawing(scan(c, section(c, nuclei)), nuclei.labels, Task.STAINED)
     light = fluorescence.nuclear_stain(c, nuclei)
     image = photograph(c, light, glowing=True)
@@ -122,7 +125,7 @@ def _light(c: Canvas, kind: str, cells: Bodies, nuclei: np.ndarray, flat: bool) 
     if kind == "any":
         return transmitted.any_look(c, cells, nuclei)
     path = transmitted.optical_path(c, cells, nuclei, flat)
-    if kind == "phase":
+    if kind == "phase" or (kind == "microbes" and c.chance(0.8)):
         return transmitted.phase_contrast(c, path, flat)
     if kind == "dic":
         return transmitted.interference_contrast(c, path)

@@ -32,9 +32,9 @@ def section(c: Canvas, nuclei: Bodies, stain: np.ndarray | None = None) -> np.nd
     room = (1 - blur(nuclei.inside, 0.6) * c.between(0.4, 1)) * _holes(c, nuclei)
     blue = stain + room * (plasma * c.between(0.03, 0.4) + stroma * c.between(0.02, 0.3))
     blue += room * _ghosts(c)
-    depth = c.factor(0.55, 2.4)
+    depth = c.factor(0.6, 2.3)
     dyes = [(HAEMATOXYLIN, blue * depth)]
-    if c.chance(0.68):
+    if c.chance(0.6):
         pink = room * (plasma * c.between(0.4, 1.1) + stroma + membranes * c.between(-0.3, 0.5))
         dyes.append((EOSIN, (pink + stain * c.upto(0.6)) * c.factor(0.2, 1.3)))
     else:
@@ -131,6 +131,9 @@ def _ghosts(c: Canvas) -> np.ndarray:
         others = layouts.round_objects(c)
         caps = c.some(others, c.between(0.05, 0.4)) * np.exp(c.clouds(r * 0.3) * 0.4)
         blue += blur(caps, r * c.between(0.12, 0.25)) * c.between(0.08, 0.25)
+    if c.chance(0.45):  # bundles of fibres, cut into pieces as long as a fibroblast's nucleus
+        bundles = c.noise(r * c.factor(0.12, 0.5), c.between(1.5, 5)) + c.clouds(r * 0.3) * 0.4
+        blue += step((bundles - c.between(0, 1.3)) * c.between(1, 3)) * c.between(0.06, 0.28)
     if c.chance(0.3):
         blue += c.threads(r * c.between(0.6, 2), c.between(1, 4)) * c.between(0.1, 0.5)
     return blue

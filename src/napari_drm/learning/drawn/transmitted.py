@@ -66,7 +66,7 @@ def phase_contrast(c: Canvas, path: np.ndarray, large: bool) -> np.ndarray:
 
     The halo's width is the microscope's, so it is narrow beside ``large`` cells.
     """
-    halo = max(c.radius * (c.factor(0.1, 0.6) if large else c.factor(0.2, 1.5)), 1)
+    halo = max(c.radius * (c.factor(0.1, 0.6) if large else c.factor(0.2, 2.5)), 1)
     if c.chance(0.55):
         light = blur(path, halo) * c.between(0.9, 1.05) - path
         light += (blur(path, halo * 3) - path) * c.upto(0.6)

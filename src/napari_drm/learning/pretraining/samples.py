@@ -21,18 +21,25 @@ POOL = 1000  # a batch is taken from so many of the latest samples
 SHARES = {
     "real": 13,
     "nuclei": 9,
-    "stained": 13,
+    "stained": 14,
     "walls": 13,
     "marker": 8,
     "cytoplasm": 11,
     "phase": 17,
     "dic": 4,
     "bright field": 7,
-    "any": 5,
+    "microbes": 7,
+    "any": 4,
 }
-WITH_NUCLEI = {"marker": 0.5, "cytoplasm": 0.5, "any": 0.15}  # shares; otherwise 0.27
+WITH_NUCLEI = {
+    "marker": 0.5,
+    "cytoplasm": 0.5,
+    "microbes": 0,
+    "any": 0.15,
+}  # shares; otherwise 0.27
 # So that the network can tell the size at any zoom, some samples are far too coarse or too fine.
-EMPTY, TOO_COARSE, TOO_FINE = 0.045, 0.1, 0.11
+EMPTY, TOO_COARSE, TOO_FINE = 0.04, 0.08, 0.13
+COARSE_MICROBES = 0.45  # from afar, their colonies look much like single cells
 TOLERANCE = 0.5  # SUITS falls off like a bell of this width, over the log of the size
 GREY_SECTIONS = 0.06
 LABELLED_NUCLEI = 0.85  # a run shows the network labels of the nuclei; teaching shows their stain
@@ -43,15 +50,16 @@ class Sample(NamedTuple):
     targets: np.ndarray  # (y, x, OUTPUTS) float16
     task: Task
     size: float  # of its typical object; 0 if it has none
+    too_coarse: float = TOO_COARSE  # how often it is shown much smaller
 
 
 def make_sample(rng: np.random.Generator, pictures: Pictures) -> Sample:
     """Without ``pictures``, all samples are drawn."""
     c = Canvas(rng, SIDE, RADIUS)
     kind = c.one_of(list(SHARES), [n * bool(pictures or k != "real") for k, n in SHARES.items()])
-    radius = c.factor(15, 55) if c.chance(TOO_FINE) else RADIUS * math.exp(rng.normal(0.03, 0.28))
+    radius = c.factor(14, 45) if c.chance(TOO_FINE) else RADIUS * math.exp(rng.normal(0.03, 0.28))
     # Real images are enlarged or reduced on their way to the network, and so are these.
-    side = c.one_of([80, 112, SIDE, 224], [1.3, 2, 5, 2]) if kind != "real" else SIDE
+    side = c.one_of([80, 112, SIDE, 224], [1.8, 2.2, 4.5, 1.8]) if kind != "real" else SIDE
     side = side if radius * side / SIDE > 3.5 else SIDE
     if kind == "real":
         drawing = piece(pictures, Canvas(rng, side, radius))
@@ -66,7 +74,11 @@ def make_sample(rng: np.random.Generator, pictures: Pictures) -> Sample:
     labels[(np.bincount(labels.ravel()) < 5)[labels]] = 0
     inputs, targets = inputs.clip(-300, 300), targets_of(labels)
     return Sample(
-        inputs.astype(np.float16), targets.astype(np.float16), drawing.task, typical_size(labels)
+        inputs.astype(np.float16),
+        targets.astype(np.float16),
+        drawing.task,
+        typical_size(labels),
+        COARSE_MICROBES if kind == "microbes" else TOO_COARSE,
     )
 
 
@@ -135,7 +147,7 @@ class Batches:
 
 def _varied(sample: Sample, side: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """A mirrored part with another contrast, as if it lay in a larger image."""
-    sample = _too_coarse(sample, rng) if rng.random() < TOO_COARSE else sample
+    sample = _too_coarse(sample, rng) if rng.random() < sample.too_coarse else sample
     y, x = rng.integers(SIDE - side + 1, size=2)
     down, along = rng.choice([1, -1], 2)
     turned = rng.random() < 0.5

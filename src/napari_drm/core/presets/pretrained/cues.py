@@ -7,10 +7,13 @@ import numpy as np
 
 from ...arrays.intensity import sample_pixels
 from ...cues.recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
-from ...network.cues import DIAMETER, MERGING, MOST_ZOOM, Eyes, cues_from, numbers_for
+from ...network.cues import DIAMETER, LEAST_WEIGHT, MERGING, MOST_ZOOM, Eyes, cues_from, numbers_for
 from ...network.inputs import INPUTS, NUCLEI, Level, Task, densities, first_input, levels_of, marked
 from ...network.sizing import best_look, look_at
 from .weights import network_for
+
+# Little in a fluorescent image looks like a nucleus and is none; in a stained section, much does.
+LEAST_WEIGHTS = {Task.NUCLEI: 0.06, Task.STAINED: 0.11}
 
 
 def with_network(recipe: Recipe, whole_cells: bool) -> Recipe:
@@ -71,4 +74,4 @@ def _eyes(numbers: Numbers) -> Eyes:
             out[..., NUCLEI] = marked(frame.nuclei)
         return out
 
-    return Eyes(network_for(task), inputs)
+    return Eyes(network_for(task), inputs, LEAST_WEIGHTS.get(task, LEAST_WEIGHT))
