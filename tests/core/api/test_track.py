@@ -6,7 +6,7 @@ import pytest
 from track_scores import score_tracks
 
 import napari_drm
-from napari_drm.core.api.tracks import pack_tracks, unpack_tracks
+from napari_drm.core.api.tracks import confirmed, pack_tracks, unpack_tracks
 from napari_drm.core.tracking import movie as windows
 from napari_drm.samples.movie import moving_cells
 
@@ -144,6 +144,13 @@ def test_corrections_hold(again, short_windows):
     assert tracks.parents == dict.fromkeys([labels[at(9, 1)], labels[at(9, 2)]], labels[at(8, 2)])
     assert all(len(np.unique(frame)) == 4 for frame in labels)
     assert first.corrections == () and first.labels.max() == 3 and tracks.notes == ()
+
+
+def test_confirming_a_daughter_keeps_the_division():
+    tracks = napari_drm.track(squares()).divide(at(2, 0), at(3, 0), at(3, 1))
+    after = confirmed(confirmed(confirmed(tracks, at(3, 1)), at(1, 2)), at(0, 2))
+    assert np.array_equal(after.labels, tracks.labels) and after.parents == tracks.parents
+    assert [correction[0] for correction in after.corrections] == ["divide", "divide", "link"]
 
 
 def test_a_later_correction_overrules_an_earlier_one():

@@ -254,6 +254,16 @@ def point_before(tracks: Tracks, point: Any) -> Point | None:
     return None if parent < 0 else tracks._point_of(parent)
 
 
+def confirmed(tracks: Tracks, point: Any) -> Tracks:
+    """With the link to the object at this point as a correction; a division stays one."""
+    if (before := point_before(tracks, point)) is None:
+        return tracks
+    lineage = tracks._lineage
+    mother = lineage.object_at(int(tracks._layout.flat_indices([before], "Points")[0]))
+    children = [tracks._point_of(k) for k in np.flatnonzero(lineage.parent == mother).tolist()]
+    return tracks._corrected("link" if len(children) == 1 else "divide", before, *children)
+
+
 def calibrated(tracks: Tracks, geometry: dict[str, Any]) -> Tracks:
     """The same tracks, with the geometry of their file or layer."""
     source = tracks._source._replace(geometry=geometry)
