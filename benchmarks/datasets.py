@@ -15,11 +15,13 @@ SPLITS = ("all", "tune", "report")
 _SPACINGS = {
     "mri_heart_acdc": (10.0, 1.5, 1.5),
     "nuclei_embryo_3d": (2.18, 1.0, 1.0),
+    "nuclei_embryo_3d_test": (2.18, 1.0, 1.0),
     "ovule_cells_3d": (0.235, 0.15, 0.15),
     "ovule_nuclei_3d": (0.284, 0.127, 0.127),
 }
-_CHANNELS_FIRST = {"cells_fluo_2ch", "phase_plus_nuclei"}  # the cells, then their nuclei
-_PARTIAL_TRUTH = {"cornea_alizarine"}
+# The cells, then their nuclei.
+_CHANNELS_FIRST = {"cells_fluo_2ch", "phase_plus_nuclei", "cells_codex", "macrophages_phase_nuclei"}
+_PARTIAL_TRUTH = {"cornea_alizarine", "cornea_specular", "junctions_endothelium"}
 
 
 @dataclass(frozen=True)
@@ -93,7 +95,7 @@ def _read_bsds(path: Path) -> Case:
 
 def _read_case(path: Path, name: str) -> Case:
     image, spacing = _read(path)
-    truth, _ = _read(path.parents[1] / "truth" / path.name)
+    truth, _ = _read(next((path.parents[1] / "truth").glob(f"{path.name.split('.')[0]}.*")))
     return Case(
         path.name.split(".")[0],
         image,

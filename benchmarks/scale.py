@@ -54,11 +54,11 @@ def real_images(data):
     ovule = tifffile.imread(data / "ovule_nuclei_3d/images/1135.tif")
     yield "EM section", section, 171, dict(preset="membranes", invert=True)
     yield "H&E", slide, 334, dict(preset="general")
-    yield "H&E", slide, 334, dict(preset="nuclei", invert=True)
+    yield "H&E", slide, 334, dict(preset="nuclei", cues="filters", invert=True)
     yield "H&E", slide, 334, dict(preset="paper")
     yield "FIB-SEM", fly, (25, 50, 100), dict(preset="membranes", invert=True)
     yield "FIB-SEM", fly, (25, 50, 100), dict(preset="general", strength=0.3)
-    yield "Ovule nuclei", ovule, 50, dict(preset="nuclei", spacing=OVULE_SPACING)
+    yield "Ovule nuclei", ovule, 50, dict(preset="nuclei", cues="filters", spacing=OVULE_SPACING)
 
 
 def boundaries_on_faces(labels, chunks):
@@ -193,8 +193,11 @@ def objects(data, scratch, voxels):
     cells = np.moveaxis(simulate_cells((64, 256, 256), CELL_SPACING)[0], 0, -1)
     rows = []
     for tile, settings in (
-        (ovule, dict(preset="nuclei", spacing=OVULE_SPACING)),
-        (cells, dict(preset="cells", nuclei=1, channel_axis=-1, spacing=CELL_SPACING)),
+        (ovule, dict(preset="nuclei", cues="filters", spacing=OVULE_SPACING)),
+        (
+            cells,
+            dict(preset="cells", cues="filters", nuclei=1, channel_axis=-1, spacing=CELL_SPACING),
+        ),
     ):
         array = alone(mirrored_volume, tile, scratch / f"{settings['preset']}.zarr", voxels)
         baseline = alone(time_in_memory, array, settings)[0]

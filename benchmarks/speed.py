@@ -103,11 +103,13 @@ class Speed:
 
     def nuclei(self) -> Iterator[Row]:
         title = "scikit-image's Otsu and distance watershed"
-        yield self._fields("nuclei_dsb2018", speed_tools.otsu_watershed, title, preset="nuclei")
+        yield self._fields(
+            "nuclei_dsb2018", speed_tools.otsu_watershed, title, preset="nuclei", cues="filters"
+        )
 
     def cells(self) -> Iterator[Row]:
         title = "scikit-image's nuclei and a seeded watershed"
-        settings = {"preset": "cells", "nuclei": 1, "channel_axis": 0}
+        settings = {"preset": "cells", "cues": "filters", "nuclei": 1, "channel_axis": 0}
         yield self._fields("cells_fluo_2ch", speed_tools.seeded_cells, title, **settings)
 
     def folder(self) -> Iterator[Row]:
@@ -122,7 +124,16 @@ class Speed:
             def run(name: str, cores: int) -> tuple[float, list[int]]:
                 out = folder / f"{name}_on_{cores}"
                 command = [sys.executable, "-m", "napari_drm.cli", "segment", folder / name, "-q"]
-                options = ["--preset", "nuclei", "-o", out, "--table", out.with_suffix(".csv")]
+                options = [
+                    "--preset",
+                    "nuclei",
+                    "--cues",
+                    "filters",
+                    "-o",
+                    out,
+                    "--table",
+                    out.with_suffix(".csv"),
+                ]
                 return watched_process(command + options, cores)
 
             run("warm", 1)

@@ -5,8 +5,7 @@ from itertools import permutations
 
 import numpy as np
 
-from ..core.network.applying import Network
-from ..core.network.inputs import BODIES, INPUTS, NUCLEI, Task, first_input
+from ..core.network.inputs import INPUTS, USED, Task
 from ..core.network.residual import SIZE, Parameters
 from ..core.presets.learned.training_info import MIX, TrainingInfo
 from ..core.presets.pretrained.weights import network_for, parameters_for
@@ -23,11 +22,13 @@ def starting_parameters(training: TrainingInfo, colour: bool, patches: Patches) 
     batches = [patches.batch() for _ in range(TRIAL_BATCHES)]
     images, targets, weights = (np.concatenate(parts) for parts in zip(*batches, strict=True))
 
-    def error(network: Network, mix: np.ndarray) -> float:
-        seen = np.stack([network(image @ mix) for image in images])
+    def error(way: tuple[Task, np.ndarray]) -> float:
+        seen = np.stack([network_for(way[0])(image @ way[1]) for image in images])
         return float(((seen - targets) ** 2 * weights)[..., :SIZE].sum())
 
-    task, mix = min(_ways(training, colour), key=lambda way: error(network_for(way[0]), way[1]))
+    task, own = min(_ways(training, colour), key=error)
+    mix = np.zeros((training.inputs, INPUTS), np.float32)
+    mix[:, USED[task]] = own
     parameters = dict(parameters_for(task))
     # The first layer also gets each plane by itself, which at first counts for nothing.
     first = parameters["down0"].reshape(-1, INPUTS, parameters["down0"].shape[1])
@@ -36,20 +37,18 @@ def starting_parameters(training: TrainingInfo, colour: bool, patches: Patches) 
 
 
 def _ways(training: TrainingInfo, colour: bool) -> Iterator[tuple[Task, np.ndarray]]:
-    """Each task, with a (planes, INPUTS) matrix. Of several slices, the middle one is taken."""
+    """Each task, with a matrix from the planes to its own. It takes the middle of three slices."""
     count = training.channels
     alone, before = np.eye(count), (training.inputs - count) // 2
 
-    def mix(columns: dict[int, np.ndarray]) -> np.ndarray:
-        matrix = np.zeros((training.inputs, INPUTS), np.float32)
-        for place, column in columns.items():
-            matrix[before : before + count, place] = column
-        return matrix
+    def mix(*columns: np.ndarray) -> np.ndarray:
+        return np.pad(np.stack(columns, axis=1, dtype=np.float32), ((before, before), (0, 0)))
 
     for source in [alone.mean(axis=0), *(() if colour or count == 1 else alone)]:
-        for task in (Task.CELLS, Task.NUCLEI):
-            yield from ((task, mix({first_input(task): sign * source})) for sign in (1, -1))
+        yield from (
+            (task, mix(sign * source)) for task in (Task.CELLS, Task.NUCLEI) for sign in (1, -1)
+        )
     if colour:
-        yield Task.STAINED, mix(dict(enumerate(_STAINED.T, NUCLEI)))
+        yield Task.STAINED, mix(*_STAINED.T)
     for cells, nuclei in permutations(alone if count <= MOST_PAIRED else (), 2):
-        yield Task.CELLS_WITH_NUCLEI, mix({BODIES: cells, NUCLEI: nuclei})
+        yield Task.CELLS_WITH_NUCLEI, mix(cells, nuclei)

@@ -54,11 +54,13 @@ def test_bad_nuclei_name_the_cause(image, nuclei, cause):
 
 def test_every_frame_has_the_cells_of_its_own_nuclei():
     nuclei = np.stack([NUCLEI, 0 * NUCLEI, NUCLEI])
-    labels = segment(np.stack([IMAGE[0]] * 3), preset="cells", nuclei=nuclei, time_axis=0).labels
+    given = {"preset": "cells", "cues": "filters", "nuclei": nuclei, "time_axis": 0}
+    labels = segment(np.stack([IMAGE[0]] * 3), **given).labels
     assert labels[0].any() and not labels[1].any() and np.array_equal(labels[0], labels[2])
 
 
-def test_strength_grows_the_cells_around_their_nuclei(result):
+def test_with_filters_strength_grows_the_cells_around_their_nuclei():
+    result = segment(IMAGE, preset="cells", nuclei=1, cues="filters")
     small, large = (result.remerge(strength=strength) for strength in (0.1, 0.9))
     for inner, outer in (
         (result.nuclei, small.labels),
@@ -123,8 +125,8 @@ def test_a_mask_may_hide_all_or_nearly_all(nuclei, shown):
 
 
 @pytest.mark.parametrize("strength", [0.2, 0.5])
-def test_min_size_clears_the_cells_that_are_smaller_at_this_strength(result, strength):
-    cells = result.remerge(strength=strength)
+def test_with_filters_min_size_clears_the_cells_that_are_smaller_at_this_strength(strength):
+    cells = segment(IMAGE, preset="cells", nuclei=1, cues="filters", strength=strength)
     size = np.bincount(cells.labels.ravel())
     limit = int(np.sort(size[1:][size[1:] > 0])[2])
     kept = (size >= limit)[cells.labels]

@@ -214,7 +214,7 @@ def test_own_fragments_are_kept_and_never_wrap():
         (np.zeros(5), {}, ValueError, "1 spatial axes"),
         (np.zeros((5, 5, 5, 5)), {}, ValueError, "channel_axis or time_axis"),
         (IMAGE * 1j, {}, TypeError, "complex"),
-        ("cells.tif", {}, TypeError, "array of numbers"),
+        (np.array(["cells"]), {}, TypeError, "numbers"),
         (IMAGE, {"mask": np.ones((3, 3))}, ValueError, r"\(3, 3\).*\(48, 56\)"),
         (IMAGE, {"spacing": (1, 1, 1)}, ValueError, "spacing has 3"),
         (IMAGE, {"spacing": (1, 0)}, ValueError, "spacing must be above 0"),

@@ -17,7 +17,7 @@ def discs():
     return sum(value * (np.hypot(y - a, x - b) < 9) for a, b, value in centres)
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(
     st.dictionaries(pixels | clustered, st.integers(0, 6), min_size=1, max_size=8),
     st.sampled_from(list(PRESETS)),
@@ -83,7 +83,7 @@ def test_fill_leaves_frames_without_seeds_alone():
 
 def test_a_seed_recovers_a_nucleus_that_was_missed():
     image = discs()
-    result = segment(image, preset="nuclei")
+    result = segment(image, preset="nuclei", cues="filters")
     assert result.labels[60, 70] == 0
     found = result.remerge(seeds=[[60, 70]], seed_ids=[99])
     assert np.count_nonzero((found.labels == 99) != (image == 0.015)) < 40

@@ -59,7 +59,7 @@ def test_the_whole_network_is_its_plain_layers():
 
 
 def test_four_views_see_a_mirrored_image_mirrored():
-    network, plane = network_for(Task.NUCLEI), RNG.normal(size=(32, 32, 4)).astype(np.float32)
+    network, plane = network_for(Task.NUCLEI), RNG.normal(size=(32, 32, 1)).astype(np.float32)
     mirrored = network(plane[::-1], 4)[::-1]
     mirrored[..., residual.FLOW_Y] *= -1
     assert np.allclose(mirrored, network(plane, 4), atol=1e-4)

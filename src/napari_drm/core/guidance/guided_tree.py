@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays.axes import Layout
+from ..merging.fading import among_survivors
 from ..merging.graph import Graph
 from ..merging.levels import in_dimensions
 from ..merging.tree import Tree, cut, make_tree, merges_up_to, without_small_regions
@@ -55,7 +56,23 @@ class GuidedTree:
         return without_small_regions(self._constrained(False), self.graph.size, self.min_size)
 
     @cached_property
+    def _with_fading(self) -> tuple[Tree, np.ndarray | None]:
+        tree = self._filled()
+        fading = self._fading_in(tree)
+        if fading is None or not self.rules.fades_objects:
+            return tree, fading
+        return among_survivors(tree, fading, self.rules.slider, self.graph.size)
+
+    @property
     def tree(self) -> Tree:
+        return self._with_fading[0]
+
+    @property
+    def fading(self) -> np.ndarray | None:
+        """The strength above which each node becomes background; None if none ever does."""
+        return self._with_fading[1]
+
+    def _filled(self) -> Tree:
         """With ``fill``, merges are unconditional wherever a seed can be reached."""
         if not ((self.fill or self.owner is not None) and len(self.seeded[0])):
             return self.automatic_tree
@@ -71,16 +88,15 @@ class GuidedTree:
             self.graph.size,
         )
 
-    @cached_property
-    def fading(self) -> np.ndarray | None:
-        """The strength above which each node becomes background; None if none ever does.
+    def _fading_in(self, tree: Tree) -> np.ndarray | None:
+        """Clumps or objects go whole, the faintest first, unless the user has marked them.
 
-        Clumps or objects go whole, the faintest first, unless the user has marked them. Those below
+        Those below
         ``min_size``, and with ``fill`` those without a seed in a seeded frame, go at once.
         """
         if self.leaf_fading is None:
             return None
-        clump = cut(self.tree, merges_up_to(self.tree, self.rules.fading_level))
+        clump = cut(tree, merges_up_to(tree, self.rules.fading_level))
         by_clump = np.full(len(clump), _AT_ONCE)
         np.maximum.at(by_clump, clump, self.leaf_fading[self.origin])
         by_clump[np.bincount(clump, self.graph.size, len(clump)) < self.min_size] = _AT_ONCE

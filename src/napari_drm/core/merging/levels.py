@@ -14,6 +14,7 @@ from .tree import raise_to_children
 _TILE_NODES = 8192  # the nodes of a 2D tile, whose merging then stays in the cache
 _FEWEST_TILES, _MOST_TILES = 4, 1 << 13  # fewer gain nothing; more would not fit their uint16 ids
 _EXTREME = 1e30  # beyond every level, but finite, as unconditional merges have the level -inf
+BEYOND_THE_SLIDER = 2 * _EXTREME  # no strength accepts a merge of this level
 
 
 class Merger(NamedTuple):

@@ -26,7 +26,7 @@ from .residual import RADIUS
 DIAMETER = 2.2 * RADIUS  # of a disc as large as a typical object, in the network's pixels
 MOST_ZOOM = 2.5  # time grows with its square, and more enlargement shows nothing new
 # By dimensions, in the network's pixels. Larger tiles waste less on margins, and need more memory.
-TILE = {2: 1280, 3: 288}
+TILE = {2: 1024, 3: 288}
 MARGIN = {2: 56, 3: 28}  # the network looks further, but what lies there changes hardly a pixel
 SMALL = 160_000  # up to so many network pixels in all, mirrored views are averaged
 # An object's weight is its mean confidence, times its width as a share of a clear object's. Objects

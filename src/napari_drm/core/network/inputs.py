@@ -25,6 +25,15 @@ class Task(IntEnum):
     CELLS_WITH_NUCLEI = 3
 
 
+# The inputs that each task's planes go to. All others are 0.
+USED = {
+    Task.NUCLEI: [NUCLEI],
+    Task.STAINED: [NUCLEI, HUE_1, HUE_2],
+    Task.CELLS: [BODIES],
+    Task.CELLS_WITH_NUCLEI: [BODIES, NUCLEI],
+}
+
+
 class Level(NamedTuple):
     """The network sees ``(plane - centre) * gain``."""
 
@@ -56,8 +65,3 @@ def marked(nuclei: np.ndarray) -> np.ndarray:
         seam = (before != after) & (before > 0) & (after > 0)
         marks[..., :-1][seam] = marks[..., 1:][seam] = 0
     return plane
-
-
-def first_input(task: Task) -> int:
-    """Where the task's planes begin among the inputs. All other inputs are 0."""
-    return BODIES if task >= Task.CELLS else NUCLEI

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays.compiled import greater, lean_kernel, lesser, over_rows
+from ..arrays.compiled import greater, helper, lean_kernel, lesser, over_rows
 from ..arrays.filters import TRUNCATE, add_squared_gradient, gaussian
 from .looking import Sight
 
@@ -73,26 +73,29 @@ def _carry(shifts: np.ndarray, out: np.ndarray, start: int, stop: int) -> None:
     for row in range(start, stop):
         z, y = row // height, row % height
         for x in range(width):
-            own = shifts[z, y, x]
-            at_z = lesser(greater(z + own[0], 0.0), depth - 1.0)
-            at_y = lesser(greater(y + own[1], 0.0), height - 1.0)
-            at_x = lesser(greater(x + own[2], 0.0), width - 1.0)
-            k, j, i = int(at_z), int(at_y), int(at_x)
-            along_z, along_y, along_x, value = at_z - z, at_y - y, at_x - x, 0.0
-            for corner in range(8 if depth > 1 else 4):
-                dk, dj, di = corner >> 2, corner >> 1 & 1, corner & 1
-                share = abs((1 - dk - at_z + k) * (1 - dj - at_y + j) * (1 - di - at_x + i))
-                there = shifts[
-                    np.uint64(lesser(k + dk, depth - 1)),
-                    np.uint64(lesser(j + dj, height - 1)),
-                    np.uint64(lesser(i + di, width - 1)),
-                ]
-                along_z += share * there[0]
-                along_y += share * there[1]
-                along_x += share * there[2]
-                value += share * there[3]
-            result = out[z, y, x]
-            result[0], result[1], result[2], result[3] = along_z, along_y, along_x, value
+            k, next_k, down = _between(z, shifts[z, y, x, 0], depth)
+            j, next_j, lower = _between(y, shifts[z, y, x, 1], height)
+            i, next_i, right = _between(x, shifts[z, y, x, 2], width)
+            for part in range(4):
+                value = np.float32(0)
+                for plane, share in ((k, np.float32(1) - down), (next_k, down)):
+                    if share > 0:
+                        top, low = shifts[plane, j, i, part], shifts[plane, next_j, i, part]
+                        top += right * (shifts[plane, j, next_i, part] - top)
+                        low += right * (shifts[plane, next_j, next_i, part] - low)
+                        value += share * (top + lower * (low - top))
+                out[z, y, x, part] = value
+            out[z, y, x, 0] += np.float32(np.int64(k) - z) + down
+            out[z, y, x, 1] += np.float32(np.int64(j) - y) + lower
+            out[z, y, x, 2] += np.float32(np.int64(i) - x) + right
+
+
+@helper
+def _between(start: int, shift: float, size: int) -> tuple[np.uint64, np.uint64, np.float32]:
+    """The two cells between which a shifted place lies, and how far it is towards the second."""
+    place = lesser(greater(np.float32(start) + shift, np.float32(0)), np.float32(size - 1))
+    first = np.int64(place)
+    return np.uint64(first), np.uint64(lesser(first + 1, size - 1)), place - np.float32(first)
 
 
 def reach(smoothing: float) -> float:

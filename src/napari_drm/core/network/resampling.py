@@ -42,11 +42,14 @@ def _matrix(source: Line, target: Line) -> Any:
 
 
 def resampled(array: np.ndarray, sources: Sequence[Line], targets: Sequence[Line]) -> np.ndarray:
-    """The array with its first axes on other lines; the same array if they are the same."""
+    """The array with its first axes on other lines; a view where those are parts of its own."""
     changes = [(axis, *pair) for axis, pair in enumerate(zip(sources, targets, strict=True))]
     # The axis that shrinks most goes first, and the one that grows most last.
     for axis, source, target in sorted(changes, key=lambda c: (c[2].size / c[1].size, -c[0])):
-        if source != target:
+        if source.zoom == target.zoom and source.start <= target.start < target.stop <= source.stop:
+            part = slice(target.start - source.start, target.stop - source.start)
+            array = array[(*[slice(None)] * axis, part)]
+        else:
             moved = np.moveaxis(array, axis, 0)
             rows = _matrix(source, target) @ moved.reshape(source.size, -1)
             array = np.moveaxis(rows.reshape(target.size, *moved.shape[1:]), 0, axis)

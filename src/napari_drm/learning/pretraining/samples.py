@@ -7,7 +7,7 @@ import numpy as np
 from PIL import Image
 from skimage.measure import label
 
-from ...core.network.inputs import INPUTS, NUCLEI, Task, densities, first_input, levels_of, marked
+from ...core.network.inputs import INPUTS, NUCLEI, USED, Task, densities, levels_of, marked
 from ...core.network.residual import FLOW_X, FLOW_Y, RADIUS, SIZE, SUITS, compressed
 from ..drawn import Drawing, draw
 from ..drawn.canvas import Canvas
@@ -102,7 +102,7 @@ def _inputs(c: Canvas, drawing: Drawing) -> np.ndarray:
         planes = densities(*drawing.channels / max(np.percentile(drawing.channels, 99.8), 0.05))
     inputs = np.zeros((*drawing.labels.shape, INPUTS), np.float32)
     for index, (plane, level) in enumerate(zip(planes, levels_of(planes), strict=True)):
-        inputs[..., first_input(drawing.task) + index] = (plane - level.centre) * level.gain
+        inputs[..., USED[drawing.task][index]] = (plane - level.centre) * level.gain
     if drawing.nuclei is not None and c.chance(LABELLED_NUCLEI):
         inputs[..., NUCLEI] = marked(drawing.nuclei)
     if not drawing.labels.any() and c.chance(0.4):  # the empty part of an image with objects
@@ -111,7 +111,7 @@ def _inputs(c: Canvas, drawing: Drawing) -> np.ndarray:
         grain = c.noise(c.factor(0.3, 3)) * np.exp(c.noise(c.side / 4) * c.upto(0.5))
         shading = c.noise(c.side / c.between(3, 8)) * c.chance(0.5)
         grain *= c.factor(0.003, 0.6) if shading.any() else c.between(0.3, 0.8)
-        inputs[..., first_input(drawing.task)] = grain + shading
+        inputs[..., USED[drawing.task][0]] = grain + shading
     return inputs
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays.intensity import sample_pixels
 from ...cues.recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
 from ...network.cues import DIAMETER, LEAST_WEIGHT, MERGING, MOST_ZOOM, Eyes, cues_from, numbers_for
-from ...network.inputs import INPUTS, NUCLEI, Level, Task, densities, first_input, levels_of, marked
+from ...network.inputs import Task, densities, levels_of, marked
 from ...network.sizing import best_look, look_at
 from .weights import network_for
 
@@ -66,12 +66,12 @@ def _eyes(numbers: Numbers) -> Eyes:
     task = Task(int(numbers["task"]))
 
     def inputs(frame: Frame) -> np.ndarray:
-        out = np.zeros((*frame.channels[0].shape, INPUTS), np.float32)
-        for index, plane in enumerate(_planes(frame, task)):
-            level = Level(numbers[f"centre {index}"], numbers[f"gain {index}"])
-            out[..., first_input(task) + index] = (plane - level.centre) * level.gain
+        planes = _planes(frame, task)
+        for index, plane in enumerate(planes):
+            plane -= numbers[f"centre {index}"]
+            plane *= numbers[f"gain {index}"]
         if frame.nuclei is not None:
-            out[..., NUCLEI] = marked(frame.nuclei)
-        return out
+            planes.append(marked(frame.nuclei))
+        return np.stack(planes, axis=-1)
 
     return Eyes(network_for(task), inputs, LEAST_WEIGHTS.get(task, LEAST_WEIGHT))

@@ -6,7 +6,7 @@ from importlib.resources import files
 import numpy as np
 
 from ...network.applying import Network
-from ...network.inputs import Task
+from ...network.inputs import INPUTS, USED, Task
 from ...network.residual import Parameters, for_task
 
 
@@ -17,4 +17,8 @@ def parameters_for(task: Task) -> Parameters:
 
 @cache
 def network_for(task: Task) -> Network:
-    return Network(parameters_for(task))
+    """The network for a task, which takes only that task's planes."""
+    parameters = parameters_for(task)
+    width = len(parameters["down0_bias"])
+    first = parameters["down0"].reshape(-1, INPUTS, width)[:, USED[task]]
+    return Network({**parameters, "down0": first.reshape(-1, width)})
