@@ -62,7 +62,7 @@ class Panels(QScrollArea):
             row(settings.take("clear_border"), self.save.renumber),
         )
         first = [("mask", inputs.mask), ("channel axis", inputs.channel_axis)]
-        usual = settings.form("diameter", "pick", first=first)
+        usual = settings.form("diameter", "cues", "pick", first=first)
         self.advanced = Fold(
             "Advanced",
             "How fragments are made, the sequential test, and a replay of the merges.",

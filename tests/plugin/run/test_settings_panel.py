@@ -103,3 +103,13 @@ def test_limits_of_size_are_also_given_in_the_unit_of_the_table(widget, model):
     widget.settings.min_size.value = 50
     assert widget.settings.min_size.native.text() == "50 px = 12.5 mm²"
     assert "added to it" in widget.settings.min_size.tooltip
+
+
+def test_the_cues_are_offered_beside_the_diameter_where_there_is_a_choice(widget):
+    cues = widget.settings.cues
+    widget.panels.options.show_body()
+    assert cues.native.parent() is widget.settings.diameter.native.parent()
+    assert not cues.native.isVisible()
+    widget.settings.preset.value = "nuclei"
+    cues.value = "filters"
+    assert cues.native.isVisible() and widget.panels.plan.changes.text() == "With cues filters"

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from ...core.api.segment import segment, warm_up
-from ...core.pipeline.settings import Settings
+from ...core.pipeline.settings import FILTERS, Settings
 from ...core.presets.registry import PRESETS, applies
 
 _EDITING, _PICKING, _NUCLEI, _THE_REST = "editing", "picking", "with nuclei", "the rest"
@@ -36,6 +36,8 @@ def rehearse(step: str) -> None:
             _ = segment(disc, pick=True, seeds=[(100, 100)]).labels
         elif step == _THE_REST:
             warm_up()
+            for name in (name for name in PRESETS if applies("cues", name)):
+                segment(image, preset=name, cues=FILTERS)
         else:
             _ = segment(image, preset=step).labels
 
