@@ -1,5 +1,7 @@
 """The panels, from top to bottom in the order of the work."""
 
+from typing import Any
+
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFrame, QScrollArea
 
@@ -14,10 +16,13 @@ from .files.save_panel import SavePanel
 from .folder.panel import FolderPanel
 from .large.panel import LargePanel
 from .picking.panel import PickPanel
+from .review.folder_panel import FolderReviewPanel
+from .review.lock_panel import LockPanel
+from .review.queue_panel import QueuePanel
+from .review.why_panel import WhyPanel
 from .run.inputs_panel import InputsPanel
 from .run.open_panel import OpenPanel
 from .run.plan_panel import PlanPanel
-from .run.replay_panel import ReplayPanel
 from .run.run_panel import RunPanel
 from .run.settings_panel import SettingsPanel
 from .run.status_panel import StatusPanel
@@ -42,18 +47,24 @@ class Panels(QScrollArea):
         self.teach, self.large = TeachPanel(controller), LargePanel(controller)
         self.runner, self.status = RunPanel(controller), StatusPanel(controller)
         self.pick, self.seeds = PickPanel(controller), SeedsPanel(controller)
-        self.tools, self.replay = ToolsPanel(controller), ReplayPanel(controller)
+        self.tools, self.why = ToolsPanel(controller), WhyPanel(controller)
         self.measurements, self.folder = TablePanel(controller), FolderPanel(controller)
         self.files, self.save = FilesPanel(controller), SavePanel(controller)
         self.plan, self.recovery = PlanPanel(controller), RecoveryPanel(controller)
         self.tracking = TrackPanel(controller)
         self.opening = OpenPanel(controller)
         self.scoring = ScorePanel(controller)
+        self.lock, self.folder_review = LockPanel(controller), FolderReviewPanel(controller)
+        self.queue = QueuePanel(controller, lambda: self.tracking.work)
         self.error, self.message = self.status.error, self.status.message
         self.all = [part for part in vars(self).values() if isinstance(part, Panel)]
 
         inputs, settings = self.inputs, self.settings
         self.seeds.id_row.layout().addWidget(native(settings.take("fill")))  # type: ignore[union-attr]
+        beside_view: Any = self.tools.last_row.layout()
+        beside_view.insertWidget(0, self.lock.native)
+        beside_view.addWidget(native(self.why.button))
+        self.folder.review_button.changed.connect(lambda: self._review_results())
         strength = settings.form("strength")
         self.clean_up = Fold(
             "Clean up",
@@ -65,9 +76,9 @@ class Panels(QScrollArea):
         usual = settings.form("diameter", "cues", "pick", first=first)
         self.advanced = Fold(
             "Advanced",
-            "How fragments are made, the sequential test, and a replay of the merges.",
+            "How fragments are made, and the sequential test.",
             settings.form(*settings.rest(), first=[("fragments", inputs.fragments)]),
-            self.replay.native,
+            self.tools.clear,
         )
         self.options = Fold(
             "More options",
@@ -75,11 +86,17 @@ class Panels(QScrollArea):
             usual,
             self.seeds.more,
             self.files.native,
+            self.folder_review.open_button,
             self.advanced,
         )
+        onwards = row(
+            self.queue.open_button, self.measurements.open_button, self.folder.open_button
+        )
+        controller.changed.connect(lambda: onwards.setVisible(controller.live is not None))
         content = column(
             self.recovery.native,
             self.opening.native,
+            self.folder_review.native,
             inputs.native,
             settings.native,
             self.nuclei.native,
@@ -93,10 +110,13 @@ class Panels(QScrollArea):
             strength,
             self.seeds.native,
             self.tools.native,  # above all text that comes and goes, so that no button moves
+            self.why.native,
+            self.queue.native,
             self.status.native,
             self.tracking.native,
             self.clean_up,
             self.scoring.native,
+            onwards,
             self.measurements.native,
             self.save.native,
             self.folder.native,
@@ -110,3 +130,8 @@ class Panels(QScrollArea):
         self.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         self.setMinimumWidth(_WIDTH)
         guard_input(content)
+
+    def _review_results(self) -> None:
+        self.folder_review.start(self.folder.finished)
+        self.folder.fold()
+        self.ensureVisible(0, 0)

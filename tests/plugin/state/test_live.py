@@ -122,14 +122,14 @@ def test_one_toggle_cycles_the_views(ran, model, settle):
 
 def test_replay_and_boundary_strength_have_layers_of_their_own(ran, model, merged, settle):
     ran.settings.strength.value = 0.6
-    ran.panels.replay.slider.value, ran.panels.replay.boundaries.value = 0, True
+    ran.panels.why.slider.value, ran.panels.why.boundaries.value = 0, True
     settle(ran)
     result = ran.live.result
     assert len(np.unique(model.layers["tiles replay"].data)) == result.n_fragments
     np.testing.assert_array_equal(merged.data, result.labels)
     assert model.layers["tiles boundary strength"].data.max() > 0
-    ran.panels.replay.slider.value, ran.panels.replay.boundaries.value = (
-        ran.panels.replay.slider.max,
+    ran.panels.why.slider.value, ran.panels.why.boundaries.value = (
+        ran.panels.why.slider.max,
         False,
     )
     settle(ran)

@@ -2,8 +2,9 @@ import nibabel
 import numpy as np
 import pandas as pd
 import pytest
-from patchwork import middle, tiles
-from qtpy.QtCore import Qt
+from patchwork import TILE, middle, tiles
+from qtpy.QtCore import QPoint, Qt
+from scipy import ndimage
 
 from napari_drm import load
 from napari_drm.plugin.layers.colouring import Scale, coloured
@@ -13,6 +14,10 @@ from napari_drm.plugin.table.view import Table
 
 @pytest.fixture
 def dock(ran, settle):
+    """On a result that is exactly the nine squares."""
+    tiles_apart = np.kron(np.arange(1, 10).reshape(3, 3), np.ones((TILE, TILE), int))
+    ran.live.post(lambda session: session.rerun(oversegmentation=tiles_apart))
+    settle(ran)
     ran.panels.measurements.open()
     settle(ran, measured=True)
     return ran.panels.measurements.dock
@@ -28,16 +33,75 @@ def tick(choices, *texts):
         box.click()
 
 
-def test_a_row_finds_its_region(ran, dock, model):
+def marked(model, labels):
+    """The labels that the marks run around."""
+    outline = model.layers["tiles marks"].data > 0
+    return {
+        label
+        for label in np.unique(labels).tolist()
+        if outline[ndimage.binary_dilation(labels == label) & (labels != label)].all()
+    }
+
+
+def test_a_row_finds_and_marks_its_region_and_down_goes_on(ran, dock, model, qtbot):
     dock.table.sortByColumn(headings(dock).index("mean tiles"), Qt.SortOrder.DescendingOrder)
-    dock.table.clicked.emit(dock.table.model().index(0, 0))
-    means = ran.live.table.set_index("label")["mean_0"]
-    assert means.max() == means[ran.live.outputs.merged.selected_label]
+    labels, merged = ran.live.result.labels, ran.live.outputs.merged
+    assert "circularity" in headings(dock)
+    dock.table.selectRow(0)
+    qtbot.waitUntil(lambda: merged.selected_label == labels[middle(1, 2)])
     assert np.abs(np.subtract(camera_of(model).center[-2:], middle(1, 2))).max() <= 8
+    assert marked(model, labels) == {labels[middle(1, 2)]}
+    qtbot.keyClick(dock.table, Qt.Key.Key_Down)
+    qtbot.waitUntil(lambda: merged.selected_label == labels[middle(0, 1)])
+    dock.close()
+    assert "tiles marks" not in model.layers
+
+
+def test_delete_removes_the_selected_rows_in_one_step(ran, dock, settle, qtbot):
+    dock.table.sortByColumn(headings(dock).index("mean tiles"), Qt.SortOrder.AscendingOrder)
+    dock.table.selectRow(0)
+    qtbot.keyClick(dock.table, Qt.Key.Key_Down, Qt.KeyboardModifier.ShiftModifier)
+    qtbot.keyClick(dock.table, Qt.Key.Key_Delete)
+    settle(ran, measured=True)
+    np.testing.assert_array_equal(ran.live.result.labels == 0, tiles() < 50)
+    dock.table.selectRow(0)
+    qtbot.keyClick(dock.table, Qt.Key.Key_Delete)
+    settle(ran, measured=True)
+    assert dock.table.selected["mean_0"].round().tolist() == [92]  # the next one is selected
+    ran.undo()
+    ran.undo()
+    settle(ran)
+    assert ran.live.result.labels.all()
+
+
+def test_a_range_of_the_histogram_is_removed(ran, dock, settle, qtbot):
+    dock.column.setCurrentText("mean tiles")
+    bars = dock.histogram.bars
+    qtbot.mousePress(bars, Qt.MouseButton.LeftButton, pos=QPoint(bars.width() + 9, 5))
+    qtbot.mouseRelease(bars, Qt.MouseButton.LeftButton, pos=QPoint(int(0.8 * bars.width()), 5))
+    assert dock.rows.remove_button.text == "Remove 2"
+    dock.rows.remove_button.native.click()
+    settle(ran)
+    np.testing.assert_array_equal(ran.live.result.labels == 0, tiles() >= 200)
+
+
+def test_the_table_says_whose_it_is(ran, dock, model, settle):
+    assert dock.title.text() == "tiles merged"
+    model.add_image(tiles().T, name="nuclei")
+    ran.run()
+    settle(ran, measured=True)
+    assert dock.title.text() == "nuclei merged"
+
+
+def test_the_summary_is_shown_and_exported(ran, dock, qtbot, tmp_path):
+    dock.summary.click()
+    qtbot.waitUntil(lambda: "count" in headings(dock))
+    ran.panels.measurements.export(tmp_path / "s.csv")
+    assert pd.read_csv(tmp_path / "s.csv")[["count", "covered_share"]].values.tolist() == [[9, 1]]
 
 
 def test_the_table_sorts_100000_rows(qtbot):
-    view = Table(print)
+    view = Table()
     qtbot.addWidget(view)
     table = pd.DataFrame({"label": np.arange(100_000), "size": np.arange(100_000) % 70_001 / 2})
     view.load(table, {"label": "label", "size": "size"})
@@ -50,7 +114,7 @@ def test_chosen_columns_and_layers_are_shown_and_exported(ran, dock, model, sett
     other = model.add_image(tiles() * 0 + 7, name="=GFP")
     ran.controller.choose(image)
     assert "solidity" not in ran.live.table
-    tick(dock.columns, "centroid", "std", "solidity")
+    tick(dock.columns, "centroid", "std", "circularity", "solidity")
     tick(dock.channels, "=GFP")
     dock.renumber.click()
     settle(ran, measured=True)

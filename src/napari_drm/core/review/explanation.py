@@ -6,7 +6,7 @@ import numpy as np
 
 from ..guidance.labelling import Labelling
 from ..merging.graph import LENGTH, SQUARES, TOTAL
-from ..merging.tree import NEVER, cut, first_joined
+from ..merging.tree import NEVER, Tree, cut, first_joined
 
 _UNEVEN = 0.6  # from this deviation over its mean, a boundary is worth calling uneven
 
@@ -85,9 +85,20 @@ def explain(labelling: Labelling, pixels: np.ndarray, shown: np.ndarray) -> Expl
         reason = "They are joined at any strength, by a seed, a nucleus, a join or the min size."
     elif not by_hand and joined != (now == "joined"):
         afterwards = " Afterwards, refining or clean-up has changed or dropped them."
-    region = cut(guided.tree, merge)
-    sides = [region == region[node] for node in nodes]
+    sides = _before(guided.tree, merge, nodes)
     return Explanation(joined, strength, reason + afterwards, *_evidence(labelling, *sides))
+
+
+def sides_of(labelling: Labelling, pixels: np.ndarray) -> list[np.ndarray] | None:
+    """Which fragments are in each of the two regions whose merge unites two pixels, if any does."""
+    tree, nodes = labelling.guidance.tree.tree, labelling.guidance.fragments.labels.ravel()[pixels]
+    merge = int(first_joined(tree, nodes[None])[0])
+    return _before(tree, merge, nodes) if 0 <= merge < NEVER else None
+
+
+def _before(tree: Tree, merge: int, nodes: np.ndarray) -> list[np.ndarray]:
+    region = cut(tree, merge)
+    return [region == region[node] for node in nodes]
 
 
 def _evidence(

@@ -13,6 +13,7 @@ from .model import chance, models
 DOUBTFUL = 0.5  # from this uncertainty on, a region is likelier wrong than right
 IN_DOUBT = 0.5  # a frame is in doubt from this chance that its F1 is under 0.5
 FEWEST = 5  # with fewer regions there is no typical one to compare with, and a glance suffices
+_LEAST_SUPPORT = 0.4  # for a split, since any region can be cut in two
 _MOST_FRAMES_NAMED = 5
 _ADVICE = "Look at it before you count: another preset, diameter or `invert` may fit better."
 # For each hint: its clue, the value from which it is worth a word, and the value that is twice so.
@@ -52,6 +53,16 @@ class Assessment(NamedTuple):
         weighed = [((columns[c][row] - low) / (high - low), text) for c, low, high, text in _HINTS]
         weight, text = max(weighed)
         return text if weight >= 0 else ""
+
+    def support(self, row: int) -> dict[str, float]:
+        """How much speaks for a "join" and for a "split" of a region; nothing, at 0 and below.
+
+        For either, the tree's nearness to it counts; and for a join, that the region is small, and
+        for a split, that it is large and not round.
+        """
+        clue = {name: float(column[row]) for name, column in self.clues.columns.items()}
+        split = clue["near_halving"] + clue["size"] - clue["odd_roundness"] / 2
+        return {"join": clue["near_join"] - clue["size"], "split": split - _LEAST_SUPPORT}
 
     def doubt(self, frame: int) -> str:
         """Why a frame's result is in doubt, as part of a sentence; "" if it is not."""

@@ -37,7 +37,7 @@ TOOLS = {
 
 
 class ToolsPanel(Panel):
-    """Corrects the result by clicks."""
+    """Corrects the result by clicks. The layout places `clear`, and adds to `last_row`."""
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
@@ -57,7 +57,13 @@ class ToolsPanel(Panel):
             controller.cycle_view,
         )
         self._corrections = row(*self.buttons.values())
-        self.native = column(self._corrections, row(self.undo, self.redo, self.view))
+        self.clear = button(
+            "Clear corrections",
+            "Drop all corrections, strokes and locks. Undo brings them back.",
+            lambda: controller.edit(Session.clear_corrections),
+        )
+        self.last_row = row(self.undo, self.redo, self.view)
+        self.native = column(self._corrections, self.last_row)
 
     def refresh(self) -> None:
         """Appear once there is a result."""
@@ -66,6 +72,7 @@ class ToolsPanel(Panel):
         self._corrections.setVisible(not self.controller.settings.pick)
         for name, control in self.buttons.items():
             control.native.setChecked(TOOLS[name] is self.controller.tools.active)
+        self.clear.enabled = bool(live and live.result.corrections)
         if live:
             self.undo.enabled, self.redo.enabled = live.session.can_undo, live.session.can_redo
             self.view.text = f"View: {live.outputs.view}"

@@ -97,7 +97,12 @@ def read_project(path: Path, taken: Sequence[str] | None = None) -> list[LayerDa
         stem = path.stem.removesuffix("".join(f" {x}" for x in _stains(result)[:1]))
         if any(re.fullmatch(r"channel \d+", stain) for stain in _stains(result)):
             stem = re.sub(r" channel \d+$", "", stem)  # or in that of another
-        layers = _layers(result, _unused_name(stem, taken))
+        return layers_of(result, stem, taken)
+
+
+def layers_of(result: Result, name: str, taken: Sequence[str] | None) -> list[LayerData]:
+    """`read_project` for a result, whose layers are named after `name`."""
+    layers = _layers(result, _unused_name(name, taken))
     return sorted(layers, key=lambda layer: layer[2] != "image")
 
 
@@ -291,7 +296,7 @@ def _stains(result: Result) -> list[str]:
     """The names that the image's file gave to the channels, if they tell them apart."""
     names = result.metadata.get("channel_names")
     names = list(map(str, names)) if isinstance(names, list) else []
-    return names if len(set(names)) == len(names) else []
+    return names if all(names) and len(set(names)) == len(names) else []
 
 
 def _default_record(result: Result, layout: Layout) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from ..base.controls import AMBER, Form, JobBar, Text, button, column, native, r
 from ..state.controller import Controller
 from ..state.dialogs import ask_folder
 from ..state.panel import Panel, reporting
-from .run import JOINT_TABLE, FolderRun, Report
+from .run import JOINT_TABLE, SUMMARY, FolderRun, Report
 
 _RESULTS = "results"  # the folder that is suggested, inside that of the images
 _MOST_LISTED = 3  # failures, and warnings; the tooltip has more
@@ -27,7 +27,10 @@ _FLAGS = {  # by field of BatchOptions
 
 
 class FolderPanel(Panel):
-    """One button, which unfolds where the results go once a folder of images is chosen."""
+    """One button, which unfolds where the results go once a folder of images is chosen.
+
+    The layout places `open_button`, and connects `review_button`.
+    """
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
@@ -54,7 +57,11 @@ class FolderPanel(Panel):
         )
         self.form.hide()
         self.bar, self.summary, self.problems = JobBar(self.job), Text(), Text(AMBER)
-        self.native = column(self.open_button, self.form, self.bar, self.summary, self.problems)
+        self.finished: Path | None = None  # the results of the last run
+        self.review_button = button(
+            "Review the results", "Step through them, the most doubtful first.", lambda: None
+        )
+        self.native = column(self.form, self.bar, self.summary, self.review_button, self.problems)
         self._after_layout = self.scope.timer(50, self._scroll_into_view)
         self.scope.connect(self.job.changed, self.refresh)
         self.scope.connect(self.job.cancelled, self._on_cancelled)
@@ -63,8 +70,9 @@ class FolderPanel(Panel):
         """Appear once the settings have been tried, unless they need clicks in each image."""
         controller = self.controller
         applies = controller.live is not None and not controller.settings.pick
-        self.native.setVisible(applies or self.job.running)
-        self.open_button.visible = self.form.isHidden()
+        self.native.setVisible((applies and not self.form.isHidden()) or self.job.running)
+        self.open_button.visible = applies
+        self.review_button.visible = self.finished is not None
         self.form.setEnabled(not self.job.running)
 
     def choose_images(self, path: str | Path | None = None) -> None:
@@ -117,13 +125,15 @@ class FolderPanel(Panel):
         }
         text = ", ".join(f"{count:,} {what}" for what, count in counts.items() if count) + "."
         if report.segmented or report.already_done:
-            text += f" All their regions are in {Path(results.name, JOINT_TABLE)}."
+            text += f" All their regions are in {Path(results.name, JOINT_TABLE)}"
+            text += f", and the counts in {SUMMARY}."
         advice = f'Tick "{_FLAGS["overwrite"][0]}".'
         failures = [
             line.replace("Add --overwrite to replace it.", advice) for line in report.failures
         ]
         lines = [*failures, *notes, *report.warnings]
         self._say(text, [line.replace(f"{results.parent}{os.sep}", "") for line in lines])
+        self.finished = results if report.segmented or report.already_done else None
 
     def _scroll_into_view(self) -> None:
         area = self.native.parentWidget()
@@ -137,6 +147,7 @@ class FolderPanel(Panel):
 
     def _say(self, summary: str, problems: list[str]) -> None:
         self._after_layout.start()
+        self.finished = None
         self.summary.say(summary)
         self.problems.say(_first(problems, _MOST_LISTED))
         self.problems.setToolTip(

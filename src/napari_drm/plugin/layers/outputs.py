@@ -22,6 +22,7 @@ from .placement import layer_geometry
 from .selection import LayerSelection
 
 VIEWS = ("both", "merged", "fragments", "mean colour")
+STRENGTH_COLOURS = "inferno"
 _OPACITY, _OUTLINE_OPACITY = 0.4, 0.2
 _CROWDED = 0.4  # outlines on a larger share of the pixels hide more than they tell
 _OUTLINE = np.array([[0, 0, 0, 0], [1, 1, 1, 1]], np.float32)
@@ -218,7 +219,7 @@ class Outputs:
         if strengths is None:
             self.remove("boundary strength")
             return
-        look = {"colormap": "inferno", "contrast_limits": (0, 1), "blending": "additive"}
+        look = {"colormap": STRENGTH_COLOURS, "contrast_limits": (0, 1), "blending": "additive"}
         self.put("boundary strength", Image, strengths, rgb=False, **look)
 
     def show_replay(self, labels: np.ndarray | None) -> None:

@@ -26,7 +26,6 @@ class StatusPanel(Panel):
         welcome = _WELCOME if inputs.image is None else ""
         used = [inputs.mask, inputs.fragments, controller.seeds.layer]
         self.summary.say(summary_of(live) if live else welcome)
-        self.summary.setToolTip(f"From {live.result.n_fragments:,} fragments." if live else "")
         self.prompt.say(controller.tools.prompt)
         self.error.say(self._explain(controller.error))
         self.notes.say("\n".join(notes_on(live, used)) if live else "")

@@ -317,6 +317,7 @@ class Controller(Choices):
         live.drawn.connect(self._announce)
         live.stalled.connect(self._announce)
         live.measured.connect(lambda: self.measured.emit())
+        live.measured.connect(self._announce)
         live.failed.connect(self.report)
         live.seeds_restored.connect(partial(self.seeds.restore, live))
         live.replaced.connect(partial(self._on_replaced, image))

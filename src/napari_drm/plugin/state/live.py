@@ -62,6 +62,7 @@ class Live:
         self.work, self.session, self.outputs = work, work.session, work.outputs
         self.result: Result = self.outputs.merged.metadata["drm_result"]
         self.notes = edit_notes(self.session)
+        self.doubts: tuple[str, ...] = ()  # those of the result that was last measured
         self._state = state_of(self.outputs.merged)
         self.stored = self._state.stored
         self._measurer, self._scope = measurer, Scope()
@@ -299,6 +300,7 @@ class Live:
     def _show_table(self, result: Result, table: pd.DataFrame) -> None:
         self._measuring = None
         if result is self.result:
+            self.doubts = table.attrs.get("doubts", ())
             self.table = self.outputs.show_table(table)
             self.measured.emit(self.table)
         else:

@@ -64,14 +64,12 @@ def hidden_changes(settings: Settings, unit: str | None, mask: Any, fragments: A
 def summary_of(live: Live) -> str:
     """What a run has found. Too short to wrap, which would move the slider under the mouse."""
     result, selection = live.result, live.outputs.selection
-    if live.replay is not None:
-        return f"Replay: merge {round(live.replay * result.n_merges):,} of {result.n_merges:,}"
     text = _count(result.n_regions, "object" if result.settings.pick else "region")
     if selection.frame_axes and (frames := selection.labels_shape[0]) > 1:
         text += f" in {_count(frames, 'frame')}"
     if result.n_regions and not result.settings.pick:
         about = "" if result.settings.diameter else "\N{ALMOST EQUAL TO} "
-        unit = selection.unit or ("px" if result.settings.spacing is None else "")
+        unit = selection.unit or ("px" if set(result.settings.spacing or [1]) == {1} else "")
         text += f", diameter {about}{rounded(result.diameter)} {unit}".rstrip()
     if result.corrections:
         text += f", {_count(len(result.corrections), 'edit')}"
@@ -81,7 +79,7 @@ def summary_of(live: Live) -> str:
 
 def notes_on(live: Live, used: Sequence[Any]) -> list[str]:
     """What the user should know. `used` holds the choices of mask, fragments and seeds."""
-    notes, result = list(dict.fromkeys(live.notes)), live.result
+    notes, result = list(dict.fromkeys(live.notes + live.doubts)), live.result
     notes += live.outputs.selection.misplaced(*used)
     if other := other_channels(
         taught_channels(result.settings.preset), live.outputs.selection.stains

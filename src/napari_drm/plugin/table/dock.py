@@ -24,7 +24,7 @@ from qtpy.QtWidgets import (
 from ...core.api.measure import result_layout
 from ...core.arrays.axes import dimensions
 from ...core.measuring.columns import FAMILIES, IDENTITY
-from ..base.controls import CheckList, button, column, row
+from ..base.controls import CheckList, Text, button, column, row
 from ..base.input_guard import guard_input
 from ..base.lifetime import Lifetime
 from ..base.scope import Scope
@@ -34,11 +34,11 @@ from ..layers.channels import Channel
 from ..state.controller import Controller
 from . import measuring
 from .histogram import Histogram
-from .view import Table, find_region, heading
+from .rows import Rows
+from .view import Table, heading
 
 _ROLE = "coloured"  # of the layer that shows a column
-_FLASH_MS = 700
-_HEIGHT = 210  # when it opens: eight rows, and a small screen still has room for the image
+_HEIGHT = 220  # when it opens: eight rows, and a small screen still has room for the image
 _MOST_ROWS_IN_A_LIST = 20
 
 
@@ -54,7 +54,11 @@ class TableDock:
     ) -> None:
         self.controller, self.scope = controller, Scope()
         self._save_on_grid = save_on_grid
-        self.table, self.histogram = Table(self.find), Histogram()
+        self.table, self.histogram = Table(), Histogram()
+        self.title = Text()  # whose table it is: correcting the nuclei of cells changes that
+        self.rows = Rows(controller, self.table, self.scope)
+        self.summary = _tick("Summary", "One row for each frame: the count, medians and doubts.")
+        self._summing: Task | None = None
         self.columns = CheckList(self._families, "What the table holds.")
         self.channels = CheckList(self._channels, "Where the intensities come from.")
         self.renumber = _tick("Number 1..N", "Saved labels, outlines and tables get no gaps.")
@@ -72,20 +76,22 @@ class TableDock:
         guard_input(self.native)
         self._lifetime = Lifetime(self.native, self.scope.close)
         self._dock: Any = None
-        self._alone: Any = None
         self._coloured: Any = None  # the outputs that hold the coloured layer
         self._colouring: Task | None = None
-        self._after_flash = self.scope.timer(_FLASH_MS, self._show_all)
-        for step in (on_closed, self._show_all, self._remove_colours):
+        for step in (on_closed, self._stop_summing, self._remove_colours):
             self.scope.on_close(step)
         self.scope.connect(controller.measured, self._show_table)
         self.scope.connect(controller.changed, self._follow)
         self.columns.changed.connect(self._on_columns)
         self.channels.changed.connect(self._on_channels)
         self.renumber.clicked.connect(self._on_renumber)
+        self.summary.toggled.connect(self._show_table)
+        self.histogram.chosen.connect(self._on_range)
         self.colour.toggled.connect(self._show_column)
+        self.table.chosen.connect(self._on_rows)
         self.column.currentIndexChanged.connect(self._show_column)
         self.show_choices()
+        self._follow()
         self._show_table()
 
     def bring_up(self) -> None:
@@ -121,26 +127,18 @@ class TableDock:
             f"Save the labels on the grid of {other.layer.name!r}." if other else ""
         )
 
-    def find(self, values: dict[str, Any]) -> None:
-        """Go to the region of a row, and show it alone for a moment."""
-        live = self.controller.live
-        if live and live.table is not None:
-            find_region(self.controller.viewer, live.outputs, values)
-            if not live.outputs.merged.show_selected_label:
-                self._show_all()
-                self._alone, live.outputs.merged.show_selected_label = live.outputs.merged, True
-                self._after_flash.start()
-
     def _arrange(self) -> QWidget:
         lists = _drop_down("Columns", self.columns), _drop_down("Channels", self.channels)
-        choices: Any = column(*lists, self.renumber, self.export_button, self.on_grid)
+        choices: Any = column(*lists, self.renumber, self.summary, self.export_button, self.on_grid)
         choices.layout().addStretch()
-        picture: Any = column(row(self.column, self.colour), self.histogram)
+        picture: Any = column(
+            row(self.column, self.colour, self.rows.remove_button), self.histogram
+        )
         picture.layout().setStretch(1, 1)
         parts = QSplitter()
-        parts.addWidget(self.table)
+        parts.addWidget(column(self.title, self.table))
         parts.addWidget(picture)
-        parts.setSizes([600, 250])
+        parts.setSizes([550, 330])
         parts.setChildrenCollapsible(False)
         whole = QWidget()
         layout = QHBoxLayout(whole)
@@ -192,24 +190,56 @@ class TableDock:
         """Grey out what belongs to labels that have changed since."""
         live = self.controller.live
         self.native.setEnabled(live is not None)
+        self.title.say(live.outputs.merged.name if live else "")
         self.renumber.setChecked(bool(live and live.stored.get("renumber")))
         if self._coloured is not None and _ROLE not in self._coloured.layers:
             self.colour.setChecked(False)  # the user has deleted the layer
         if live and live.table is None and self.table.isEnabled():
+            self.table.clearSelection()
             self.table.setEnabled(False)
             self._stop_colouring()
             if self._coloured is not None and _ROLE in self._coloured.layers:
                 self._coloured.layers[_ROLE].visible = False
 
-    def _show_table(self) -> None:
+    def _on_rows(self) -> None:
+        self.histogram.bars.span = None
+        self.histogram.bars.update()
+
+    def _on_range(self, low: float, high: float) -> None:
+        self.summary.setChecked(False)
+        if self.table.isEnabled():
+            self.table.select_between(self.column.currentData(), low, high)
+            self.table.setFocus()
+
+    def _show_summary(self, summary: pd.DataFrame) -> None:
+        if live := self.controller.live:
+            summary = measuring.summary_for_export(live, summary)
+            self.table.load(summary, {name: name.replace("_", " ") for name in summary})
+            self.table.setEnabled(True)
+
+    def _stop_summing(self) -> None:
+        if self._summing is not None:
+            self._summing.cancel()
+
+    def _show_table(self, *_: Any) -> None:
         live, table, headings = self.controller.live, pd.DataFrame(), {}
         if live and live.table is not None:
             table, selection = live.table, live.outputs.selection
-            unit = selection.unit or ("units" if live.result.settings.spacing else "")
+            unit = selection.unit or (
+                "units" if set(live.result.settings.spacing or [1]) != {1} else ""
+            )
             about = table.attrs["channels"], unit, len(selection.space)
             headings = {c: heading(c, *about) for c in measuring.shown_columns(live, table)}
-        self.table.load(table, headings)
-        self.table.setEnabled(True)
+        self._stop_summing()
+        if live and live.table is not None and self.summary.isChecked():
+            result = live.result
+            self._summing = Task(
+                lambda _: result.summary(), self._show_summary, self.controller.report
+            )
+        else:
+            self.table.load(table, headings)
+            self.table.setEnabled(True)
+            self.rows.go_on()
         numbers = {name: text for name, text in headings.items() if name not in IDENTITY}
         before = self.column.currentText()
         if list(numbers.values()) != [self.column.itemText(k) for k in range(self.column.count())]:
@@ -263,10 +293,6 @@ class TableDock:
         if outputs is not None:
             with suppress(RuntimeError):  # the window is closing
                 outputs.remove(_ROLE)
-
-    def _show_all(self) -> None:
-        if self._alone is not None:
-            self._alone.show_selected_label, self._alone = False, None
 
 
 def _tick(text: str, tooltip: str) -> QCheckBox:

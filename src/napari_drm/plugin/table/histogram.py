@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from qtpy.QtCore import QRectF, Qt
+from qtpy.QtCore import QRectF, Qt, Signal
 from qtpy.QtGui import QColor, QPainter
 from qtpy.QtWidgets import QLabel, QVBoxLayout, QWidget
 
@@ -12,15 +12,20 @@ from ..layers.colouring import COLOURS, Scale
 
 _MOST_BARS = 40
 _FEWEST_BARS = 8
+_SELECTED = QColor(255, 230, 0, 90)
 _KEY_HEIGHT = 6  # of the strip of colours under the bars, in pixels
 
 
 class Histogram(QWidget):
     """The distribution of one column, with the ends of its range below it."""
 
+    chosen = Signal(float, float)  # a range of values was dragged over
+
     def __init__(self) -> None:
         super().__init__()
         self.bars = _Bars()
+        self.bars.dragged.connect(self._on_drag)
+        self._values = np.empty(0)
         self.low, self.middle, self.high = QLabel(), QLabel(), QLabel()
         self.middle.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.high.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
@@ -32,7 +37,8 @@ class Histogram(QWidget):
 
     def show_values(self, values: np.ndarray) -> None:
         """Count the finite values. Outliers go into the first and the last bar."""
-        values = values[np.isfinite(values)]
+        values = self._values = values[np.isfinite(values)]
+        self.bars.span = None
         texts = ["", "no values", ""]
         self.bars.counts = np.zeros(0, int)
         if len(values):
@@ -47,9 +53,16 @@ class Histogram(QWidget):
         for label, text in zip((self.low, self.middle, self.high), texts, strict=True):
             label.setText(text)
         self.bars.setToolTip(
-            f"{len(values):,} regions; the highest bar holds {self.bars.counts.max(initial=0):,}."
+            f"{len(values):,} regions; the highest bar holds {self.bars.counts.max(initial=0):,}.\n"
+            "Drag over bars to select their rows."
         )
         self.bars.update()
+
+    def _on_drag(self, first: int, last: int) -> None:
+        steps = Scale.of(self._values).steps(self._values, len(self.bars.counts))
+        inside = self._values[(steps >= first) & (steps <= last)]
+        self.chosen.emit(inside.min(initial=np.inf), inside.max(initial=-np.inf))
+        self.bars.span = first, last
 
 
 def number_text(value: float, digits: int) -> str:
@@ -58,10 +71,32 @@ def number_text(value: float, digits: int) -> str:
 
 
 class _Bars(QWidget):
+    dragged = Signal(int, int)  # the first and the last bar
+
     def __init__(self) -> None:
         super().__init__()
         self.counts = np.zeros(0, int)
+        self.span: tuple[int, int] | None = None  # the bars that are selected
+        self._pressed = 0
         self.setMinimumSize(180, 50)
+
+    def mousePressEvent(self, event: Any) -> None:
+        self._pressed = self._bar_at(event)
+        self.mouseMoveEvent(event)
+
+    def mouseMoveEvent(self, event: Any) -> None:
+        first, last = sorted([self._pressed, self._bar_at(event)])
+        self.span = (first, last) if len(self.counts) else None
+        self.update()
+
+    def mouseReleaseEvent(self, event: Any) -> None:
+        self.mouseMoveEvent(event)
+        if self.span is not None:
+            self.dragged.emit(*self.span)
+
+    def _bar_at(self, event: Any) -> int:
+        bars = len(self.counts)
+        return int(np.clip(event.pos().x() / self.width() * bars, 0, max(bars - 1, 0)))
 
     def paintEvent(self, event: Any) -> None:
         painter, bars = QPainter(self), len(self.counts)
@@ -74,4 +109,7 @@ class _Bars(QWidget):
                 painter.setBrush(colour)
                 painter.setPen(QColor("gray"))  # the darkest and lightest bars show in any theme
                 painter.drawRect(QRectF(bar * width, room - height, width, height))
+        if self.span is not None:
+            first, last = self.span
+            painter.fillRect(QRectF(first * width, 0, (last - first + 1) * width, room), _SELECTED)
         painter.end()

@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...core.api.measure import measure_result, result_layout
 from ...core.api.result import Result
+from ...core.api.reviewing import doubts
 from ...core.measuring.columns import FAMILIES, IDENTITY, parts_of, with_channel_names
 from ...core.measuring.numbering import Export
 from ...core.measuring.regrid import carried
@@ -32,7 +33,7 @@ from ..layers.inspect import named_time_axis
 from ..layers.record import state_of
 from ..state.live import Live
 
-SHOWN_AT_FIRST = ("size", "centroid", "mean", "std")
+SHOWN_AT_FIRST = ("size", "centroid", "mean", "std", "circularity", "sphericity")
 # Quick, and always in the layer's features. The box is how a row finds its region.
 _ALWAYS = ("size", "n_pixels", "n_fragments", "centroid", "bbox", "mean", "std")
 
@@ -104,6 +105,8 @@ def measurer(live: Live) -> Callable[[Result, Progress], pd.DataFrame]:
 
         try:
             table = measure_result(result, scans, columns, names=regions, check=check)
+            check()
+            table.attrs["doubts"] = doubts(result)
         except _Outdated:
             return pd.DataFrame()  # it is never shown
         table.attrs["channels"] = names
@@ -126,6 +129,13 @@ def table_for_export(live: Live) -> pd.DataFrame:
     table = with_channel_names(table[shown_columns(live, table)], table.attrs["channels"])
     table = with_units(table, _table_geometry(live))
     return _numbered(live, Export(live.result.labels, table=table)).table
+
+
+def summary_for_export(live: Live, summary: pd.DataFrame) -> pd.DataFrame:
+    """`Result.summary`, with frames counted as the image does, and with units."""
+    if "frame" in summary:
+        summary = summary.assign(frame=summary["frame"] + live.outputs.selection.first_frame)
+    return with_units(summary.assign(size=0), _table_geometry(live)).drop(columns="size")
 
 
 def _table_geometry(live: Live) -> Geometry:

@@ -5,7 +5,7 @@ from typing import Any
 
 from ...io.registry import LABEL_EXTENSIONS
 from ...io.tables import write_table
-from ..base.controls import JobBar, button, column
+from ..base.controls import JobBar, button
 from ..base.scope import Scope
 from ..files.writers import refuse_input_image
 from ..layers.channels import Channel
@@ -19,7 +19,7 @@ _EVENTS = ("data", "scale", "translate", "rotate", "shear", "affine")  # they ch
 
 
 class TablePanel(Panel):
-    """The measurements of the chosen image, which get a dock of their own."""
+    """The measurements of the chosen image, in their own dock. The layout places the button."""
 
     def __init__(self, controller: Controller) -> None:
         super().__init__(controller)
@@ -31,7 +31,7 @@ class TablePanel(Panel):
             "A table and a histogram of each region's size, shape and intensity.",
             self.open,
         )
-        self.native = column(self.open_button, JobBar(self.job))
+        self.native = JobBar(self.job)
         self._measured: tuple[Any, list[Channel], Any] = (None, [], None)
         self._names: dict[str, str] = {}
         self._watching = Scope()
@@ -40,7 +40,7 @@ class TablePanel(Panel):
     def refresh(self) -> None:
         """Appear once there is a result."""
         live = self.controller.live
-        self.native.setVisible(live is not None)
+        self.open_button.visible = live is not None
         names = measuring.region_names(live) if live else {}
         if live is not self._measured[0]:
             self.follow_inputs()
@@ -81,8 +81,9 @@ class TablePanel(Panel):
     def export(self, path: str | Path | None = None) -> None:
         """Write the table as it is shown. Asks for a file unless it is given one."""
         live, kinds = self.controller.live, {"Table": [".csv", ".tsv"]}
-        if live and (path := path or ask_save(self, "Export table", "table", kinds)):
-            live.when_settled(lambda: self._export(live, path), writes=True)
+        name = "summary" if self.dock is not None and self.dock.summary.isChecked() else "table"
+        if live and (path := path or ask_save(self, f"Export {name}", name, kinds)):
+            live.when_settled(lambda: self._export(live, path, name == "summary"), writes=True)
 
     @reporting
     def save_on_grid(self, channel: Channel, path: str | Path | None = None) -> None:
@@ -101,8 +102,11 @@ class TablePanel(Panel):
             self.job.start(write, lambda _: self.controller.tell(done))
 
     @reporting
-    def _export(self, live: Any, path: str | Path) -> None:
-        table = measuring.table_for_export(live)
+    def _export(self, live: Any, path: str | Path, summary: bool) -> None:
+        if summary:
+            table = measuring.summary_for_export(live, live.result.summary())
+        else:
+            table = measuring.table_for_export(live)
         write_table(path, table, overwrite=True)
         self.controller.tell(f"Wrote {len(table):,} rows to {path}.")
 

@@ -1,21 +1,29 @@
 """The table of measurements. It reads from arrays, so its size does not matter."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt
+from qtpy.QtCore import (
+    QAbstractTableModel,
+    QItemSelection,
+    QItemSelectionModel,
+    QModelIndex,
+    Qt,
+    Signal,
+)
+from qtpy.QtGui import QKeySequence
 from qtpy.QtWidgets import QAbstractItemView, QTableView
 
 from ...core.measuring.columns import FAMILIES, parts_of, unit_of
-from ..layers.inspect import camera_of, canvas_size
-from ..layers.outputs import Outputs
 from .histogram import number_text
 
 _ROOT = QModelIndex()
 _DIGITS = 5  # on screen; files hold them all
-_CONTEXT = 6  # the view spans at most this many diameters of a region that was found
+_MOVES = [
+    getattr(Qt.Key, f"Key_{name}") for name in ("Up", "Down", "PageUp", "PageDown", "Home", "End")
+]
 
 
 def heading(column: str, channels: Sequence[str], unit: str, space_axes: int) -> str:
@@ -85,23 +93,41 @@ class _Model(QAbstractTableModel):
 
 
 class Table(QTableView):
-    """Some columns of a table. A click on a row calls `on_row` with all of its values."""
+    """Some columns of a table. Rows can be selected, and Delete asks for them to be removed."""
 
-    def __init__(self, on_row: Callable[[dict[str, Any]], None]) -> None:
+    chosen = Signal()  # the selection has changed
+    deleted = Signal()
+
+    def __init__(self) -> None:
         super().__init__()
-        self._rows, self._on_row, self._table = _Model(self), on_row, pd.DataFrame()
+        self._rows, self._table = _Model(self), pd.DataFrame()
         self.setModel(self._rows)
-        self.setToolTip("Click a heading to sort, and a row to find its region.")
+        self.setToolTip(
+            "Click a heading to sort, and a row to find its region.\n"
+            "Shift and Ctrl select more rows; Delete removes their regions."
+        )
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
-        self.setSelectionMode(QAbstractItemView.SelectionMode.SingleSelection)
-        self.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # the tools' keys keep going to the canvas
+        self.setSelectionMode(QAbstractItemView.SelectionMode.ExtendedSelection)
         self.setSortingEnabled(True)
         self.sortByColumn(0, Qt.SortOrder.AscendingOrder)
         rows: Any = self.verticalHeader()
         rows.hide()
         rows.setDefaultSectionSize(self.fontMetrics().height() + 6)
-        self.clicked.connect(self._choose)
-        self.activated.connect(self._choose)
+        self._selection = cast(QItemSelectionModel, self.selectionModel())
+        self._selection.selectionChanged.connect(self.chosen)
+        self._rows.modelReset.connect(self.chosen)
+
+    @property
+    def places(self) -> np.ndarray:
+        """The selected rows, counted from the top as they are sorted."""
+        parts: Any = self._selection.selection()
+        ranges = [np.arange(part.top(), part.bottom() + 1) for part in parts]
+        return np.unique(np.concatenate([np.empty(0, int), *ranges]))
+
+    @property
+    def selected(self) -> pd.DataFrame:
+        """All the values of the selected rows."""
+        return self._table.iloc[self._rows.order[self.places]]
 
     def load(self, table: pd.DataFrame, headings: dict[str, str]) -> None:
         """Show the columns that have a heading, sorted by the same one as before."""
@@ -115,35 +141,23 @@ class Table(QTableView):
                 width = self.fontMetrics().horizontalAdvance(text) + 30
                 self.setColumnWidth(column, max(width, 64))
 
-    def _choose(self, index: QModelIndex) -> None:
-        row = self._rows.order[index.row()]
-        self._on_row({name: self._table[name].iloc[row] for name in self._table})
+    def select_between(self, name: str, low: float, high: float) -> None:
+        """Sort by a column, and select the rows whose value is from `low` to `high`."""
+        column = self._rows.names.index(name)
+        self.sortByColumn(column, Qt.SortOrder.AscendingOrder)
+        values = self._rows.columns[column][self._rows.order]
+        if len(inside := np.flatnonzero((values >= low) & (values <= high))):
+            first = self._rows.index(int(inside[0]), 0)
+            last = self._rows.index(int(inside[-1]), len(self._rows.names) - 1)
+            flag = QItemSelectionModel.SelectionFlag.ClearAndSelect
+            self._selection.select(QItemSelection(first, last), flag)
+            self.scrollTo(first)
 
-
-def find_region(viewer: Any, outputs: Outputs, row: dict[str, Any]) -> None:
-    """Bring the region of a row to the middle of the canvas, and select its label."""
-    selection, layer, label = outputs.selection, outputs.merged, int(row["label"])
-    axes = "zyx"[-len(selection.space) :]
-    box = [slice(int(row[f"bbox_min_{a}"]), int(row[f"bbox_max_{a}"])) for a in axes]
-    if "frame" in row:
-        frame = int(row["frame"]) - selection.first_frame
-        box.insert(0, slice(frame, frame + 1))
-    inside = layer.metadata["drm_result"].labels[tuple(box)] == label
-    if not inside.any():
-        return
-    # The centroid of a bent region can lie outside it, so go to its fullest plane.
-    middle = np.array([(part.start + part.stop - 1) / 2 for part in box])
-    for axis in range(inside.ndim - 2):
-        others = tuple(a for a in range(inside.ndim) if a != axis)
-        middle[axis] = box[axis].start + inside.sum(axis=others).argmax()
-    corners = [[part.start for part in box], [part.stop for part in box]]
-    points = selection.points_to(np.array([middle, *corners]))
-    centre, low, high = (np.array(layer.data_to_world(point)) for point in points)
-
-    offset, camera = viewer.dims.ndim - layer.ndim, camera_of(viewer)
-    viewer.dims.set_point(range(offset, viewer.dims.ndim), centre.tolist())
-    camera.center = tuple(viewer.dims.point[axis] for axis in viewer.dims.displayed)
-    diameter = np.linalg.norm((high - low)[-len(axes) :])
-    fitting = min(canvas_size(viewer)) / diameter
-    camera.zoom = float(np.clip(camera.zoom, fitting / _CONTEXT, fitting))
-    layer.selected_label = label
+    def keyPressEvent(self, event: Any) -> None:
+        if event.key() in (Qt.Key.Key_Delete, Qt.Key.Key_Backspace):
+            self.deleted.emit()
+        elif event.key() in _MOVES or event.matches(QKeySequence.StandardKey.SelectAll):
+            super().keyPressEvent(event)
+            event.accept()
+        else:
+            event.ignore()  # the tools' keys go on to napari
