@@ -1,20 +1,30 @@
 """Dice after each click of a simulated user, who corrects each method's own mistakes."""
 
+import time
 from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
-from clicking import FURTHER, MAIN, Target, User, cases_of
+from clicking import FURTHER, MAIN, UNSEEN, Target, User, cases_of
 from datasets import Case
 from harness import Bench, Part, Row, Table, run
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import splu
+from scoring import dice
 from skimage.measure import block_reduce
 from skimage.segmentation import watershed
 
 CLICKS = (1, 2, 3, 5, 7, 10)
 COLUMNS = ("1 click", *map(str, CLICKS[1:]), "Untouched half: 1, 5, 10")
 PICKING = Table("Picking", ("Structure", "Method", *COLUMNS, "Setting"))
+FIRST = Table(
+    "First click", ("Structure", "First reading", "Best of three", "5 clicks", "10", "Seconds")
+)
+PEAK = Table(
+    "Hottest voxel",
+    ("Case", "mL from it", "From the middle", "In truth", "Dice from it", "From the middle"),
+)
+FIRST_SETS = UNSEEN | {name: target for name, target in MAIN.items() if "ultrasound" in name}
 OURS, CARELESS = "`pick`", "`pick`, careless clicks"
 TRIALS = 2  # for each structure, a peer gets the setting that does best on so many cases
 WALKER_NODES = 25_000  # larger images are binned, so that the walk can be solved exactly
@@ -136,9 +146,52 @@ def _rows(targets: dict[str, Target], bench: Bench, name: str) -> Iterator[Row]:
         yield _row("**Mean**", method, np.mean(means, axis=0), "")
 
 
-def _part(targets: dict[str, Target]) -> Part:
+def _first_click(case: Case) -> list[float]:
+    """The figures of one case; the seconds are the CPU time of drawing all of its readings."""
+    result, clicks = run(case, pick=True), []
+
+    def outline(points: np.ndarray, ids: np.ndarray) -> np.ndarray:
+        clicks.append(points[0])
+        return result.remerge(seeds=points, seed_ids=ids).labels == 1
+
+    curve, start = list(User().clicks(case, outline, 10)), time.process_time()
+    masks = result.candidates(clicks[0])
+    seconds, overlaps = time.process_time() - start, [dice(mask, case.truth) for mask in masks]
+    return [overlaps[0], max(overlaps), curve[4], curve[9], seconds]
+
+
+def _first_click_rows(bench: Bench, name: str) -> Iterator[Row]:
+    means = []
+    for structure, target in FIRST_SETS.items():
+        cases = cases_of(bench.data, target, bench.split, bench.limit)
+        means.append(np.mean([_first_click(case) for case in cases], axis=0))
+        yield FIRST, (f"{structure} ({len(cases)})", *means[-1].tolist())
+    yield FIRST, ("**Mean**", *np.mean(means, axis=0).tolist())
+
+
+def _hottest_voxel_rows(bench: Bench, name: str) -> Iterator[Row]:
+    """A script's natural seed in a PET scan, against a click in the middle."""
+    for case in cases_of(bench.data, MAIN["Sarcoma, PET"], bench.split, bench.limit):
+        result, depth = (
+            run(case, pick=True),
+            ndimage.distance_transform_edt(case.truth, case.spacing),
+        )
+        points = (np.unravel_index(v.argmax(), v.shape) for v in (case.image * case.truth, depth))
+        masks = [result.remerge(seeds=[point]).labels == 1 for point in points]
+        volumes = (
+            round(mask.sum() * np.prod(case.spacing) / 1000) for mask in (*masks, case.truth)
+        )
+        yield PEAK, (case.name, *volumes, *(dice(mask, case.truth) for mask in masks))
+
+
+def _part(targets: dict[str, Target], rows: Callable | None = None) -> Part:
     folders = {target.folder.partition("/")[0] for target in targets.values()}
-    return Part(partial(_rows, targets), tuple(sorted(folders)))
+    return Part(rows or partial(_rows, targets), tuple(sorted(folders)))
 
 
-PARTS = {"picking": _part(MAIN), "picking_further": _part(FURTHER)}
+PARTS = {
+    "picking": _part(MAIN),
+    "picking_further": _part(FURTHER),
+    "first_click": _part(FIRST_SETS, _first_click_rows),
+    "hottest_voxel": Part(_hottest_voxel_rows, ("sarcoma_ct_mr_pet",)),
+}

@@ -31,6 +31,13 @@ MAIN = {
     "Sarcoma, PET": Target("sarcoma_ct_mr_pet/PET"),
     "Sarcoma, T1 MRI": Target("sarcoma_ct_mr_pet/MR_T1"),
 }
+# Single images of one object each, with no window. Nothing is fitted to these sets.
+UNSEEN = {
+    "Liver, CT from air to bone": Target("pick_ct_liver"),
+    "Spleen, CT": Target("pick_ct_spleen"),
+    "Kidney tumour, CT": Target("pick_ct_kidney_tumour"),
+    "White blood cell": Target("pick_white_cells"),
+}
 FURTHER = {
     "Right ventricle, MRI": Target("mri_heart_acdc", (1,)),
     "Sarcoma, CT": Target("sarcoma_ct_mr_pet/_CT", None, SOFT_TISSUE),

@@ -99,7 +99,7 @@ def read_picks(hierarchy: Hierarchy, labels: np.ndarray, seeds: Seeds, settings:
         if label and (shape := Shape.of(whole, labels[frame] == label)).size:
             own = (places[:, 0] == frame) & (seeds.ids == label)
             click = middle(group_strokes(places[own, 1:], seeds.ids[own])[0].points)
-            searches = np.array([[*click, np.inf]])
+            searches = np.array([[*click, np.inf, 0]])
             objects.append(PickedObject(frame, label, shape, settings.strength, searches))
     depths = np.ones(len(seeds))
     return Picks(seeds.pixels, seeds.ids, depths, tuple(objects), limits_of(settings))

@@ -263,7 +263,7 @@ def test_the_script_of_a_reopened_result_says_that_its_labels_may_differ():
         ("nuclei_plane", ("splits", "carvings"), "pixel", 10**9),
         ("pick_plane", ("picks", "objects"), "start", [0, -1, 0]),
         ("pick_plane", ("picks", "objects"), "label", 77),
-        ("pick_plane", ("picks", "objects"), "searches", [[0, 900, 0, 1]]),
+        ("pick_plane", ("picks", "objects"), "searches", [[0, 900, 0, 1, 0]]),
     ],
 )
 def test_damaged_edits_are_refused(name, part, field, value):

@@ -88,6 +88,15 @@ def test_the_real_mouse_and_keys(make_napari_viewer, settle):
         settle(widget)
 
     click(LARGE[1:])
+    first = widget.live.outputs.merged.data.copy()
+    QTest.keyClick(canvas, Qt.Key.Key_R)
+    settle(widget)
+    second = widget.live.result.candidates(widget.live.result.seeds[0])[1]
+    assert np.array_equal(widget.live.outputs.merged.data, second)
+    assert "no. 2" in widget.panels.pick.reading.text
+    widget.undo()
+    settle(widget)
+    assert np.array_equal(widget.live.outputs.merged.data, first)
     click((22, 29), Qt.KeyboardModifier.ShiftModifier)
     QTest.keyClick(canvas, Qt.Key.Key_N)
     click(SMALL[1:])

@@ -118,7 +118,8 @@ def _picked(values: Values, hierarchy: Hierarchy) -> PickedObject:
     require_integer("The label of a stored object", values["label"], 1, MAX_LABEL)
     require_number("The strength of a stored object", values["strength"], 0, 1)
     _require(
-        searches.shape == (len(searches), 4)
+        searches.shape == (len(searches), 5)
+        and (searches[:, 4] < hierarchy.fragments.size).all()
         and (searches >= 0).all()
         and (searches[:, :3] < hierarchy.fragments.shape[1:]).all(),
         "picked objects",

@@ -13,6 +13,7 @@ from .shape import Shape
 # Log odds per unit of each clue, from benchmarks/fit_picking.py.
 WEIGHTS = {"bias": -3.6, "outlines": 1.6, "alike": 1.4, "reachable": 2.3, "tree": 1.3}
 
+INSISTENCE = 6.0  # the log odds that the outlines of a further reading add
 CLOSE_SCORE = 1.5  # outlines that score within this of the best all get room on the grid
 MARGIN = 0.25  # the room around them, as a share of their extent; more room means coarser cells
 AGREEMENT_POWER = 4  # the higher, the more closely a region must match the outlines to count
@@ -20,8 +21,11 @@ TREE_SUPPORT = 0.02  # with less support than this, the tree's regions get no ro
 SPREAD, SURROUND, PATCH = 0.6, 0.5, 0.12  # lengths, in radii of the object
 
 
-def guess(scaled: ScaledFrame, click: np.ndarray, outlines: Outlines) -> Shape:
-    """The outlines give the size and rough form; the tree and the values add what they miss."""
+def guess(scaled: ScaledFrame, click: np.ndarray, outlines: Outlines, further: bool) -> Shape:
+    """The outlines give the size and rough form; the tree and the values add what they miss.
+
+    A ``further`` reading keeps closer to its outlines, as the other clues speak for the first.
+    """
     low, high = outlines.extent(scaled, CLOSE_SCORE)
     margin = MARGIN * (high - low) + 2
     low, high = np.minimum(low, click) - margin, np.maximum(high, click) + margin
@@ -53,4 +57,5 @@ def guess(scaled: ScaledFrame, click: np.ndarray, outlines: Outlines) -> Shape:
         "tree": grid.smooth(in_tree[ancestors.ranks_on(grid)], clues.DENOISE * grid.cell),
     }
     odds = clues.weigh(WEIGHTS, found, grid)
+    odds += further * INSISTENCE * (grid.smooth(inside, grid.cell) - 0.5)
     return draw(grid, np.tanh(odds / 2), click, mix, 0.0, grows=True)

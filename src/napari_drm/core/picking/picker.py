@@ -4,18 +4,17 @@ import hashlib
 import threading
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from ..arrays.axes import Box, corners
 from ..pipeline.hierarchy import Hierarchy
-from .picks import MOST_READINGS, NO_LIMITS, Choices, Limits, Picks, Way
+from .picks import NO_LIMITS, Choices, Limits, Picks, Way
 from .rays import rays_in
 from .recent import Recent
 from .reopened import resume, stored_objects
-from .state import PickState, Search, readings
+from .state import PickState, lone_readings
 from .strength import levels, limit_at, paint
 from .strokes import Stroke, group_strokes
 from .windows import Windows
@@ -51,7 +50,7 @@ class Picker:
         frame, *click = map(int, np.unravel_index(pixel, shape))
         with self._lock:
             scaled = self._windows.scaled(frame, self._windows.usual)
-            for found in islice(readings(scaled, Search(np.array(click), np.inf)), MOST_READINGS):
+            for found in lone_readings(scaled, np.array(click)):
                 masks.append(np.zeros(shape, bool))
                 masks[-1][frame][found.box] = found.mask
         return masks

@@ -52,7 +52,7 @@ class PickedObject(NamedTuple):
     label: int
     shape: Shape
     strength: float  # at which it has this shape
-    searches: np.ndarray  # (n, 4): the click that began each piece, and the largest size sought
+    searches: np.ndarray  # (n, 5): each piece's click, the largest size sought, and its rank
     way: Way | None = None  # None for the first reading in the project's window
 
 

@@ -54,7 +54,9 @@ def stored_objects(frame: int, state: PickState) -> list[PickedObject]:
             label,
             picked.shape,
             picked.strength,
-            np.array([[*s.click, s.largest] for s in picked.pieces], np.float64).reshape(-1, 4),
+            np.array([[*s.click, s.largest, s.rank] for s in picked.pieces], np.float64).reshape(
+                -1, 5
+            ),
             picked.way,
         )
         for label, picked in state.objects.items()
@@ -62,7 +64,9 @@ def stored_objects(frame: int, state: PickState) -> list[PickedObject]:
 
 
 def _picked(item: PickedObject) -> Picked:
-    searches = (Search(row[:3].astype(np.int64), float(row[3])) for row in item.searches)
+    searches = (
+        Search(row[:3].astype(np.int64), float(row[3]), int(row[4])) for row in item.searches
+    )
     return Picked(item.shape, tuple(searches), item.strength, item.way or Way())
 
 

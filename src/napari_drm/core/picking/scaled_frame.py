@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays.intensity import estimate_scaling, sample_pixels
+from ..arrays.intensity import estimate_scaling, sample_pixels, sample_positions
 from ..pipeline.hierarchy import Hierarchy
 from .picks import Window
 
@@ -55,6 +55,17 @@ class ScaledFrame:
     @property
     def ndim(self) -> int:
         return 2 if self.shape[0] == 1 else 3
+
+    @cached_property
+    def longest(self) -> float:
+        """The length of the frame's longest side."""
+        return float((self.shape * self.spacing).max())
+
+    @cached_property
+    def usual(self) -> np.ndarray:
+        """The median of each channel."""
+        sample = sample_positions(self.channels[0].size)
+        return np.array([np.median(channel.take(sample)) for channel in self.channels])
 
     def radius(self, pixels: float) -> float:
         """The radius of a disc, or of a ball, of that many pixels; at least 1."""

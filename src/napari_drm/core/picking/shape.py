@@ -70,6 +70,11 @@ class Shape:
         mask[part] = values
         return mask
 
+    def dice(self, other: "Shape") -> float:
+        """From 0 to 1: how much two shapes overlap."""
+        part, values = other.overlap(self.box)
+        return 2 * np.count_nonzero(self.mask[part] & values) / (self.size + other.size)
+
     def __or__(self, other: "Shape") -> "Shape":
         if not self.size or not other.size:
             return self if self.size else other

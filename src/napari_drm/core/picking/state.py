@@ -13,17 +13,20 @@ from .amend import NearbySeeds, amend
 from .ancestors import Ancestors
 from .grid import CellGrid
 from .guess import guess
-from .outlines import SMALLEST, Outlines, find_outlines
-from .picks import NEUTRAL, Way, Window
+from .outlines import Outlines, find_outlines
+from .picks import MOST_READINGS, NEUTRAL, Way, Window
 from .scaled_frame import ScaledFrame
 from .shape import NOTHING, Shape
 from .strokes import Stroke, middle, thinned
 from .tidying import without_pinholes, without_specks
+from .tracing import SMALLEST
 
 CLICKS_PER_STROKE = 6  # a stroke acts as up to so many clicks; what is still wrong is painted
 MARKS_PER_STROKE, MOST_MARKS = 8, 48  # the seeds that serve as clues; all of them hold
 PLAIN_CUT = 0.5  # the strength at which a preset with a background gives its objects
 FAR = 1.5  # a click this many radii from its object starts a piece of its own
+MOST_TRIES = 5  # of outlines, to find readings that differ once they are drawn
+SAME_READING = 0.92  # the Dice overlap above which they do not
 GAP = 3.0  # so may a nearer one, if the values between differ by this many deviations
 
 
@@ -33,10 +36,13 @@ class Search:
 
     click: np.ndarray
     largest: float
+    rank: int = 0  # of the outlines that the piece was made from
     _found: Outlines | None = None
 
     def outlines(self, scaled: ScaledFrame) -> Outlines:
-        self._found = self._found or find_outlines(scaled, self.click, self.largest)
+        if self._found is None:
+            found = find_outlines(scaled, self.click, self.largest)
+            *_, self._found = islice(found, self.rank + 1)
         return self._found
 
 
@@ -115,7 +121,7 @@ class _Editor:
         self.shape = self._without_others(self.shape)
         self.exclude(self.foreign)
         self.shape |= self.before.shape
-        return max(depths)
+        return max(depths, default=1.0)
 
     def exclude(self, points: np.ndarray) -> float:
         """Take the points away with what belongs to them; returns the size of the largest step."""
@@ -178,11 +184,11 @@ class _Editor:
 
     def _new_piece(self, click: np.ndarray, largest: float, reading: int = 0) -> Picked:
         """The piece of that reading, or of the last if there are fewer."""
-        search, marks = Search(click, largest), self._marks(click)
+        marks = self._marks(click)
         open_to = ~self.shape.holds(marks.points)
-        found = readings(self.scaled, search, NearbySeeds(*(part[open_to] for part in marks)))
-        *_, shape = islice(found, reading + 1)
-        return Picked(shape, () if _on_foreground(self.scaled, click) else (search,))
+        near = NearbySeeds(*(part[open_to] for part in marks))
+        *_, piece = islice(readings(self.scaled, click, largest, near), reading + 1)
+        return piece
 
     def _add_apart(self, click: np.ndarray, across: np.ndarray, depth: float) -> bool:
         """Add the object under the click as a whole, if it is a thing of its own."""
@@ -199,17 +205,31 @@ class _Editor:
 
 
 def readings(
-    scaled: ScaledFrame, search: Search, marks: NearbySeeds | None = None
-) -> Iterator[Shape]:
-    """The objects that a first click may mean, the likeliest first."""
-    click = search.click
+    scaled: ScaledFrame, click: np.ndarray, largest: float, marks: NearbySeeds | None = None
+) -> Iterator[Picked]:
+    """The objects that a first click may mean, the likeliest first; at least one."""
+    shapes = []
     if _on_foreground(scaled, click):
-        yield Ancestors.of(scaled, click).shape_at(PLAIN_CUT)
-        return
-    outlines = search.outlines(scaled)
-    if marks is not None:
-        outlines = outlines.given(scaled, marks.points, marks.inside, 1.0)
-    yield guess(scaled, click, outlines) | Shape.of_points(click[None])
+        shapes.append(Ancestors.of(scaled, click).shape_at(PLAIN_CUT))
+        yield Picked(shapes[0])
+    for rank, outlines in enumerate(islice(find_outlines(scaled, click, largest), MOST_TRIES)):
+        search = Search(click, largest, rank, outlines)
+        if marks is not None:
+            outlines = outlines.given(scaled, marks.points, marks.inside, 1.0)
+        shape = guess(scaled, click, outlines, rank > 0) | Shape.of_points(click[None])
+        if all(shape.dice(other) <= SAME_READING for other in shapes):
+            shapes.append(shape)
+            yield Picked(shape, (search,))
+
+
+def lone_readings(scaled: ScaledFrame, click: np.ndarray) -> Iterator[Shape]:
+    """The readings of the only click in a frame, as its object would have them."""
+    state = PickState((Stroke(1, click[None]),), (1.0,))
+    for piece in islice(readings(scaled, click, np.inf), MOST_READINGS):
+        editor = _Editor(scaled, state, 1, Way())
+        editor.shape = piece.shape
+        editor.include(click[None])
+        yield editor.finish(grown=True).shape
 
 
 def _on_foreground(scaled: ScaledFrame, click: np.ndarray) -> bool:
