@@ -83,7 +83,7 @@ def test_a_reading_is_saved_and_scripted_and_can_be_amended(tmp_path):
     napari_drm.save(tmp_path / "cell.drm", session.result)
     with all_out_of_order():
         reopened = Session(napari_drm.load(tmp_path / "cell.drm"))
-        assert np.array_equal(reopened.result.labels, cell().candidates(CLICK)[1])
+        assert np.array_equal(reopened.result.labels, session.result.labels)
     for each in (session, reopened):
         each.set_seeds([CLICK, (64, 94)], [1, 0])
     names = {"image": cell().image}
@@ -103,5 +103,5 @@ def test_a_reading_stays_in_its_frame():
 
 @pytest.mark.parametrize("point", [(500, 3), (3,), (np.nan, 3), (3, 3)])
 def test_a_point_where_nothing_can_be_is_refused(point):
-    with pytest.raises(ValueError, match="Seeds"):
+    with pytest.raises(ValueError, match="Seeds|finite"):
         napari_drm.segment(cell().image, mask=CELL).candidates(point)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .grid import CellGrid
+from .peaks import SIZES, summit_at
 from .ranking import overlaps, ranked, scorers
 from .rays import rays_in
 from .scaled_frame import ScaledFrame
@@ -70,14 +71,20 @@ class Outlines(NamedTuple):
 def find_outlines(scaled: ScaledFrame, click: np.ndarray, largest: float) -> Iterator[Outlines]:
     """The outlines of one reading after the other, the likeliest first; at least one."""
     centre, ndim = click.astype(np.float64), scaled.ndim
+    summit = summit_at(scaled, click)
+    if summit is not None:
+        centre = summit.middle
     pool = gather(scaled, centre, SMALLEST, largest)
     if pool is None:  # a small ball stands in where the frame is too small for any outline
         ball = np.full((1, len(rays_in(ndim).directions)), SMALLEST)
         yield Outlines((Fan(centre, ball, np.zeros(1)),))
         return
+    if summit is not None:
+        ratio = np.exp(pool.traits["radius"]) / summit.radius
+        pool = pool.only((SIZES[0] < ratio) & (ratio < SIZES[1]))
     overlap, first_scores = overlaps(pool.radii, pool.radii, ndim), scorers()[0](pool.traits)
     for rank, chosen in enumerate(ranked(pool.traits, overlap, *scorers())):
-        focus = FOCUS_OTHERS if rank else FOCUS_FIRST
+        focus = FOCUS_OTHERS if rank or summit else FOCUS_FIRST
         scores = _focused(first_scores, overlap[chosen], focus)
         again = _about_middle(scaled, centre, pool.radii[chosen], largest, focus)
         yield Outlines((Fan(centre, pool.radii, scores), *again))

@@ -8,6 +8,7 @@ from .rays import rays_in
 from .scaled_frame import ScaledFrame
 from .tracing import CORE_STEPS, DARK, EITHER, SMALLEST, STEPS, Profiles, Trace, sizes, traces
 
+NEARBY = (-1, 0, 1, 2)  # steps from an outline, among which the middle of its edge is sought
 FAINT = 0.01  # slopes and differences below this are all equally weak
 INSIDE, OUTSIDE, FURTHER = -2, 3, 6  # steps from an outline, at which its sides are looked at
 
@@ -18,6 +19,12 @@ class Pool(NamedTuple):
     radii: np.ndarray  # (outlines, rays)
     traits: dict[str, np.ndarray]  # (outlines,) each
 
+    def only(self, kept: np.ndarray) -> "Pool":
+        """The outlines for which ``kept`` is True; all if it is for none."""
+        if not kept.any():
+            return self
+        return Pool(self.radii[kept], {name: part[kept] for name, part in self.traits.items()})
+
 
 def gather(scaled: ScaledFrame, centre: np.ndarray, size: float, largest: float) -> Pool | None:
     """The outlines from one size up to another; None if the frame is too small for any."""
@@ -25,9 +32,9 @@ def gather(scaled: ScaledFrame, centre: np.ndarray, size: float, largest: float)
     for each in sizes(scaled, size, largest):
         profiles = Profiles.around(scaled, centre, each)
         if found := list(traces(profiles, scaled.ndim)):
-            radii.append(profiles.radii[[trace.steps for trace in found]])
             rims = _Rims(profiles, found, scaled.ndim)
-            form = _form(scaled, radii[-1], each)
+            form = _form(scaled, profiles.radii[rims.steps], each)
+            radii.append(_on_the_edge(profiles, rims, found))
             described.append(_origin(found) | _contrast(scaled, profiles, rims) | form)
     if not radii:
         return None
@@ -75,6 +82,19 @@ class _Rims:
         """From 0 to 1: how unlike the inside the values are, so many steps further out."""
         difference = np.abs(self.at(values, shift) - tone[0][:, None])
         return self.along(difference / (difference + 2 * tone[1][:, None] + FAINT / 2))
+
+
+def _on_the_edge(profiles: Profiles, rims: _Rims, found: list[Trace]) -> np.ndarray:
+    """The outlines' radii, moved between the steps to the middle of their edge.
+
+    The narrow view sees only the foot of a high edge, so its outlines look at the plain values.
+    """
+    narrow = np.array([trace.view == "narrow" for trace in found])[:, None, None]
+    steep = np.diff(np.where(narrow, profiles.grey, rims.views)) ** 4
+    weights = np.array([rims.at(steep, shift) for shift in NEARBY]) + 1e-12
+    weights[np.array(NEARBY) > 1] *= narrow[..., 0]
+    shift = np.tensordot(NEARBY, weights, 1) / weights.sum(axis=0)
+    return np.interp(rims.steps + shift, np.arange(STEPS), profiles.radii)
 
 
 def _origin(found: list[Trace]) -> dict[str, np.ndarray]:
