@@ -103,5 +103,5 @@ def test_a_reading_stays_in_its_frame():
 
 @pytest.mark.parametrize("point", [(500, 3), (3,), (np.nan, 3), (3, 3)])
 def test_a_point_where_nothing_can_be_is_refused(point):
-    with pytest.raises(ValueError, match="Seeds|finite"):
+    with pytest.raises(ValueError, match=r"Seeds|finite"):
         napari_drm.segment(cell().image, mask=CELL).candidates(point)
