@@ -5,6 +5,8 @@ import pytest
 from app_model.types import KeyBinding
 from patchwork import middle, tiles
 
+import napari_drm
+
 Y, X = np.indices((120, 240))
 ROUND = [(y, x) for y in (20, 100) for x in (20, 60, 100, 140, 180, 220)]
 PAIR, HALVES, SPECK = [(60, 30), (60, 52)], [(60, 114), (60, 126)], (60, 200)
@@ -87,6 +89,22 @@ def test_a_doubtful_link_joins_the_queue_and_is_cut(widget, model, settle, monke
     press(widget, settle, "K")
     assert widget.panels.tracking.work.tracks.corrections[0][0] == "unlink"
     assert widget.controller.tools.active is widget.panels.queue.tool
+
+
+def test_accepting_a_doubtful_division_keeps_it(widget, model, settle, monkeypatch):
+    movie = np.stack([disc((60, 60)), disc((60, 30)) | disc((60, 90))]) * 1.0
+    model.add_image(movie, name="a", axis_labels=tuple("tyx"))
+    widget.controller.set(preset=napari_drm.PRESETS["nuclei"], cues="filters")
+    widget.run()
+    settle(widget)
+    widget.panels.tracking.track()
+    settle(widget)
+    work = widget.panels.tracking.work
+    work.correct(work.tracks.divide((0, 60, 60), (1, 60, 30), (1, 60, 90)))
+    monkeypatch.setattr("napari_drm.core.api.tracks.doubts", lambda _: [(2, 1.0, "It divides.")])
+    press(widget, settle, "Q")
+    press(widget, settle, "Y")
+    assert len(work.tracks.corrections) == 2 and len(work.tracks.parents) == 2
 
 
 def test_lock_keeps_an_object_against_the_slider_and_the_brush(ran, model, settle):

@@ -63,7 +63,7 @@ def _link_item(result: Result, row: Any) -> Item:
         mask = mask_of(result, [region] * (region[1] != 0))
         return np.roll(mask, row.point[0] - point[0], axis=0)
 
-    mask, text = shown_in_its_frame(row.point), f"Track {row.track_id}: {row.reason}"
+    mask, text = shown_in_its_frame(row.point), row.reason
     mask[row.point] = True
     before = None if row.come_from is None else shown_in_its_frame(row.come_from)
     text += " Cyan is what it was before; Split cuts this link." * (before is not None)

@@ -7,6 +7,7 @@ from typing import Any
 from ...core.api.edits import Pixel
 from ...core.api.reviewing import Stop, region_under
 from ...core.api.session import Session
+from ...core.api.tracks import confirmed
 from ...core.arrays.checks import nearest_pixels
 from ..base.controls import AMBER, Text, button, column, row
 from ..layers.marks import Marks, bring_to_view
@@ -112,8 +113,10 @@ class QueuePanel(Panel):
 
     def _decide_link(self, verdict: str, link: Link) -> None:
         if (work := self._tracked()) and work.tracks is not None and link.come_from:
-            correct = work.tracks.link if verdict == "lock" else work.tracks.unlink
-            work.correct(correct(link.come_from, link.point))
+            if verdict == "lock":
+                work.correct(confirmed(work.tracks, link.point))
+            else:
+                work.correct(work.tracks.unlink(link.come_from, link.point))
         self._look()
 
     def _after(self, live: Live, before: Any, point: Pixel, verdict: str) -> None:
