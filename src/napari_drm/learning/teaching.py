@@ -19,10 +19,10 @@ from .patches import Patches
 from .sheets import make_sheets, plan_training
 from .start import starting_parameters
 
-STEPS, FURTHER_STEPS = 200, 100  # of a first and a further round: accuracy against waiting
+STEPS, FURTHER_STEPS = 240, 100  # of a first and a further round: accuracy against waiting
 # More examples have more to teach: between these counts, a first round grows by this factor.
 FEW_AND_MANY, LONGER = (10, 50), 1.5
-RATE, FURTHER_RATE = 1.2e-3, 1e-3
+RATE, FURTHER_RATE = 1.7e-3, 1.2e-3
 SAME_SCALE = 1.5  # if new examples change the zoom by more than this factor, teaching starts anew
 
 
@@ -36,7 +36,7 @@ def learn(
     random_state: int = 0,
     progress: Progress | None = None,
 ) -> Preset:
-    """Learn a preset from a few outlined objects. This takes about a minute, and needs JAX.
+    """Learn a preset from a few outlined objects. This takes half a minute, and needs JAX.
 
     Parameters
     ----------

@@ -24,10 +24,15 @@ SAMPLES, FINAL_SAMPLES = 2, 4
 # Enlarged specks and textures can pass for objects, so a look counts less by this power of its
 # zoom, down to the zoom at which groups of objects begin to pass for one.
 ZOOM_PENALTY, UNPENALISED = 0.3, 0.35
+FEW_OBJECTS = 1.5  # with so many a look counts half, since a piece of tissue may look like one
 SHARPNESS = 6  # looks vote with this power of their merit
-LEAST_MERIT = 0.02
-# The network understates how far a size is from what suits it, and on real images every size.
-STRETCH, BIAS = 1.2, 0.08
+SAME_KIND = 1.0  # objects whose log sizes differ by more are not the same ones
+# The least SUITS and sureness of the cells in a colony, and their share of its sureness and cover.
+PARTS_SUIT, PARTS_SURE, PARTS_SHARE = 0.6, 0.28, 0.55
+LEAST_MERIT, LEAST_COVER = 0.015, 0.005
+# The network understates how far a size is from what suits it, and where it is unsure it sees only
+# the clearest parts of objects, so that they seem smaller.
+STRETCH, BIAS, SURE_ENOUGH = 1.2, 0.6, 0.6
 _MOST_PLACES = 256  # among which the samples are chosen
 
 
@@ -43,11 +48,19 @@ class Look(NamedTuple):
 
     @property
     def merit(self) -> float:
-        return self.suits * self.sureness / max(self.zoom, UNPENALISED) ** ZOOM_PENALTY
+        enough = self.objects / (self.objects + FEW_OBJECTS)
+        return enough * self.suits * self.sureness / max(self.zoom, UNPENALISED) ** ZOOM_PENALTY
+
+    @property
+    def objects(self) -> float:
+        """About how many the samples hold."""
+        return self.cover * self.pixels / (2.5 * (RADIUS * math.exp(self.size)) ** 2)
 
     @property
     def better_zoom(self) -> float:
-        return self.zoom * math.exp(-STRETCH * self.size - BIAS)
+        return self.zoom * math.exp(
+            -STRETCH * self.size - BIAS * max(SURE_ENOUGH - self.sureness, 0)
+        )
 
 
 def best_look(eyes: Eyes, frames: list[Frame]) -> Look:
@@ -56,12 +69,29 @@ def best_look(eyes: Eyes, frames: list[Frame]) -> Look:
     zooms = [zoom for zoom in ZOOMS if zoom * side >= LEAST_SIDE] or list(ZOOMS[:1])
     looks = [look_at(eyes, frames, zoom, SAMPLES) for zoom in zooms]
     merits = np.array([look.merit for look in looks])
+    # A lone object whose outline cannot be seen from close by is the lamp's own spot of light.
+    for k, look in enumerate(looks[2:], 2):
+        merits[k] *= look.objects > FEW_OBJECTS or looks[min(k - 2, 1)].cover > LEAST_COVER
     if merits.max() < LEAST_MERIT:  # no objects, so no reason to enlarge the image
         return looks[merits.argmax()]._replace(zoom=1.0, size=0.0)
+    best = int(merits.argmax())
+    best = next((k for k in range(best) if _shows_parts(looks[k], looks[best])), best)
     # The best look and its neighbours vote; others may have seen objects of quite another kind.
-    votes = merits**SHARPNESS * (np.abs(np.arange(len(looks)) - merits.argmax()) <= 1)
+    alike = [
+        abs(math.log(look.better_zoom / looks[best].better_zoom)) < SAME_KIND for look in looks
+    ]
+    votes = merits**SHARPNESS * (np.abs(np.arange(len(looks)) - best) <= 1) * alike
     zoom = math.exp(np.average([math.log(look.better_zoom) for look in looks], weights=votes))
     return look_at(eyes, frames, min(max(zoom, LEAST_SIDE / side / 2), MOST_ZOOM))
+
+
+def _shows_parts(fine: Look, coarse: Look) -> bool:
+    """Whether the objects of the coarse look are colonies, filled with those of the fine one."""
+    clear = fine.suits > PARTS_SUIT and fine.sureness > max(
+        PARTS_SURE, PARTS_SHARE * coarse.sureness
+    )
+    smaller = math.log(fine.better_zoom / coarse.better_zoom) > SAME_KIND
+    return clear and smaller and fine.cover > PARTS_SHARE * coarse.cover
 
 
 def look_at(eyes: Eyes, frames: list[Frame], zoom: float, samples: int = FINAL_SAMPLES) -> Look:

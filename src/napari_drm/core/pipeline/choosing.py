@@ -1,7 +1,7 @@
 """What ``cues="auto"`` takes: the network, unless the image shows spots too small for it.
 
 Enlarged as far as it makes sense, such spots still look like debris to the network, while the
-filters of ``nuclei`` find them all.
+filters of ``nuclei`` find them all, and tell them from the grain of an empty field.
 """
 
 from dataclasses import replace
@@ -26,7 +26,7 @@ def with_cues_chosen(reader: FrameReader) -> FrameReader:
 
 
 def _shows_spots(reader: FrameReader) -> bool:
-    """Whether both the network and the filters measure tiny objects in the middle frame."""
+    """Whether the network sees tiny objects in the middle frame, and the filters no larger ones."""
     settings, layout = reader.settings, reader.layout
     if "nuclei" in reader.recipe.uses or (reader.colour and settings.invert):
         return False  # whole cells and stained sections are full of specks that are no objects
@@ -42,4 +42,5 @@ def _shows_spots(reader: FrameReader) -> bool:
     finest = DIAMETER / MOST_ZOOM
     if measured(NETWORK, finest * layout.pixel)["seen diameter"] > finest:
         return False
-    return measured(FILTERS, None)["diameter"] < SMALLEST
+    filtered = measured(FILTERS, None)
+    return filtered["diameter"] < SMALLEST or not filtered["contrast"]

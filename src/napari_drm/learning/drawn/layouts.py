@@ -29,10 +29,10 @@ def round_objects(c: Canvas, crowded: bool = False, stiff: bool = False) -> np.n
     count = 4000 if crowded else 1500
     widths = _widths(c, count) / length**0.25
     lengths = widths * (1 + (length - 1) * c.rng.uniform(0, 2, count))
-    if not stiff and c.chance(0.3):  # spindles among the others
+    if not stiff and c.chance(0.4):  # spindles among the others
         thin = c.rng.random(count) < c.between(0.05, 0.5)
-        widths[thin] *= 0.6
-        lengths[thin] = widths[thin] * c.rng.uniform(2, 5, thin.sum())
+        widths[thin] *= c.between(0.4, 0.65)
+        lengths[thin] = widths[thin] * c.rng.uniform(2, 6, thin.sum())
     if stiff and c.chance(0.6):  # buds
         buds = np.where(c.rng.random(count) < 0.15, c.rng.uniform(0.4, 0.8, count), 1)
         widths, lengths = widths * buds, lengths * buds

@@ -19,6 +19,9 @@ def optical_path(c: Canvas, cells: Bodies, nuclei: np.ndarray, flat: bool) -> np
         height = (height + cells.dome * np.maximum(small - 1, 0) * 0.6) * c.each(labels, 0.25)
     else:
         height = height * c.each(labels, c.upto(0.3))
+        if c.chance(0.45):  # pressed so closely that the seams hardly show
+            packed = step(blur(cells.inside, r * 0.2) * 5 - 2.5)
+            height += (packed - height) * c.between(0.3, 0.85)
     path = height.copy()
     if nuclei.any() or c.chance(0.35):
         around = height * (1 - 0.8 * (nuclei > 0))
@@ -51,6 +54,10 @@ def _dirt(c: Canvas) -> np.ndarray:
     if c.chance(0.2):  # crumbs of dead cells
         crumbs = np.maximum(c.noise(r * 0.09), 0) * (c.noise(r * 0.5) > c.between(2, 2.8))
         path += crumbs * c.between(0.1, 0.6)
+    if c.chance(0.3):  # dust and floating cells, far from the focus
+        sigma = r * c.between(0.25, 0.7)
+        glow = c.specks(c.factor(0.01, 0.08), sigma)
+        path += np.sin(np.minimum(glow, 1.2) * c.between(2, 8)) * c.between(-0.25, 0.25)
     if c.chance(0.1):
         path += c.threads(r * c.between(2, 6), 3) * c.between(-0.3, 0.3)
     if c.chance(0.07):  # a scratch, or the wall of a chamber

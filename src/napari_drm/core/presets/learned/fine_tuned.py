@@ -10,7 +10,6 @@ from ...cues.recipe import Cues, Frame, Numbers, Recipe, Tuning
 from ...network.applying import Network
 from ...network.cues import MERGING, Eyes, cues_from, numbers_for
 from ...network.grid import CONTEXT, GAIN, Axis
-from ...network.residual import RADIUS
 from ...network.sizing import look_at
 from .scale import channel_centres, checked_info, zoom_for
 from .training_info import MIX, training_info
@@ -39,7 +38,7 @@ def seen_size(
 ) -> tuple[float, float]:
     """The network's mean SIZE in a sample of the frames, and about how many objects that holds."""
     look = look_at(_eyes(model, centres, zoom), frames, zoom, SAMPLES)
-    return look.size, look.cover * look.pixels / RADIUS**2 / 2
+    return look.size, look.objects
 
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:

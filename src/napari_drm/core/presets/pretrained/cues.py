@@ -8,12 +8,16 @@ import numpy as np
 from ...arrays.intensity import sample_pixels
 from ...cues.recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
 from ...network.cues import DIAMETER, LEAST_WEIGHT, MERGING, MOST_ZOOM, Eyes, cues_from, numbers_for
-from ...network.inputs import Task, densities, levels_of, marked
-from ...network.sizing import best_look, look_at
+from ...network.inputs import Level, Task, densities, levels_of, marked
+from ...network.sizing import Look, best_look, look_at
 from .weights import network_for
 
 # Little in a fluorescent image looks like a nucleus and is none; in a stained section, much does.
 LEAST_WEIGHTS = {Task.NUCLEI: 0.06, Task.STAINED: 0.11}
+ROOM_FOR_SMALL = 1.3  # fluorescent nuclei are shown this much larger, which keeps the smallest
+# If the values between these percentiles span less than NARROW_BULK, the network also looks with
+# them stretched to STRETCHED_BULK. That is taken if it shows so many times more objects.
+BULK, NARROW_BULK, STRETCHED_BULK, MORE_OBJECTS = (3, 97), 0.15, 2.0, 3.0
 
 
 def with_network(recipe: Recipe, whole_cells: bool) -> Recipe:
@@ -41,17 +45,28 @@ def estimate(
         [np.vstack([sample_pixels(c[None], f.valid) for c in f.channels]) for f in frames]
     )
     values = values if values.size else np.zeros((len(values), 1))
-    numbers: Numbers = {"task": task}
-    for index, level in enumerate(levels_of(_planes(first._replace(channels=list(values)), task))):
-        numbers |= {f"centre {index}": level.centre, f"gain {index}": level.gain}
-    eyes = _eyes(numbers)
-    look = (
-        look_at(eyes, frames, min(DIAMETER / diameter, MOST_ZOOM))
-        if diameter
-        else best_look(eyes, frames)
-    )
+    planes = _planes(first._replace(channels=list(values)), task)
+
+    def looked(levels: list[Level]) -> tuple[Numbers, Look]:
+        numbers: Numbers = {"task": task}
+        for index, level in enumerate(levels):
+            numbers |= {f"centre {index}": level.centre, f"gain {index}": level.gain}
+        if diameter:
+            return numbers, look_at(_eyes(numbers), frames, min(DIAMETER / diameter, MOST_ZOOM))
+        return numbers, best_look(_eyes(numbers), frames)
+
+    levels = levels_of(planes)
+    numbers, look = looked(levels)
+    # What sets the range may be a few objects in an empty field, or dust that outshines them all.
+    bulk = float(np.ptp(np.percentile(planes[0], BULK))) * levels[0].gain
+    if task != Task.STAINED and 0 < bulk < NARROW_BULK:
+        other = looked([levels[0]._replace(gain=levels[0].gain * STRETCHED_BULK / bulk)])
+        if other[1].merit > look.merit and other[1].objects > MORE_OBJECTS * look.objects:
+            numbers, look = other
     numbers |= {"sureness": min(look.sureness, 1), "seen diameter": DIAMETER / look.better_zoom}
-    return numbers | numbers_for(first, DIAMETER / (diameter or numbers["seen diameter"]), diameter)
+    diameter = diameter or numbers["seen diameter"]
+    room = ROOM_FOR_SMALL if task == Task.NUCLEI and first.frame_shape[0] == 1 else 1
+    return numbers | numbers_for(first, room * DIAMETER / diameter, diameter)
 
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
