@@ -34,6 +34,7 @@ nav:
       - api.md
   - Background:
       - method.md
+      - model-card.md
       - accuracy.md
       - performance.md
       - development.md

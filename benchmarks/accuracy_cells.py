@@ -1,4 +1,4 @@
-"""Whole cells: the `cells` preset, beside two classical ways of growing cells from nuclei.
+"""Whole cells: the filters of `cells`, beside two classical ways of growing cells from nuclei.
 
 The peers start from the same nuclei as we do. The membrane sets have no nuclear channel, so there
 a disc is put at a random place in each true cell: those rows judge the outlines alone.
@@ -18,6 +18,7 @@ import napari_drm
 
 SETS = ("cells_fluo_2ch", "phase_plus_nuclei", "cells_fluo_membrane", "cells_tissue_tcell_membrane")
 THINNEST_CELL = 2.5  # the inner radius, in pixels, that still holds a nucleus
+by_filters = partial(napari_drm.segment, cues="filters")
 
 
 def placed_nuclei(truth: np.ndarray) -> np.ndarray:
@@ -53,11 +54,11 @@ def peers(stain: np.ndarray, nuclei: np.ndarray) -> Iterator[tuple[str, str, np.
 def score(case: Case, quick: bool) -> Scores:
     if case.image.ndim == case.truth.ndim:
         stain, nuclei = case.image, placed_nuclei(case.truth)
-        ours, origin = napari_drm.segment(stain, preset="cells", nuclei=nuclei), ", placed nuclei"
+        ours, origin = by_filters(stain, preset="cells", nuclei=nuclei), ", placed nuclei"
     else:
-        ours = napari_drm.segment(case.image, preset="cells", nuclei=1, channel_axis=0)
+        ours = by_filters(case.image, preset="cells", nuclei=1, channel_axis=0)
         stain, nuclei, origin = case.image[0], ours.nuclei, ""
-    alone = napari_drm.segment(stain, preset="cells")
+    alone = by_filters(stain, preset="cells")
     scores: Scores = {
         f"`cells`{origin}": {"defaults": object_f1(ours.labels, case.truth)},
         "`cells`, no nuclei": {"defaults": object_f1(alone.labels, case.truth)},

@@ -1,4 +1,4 @@
-"""The presets `nuclei` and `membranes` at their defaults, beside tuned classical recipes."""
+"""The filters of `nuclei` and `membranes` at their defaults, beside tuned classical recipes."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -49,7 +49,7 @@ class Task(NamedTuple):
         return object_f1(labels, case.truth, case.partial)
 
     def run(self, case: Case, **more: object):
-        return run(case, preset=self.preset, invert=self.invert, **more)
+        return run(case, preset=self.preset, invert=self.invert, cues="filters", **more)
 
 
 TASKS = {

@@ -17,4 +17,5 @@ def noisy(image, deviation=0.05, seed=0):
 
 
 def nuclei(image, **more):
+    """By the filters, unless other cues are named."""
     return segment(image, **{"preset": "nuclei", "cues": "filters"} | more)

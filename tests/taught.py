@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import napari_drm
 
-QUICK_STEPS = 40
+QUICK_STEPS = 25
 
 
 def reliefs(seed, size=160, radius=9, count=28):

@@ -72,8 +72,9 @@ def segment(
     strength : float
         From 0 to 1. A higher one merges more, and the regions are nested: 0 keeps the fragments,
         and 1 merges all that touch. Where the preset has a background, it also drops faint
-        objects, so that at 1 there may be none left. For "cells" with nuclei it moves the cells'
-        outlines instead, and with ``pick`` it shrinks or grows the objects.
+        objects, so that at 1 there may be none left. Cells with different nuclei never merge;
+        with ``cues="filters"`` it moves their outlines instead. With ``pick`` it shrinks or grows
+        the objects.
     lambda1 : float, optional
         For "paper" only: the paper's parameter, in place of ``strength``.
     invert : bool
@@ -91,7 +92,8 @@ def segment(
         Frames are segmented one by one.
     nuclei : int, label array or Result, optional
         For "cells" only: the index of the nuclear channel, or the nuclei themselves. Each nucleus
-        gets one cell, with its label. In a binary mask, each piece is a nucleus.
+        gets one cell, with its label. The network also finds cells without one, unless ``fill``
+        is set. In a binary mask, each piece is a nucleus.
     window : (low, high), optional
         The range of the image's own values in which edges are sought; automatic if None.
         Measurements stay in the original values.

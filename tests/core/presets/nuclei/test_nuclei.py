@@ -109,10 +109,11 @@ EMPTY = {
 
 @pytest.mark.parametrize("shape", [(200, 200), (20, 80, 80)])
 @pytest.mark.parametrize("kind", EMPTY)
-def test_empty_fields_hold_no_nuclei(kind, shape):
+@pytest.mark.parametrize("cues", ["filters", "auto"])
+def test_empty_fields_hold_no_nuclei(kind, shape, cues):
     profile = np.exp(-(np.linspace(-1, 1, shape[-1]) ** 2))
     light = np.broadcast_to(np.outer(profile, profile), shape)
-    assert not nuclei(EMPTY[kind](np.random.default_rng(1), light)).labels.any()
+    assert not nuclei(EMPTY[kind](np.random.default_rng(1), light), cues=cues).labels.any()
 
 
 @pytest.mark.parametrize(("radius", "pitch"), [(1.5, 6), (4, 10), (10, 22)])

@@ -39,6 +39,11 @@ def test_bright_things_cost_no_nucleus(intruder, seed):
     assert all_found(result.labels)
 
 
+@pytest.mark.parametrize("intruder", ["a blinding speck", "dust", "a large bright body"])
+def test_bright_things_cost_the_network_no_nucleus(intruder, seed):
+    assert all_found(nuclei(noisy(BODIES + INTRUDERS[intruder], seed=seed), cues="network").labels)
+
+
 def test_a_speck_does_not_make_the_nuclei_fade_sooner(seed):
     result = nuclei(noisy(BODIES + INTRUDERS["a blinding speck"], seed=seed), strength=0.85)
     assert all_found(result.labels)

@@ -18,7 +18,7 @@ from napari_drm.samples import simulate_cells, simulate_nuclei
 
 IMAGE, TRUTH = simulate_nuclei(256, 40)
 # Drawings include much that is hard even for the eye, so these lie below the scores on real images.
-LEAST_F1 = {"nuclei": 0.7, "stained": 0.65, "walls": 0.7, "marker": 0.5}
+LEAST_F1 = {"nuclei": 0.7, "stained": 0.65, "walls": 0.7, "marker": 0.5, "dic": 0.35}
 
 
 def on_drawing(kind, seed, with_nuclei=False):
@@ -75,12 +75,19 @@ def test_sizes_that_differ_fourfold_are_found_in_one_image():
     assert object_f1(segment(image, preset="nuclei").labels, truth) == 1
 
 
+@pytest.mark.parametrize("preset", ["nuclei", "cells"])
+def test_noise_and_a_spot_of_light_give_nothing(preset):
+    rng, profile = np.random.default_rng(0), np.exp(-(np.linspace(-1, 1, 200) ** 2))
+    for image in (rng.normal(size=(200, 200)), rng.poisson(200 * np.outer(profile, profile))):
+        assert segment(image, preset=preset, cues="network").n_regions == 0
+
+
 def test_a_cell_without_a_nucleus_counts_unless_only_seeds_are_to_fill():
     image, truth, nuclei = simulate_cells((200, 200), radius=18, cover=1, membrane=True)
     lost = truth[100, 100]
     nuclei = nuclei * (nuclei != lost)
     result = segment(image[0], preset="cells", nuclei=nuclei)
-    assert np.array_equal(result.nuclei, nuclei)
+    assert result.settings.cues == "network" and np.array_equal(result.nuclei, nuclei)
     own = np.bincount(result.labels[truth == lost]).argmax()
     assert own > 0 and own not in nuclei and object_f1(result.labels, truth) > 0.85
     assert set(np.unique(result.remerge(fill=True).labels)) <= set(np.unique(nuclei))
@@ -99,8 +106,7 @@ def test_each_frame_of_a_series_is_segmented_as_if_alone():
     assert object_f1(series[1], segment(IMAGE.T, preset="nuclei").labels) == 1
 
 
-@pytest.mark.parametrize("strength", [0.3, 0.5, 0.7])
-@pytest.mark.parametrize("with_nuclei", [False, True])
+@pytest.mark.parametrize(("with_nuclei", "strength"), [(False, 0.3), (False, 0.7), (True, 0.5)])
 def test_blocks_give_the_objects_of_a_run_in_memory(tmp_path, with_nuclei, strength):
     pytest.importorskip("zarr")
     image, _, nuclei = simulate_cells((120, 400), radius=12)

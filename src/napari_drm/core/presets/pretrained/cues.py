@@ -12,8 +12,7 @@ from ...network.inputs import Level, Task, densities, levels_of, marked
 from ...network.sizing import Look, best_look, look_at
 from .weights import network_for
 
-# Little in a fluorescent image looks like a nucleus and is none; in a stained section, much does.
-LEAST_WEIGHTS = {Task.NUCLEI: 0.06, Task.STAINED: 0.11}
+LEAST_NUCLEUS = 0.06  # its weight: little in a fluorescent image looks like a nucleus and is none
 ROOM_FOR_SMALL = 1.3  # fluorescent nuclei are shown this much larger, which keeps the smallest
 # If the values between these percentiles span less than NARROW_BULK, the network also looks with
 # them stretched to STRETCHED_BULK. That is taken if it shows so many times more objects.
@@ -89,4 +88,4 @@ def _eyes(numbers: Numbers) -> Eyes:
             planes.append(marked(frame.nuclei))
         return np.stack(planes, axis=-1)
 
-    return Eyes(network_for(task), inputs, LEAST_WEIGHTS.get(task, LEAST_WEIGHT))
+    return Eyes(network_for(task), inputs, LEAST_NUCLEUS if task == Task.NUCLEI else LEAST_WEIGHT)
