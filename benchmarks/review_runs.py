@@ -43,7 +43,6 @@ LEFT_OUT = {
     "cornea_specular": DARK_WALLS,
 }
 SOURCES = ("auto", "filters")  # of cues
-PARTIAL = {"cornea_alizarine", "cornea_specular", "junctions_endothelium"}
 MOST_IMAGES, SIDE = 8, 640  # of each set; of a larger image, only the middle is taken
 
 
@@ -71,7 +70,7 @@ def runs(data: Path, sets: dict, cues: str, cache: Path | None = None) -> Iterat
                 result = napari_drm.segment(case.image, **arguments, **source)
                 if stored:
                     napari_drm.save(stored, result)
-            yield judged(name, result, case.truth, name in PARTIAL)
+            yield judged(name, result, case.truth, case.partial)
 
 
 def judged(name: str, result: napari_drm.Result, truth: np.ndarray, partial: bool) -> Run:

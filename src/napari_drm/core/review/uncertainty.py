@@ -11,7 +11,9 @@ from .clues import Clues, Columns, find_clues
 from .model import chance, models
 
 DOUBTFUL = 0.5  # from this uncertainty on, a region is likelier wrong than right
-IN_DOUBT = 0.5  # a frame is in doubt from this chance that its F1 is under 0.5
+# A frame is in doubt from this score, which is fitted to be 0 above F1 0.8 and 1 under 0.4. With a
+# lower one, good results would be doubted too.
+IN_DOUBT = 0.4
 FEWEST = 5  # with fewer regions there is no typical one to compare with, and a glance suffices
 _LEAST_SUPPORT = 0.4  # for a split, since any region can be cut in two
 _MOST_FRAMES_NAMED = 5
