@@ -10,11 +10,13 @@ from patchwork import middle, tiles
 from qtpy.QtCore import QCoreApplication, QEvent, QObject, QThread, QTimer
 from qtpy.QtWidgets import QWidget
 
+from napari_drm.plugin.base import warmup
 from napari_drm.plugin.widget import DRMWidget
 
 
 @pytest.fixture(autouse=True)
 def collecting(qtbot):
+    warmup.wait(lambda *_: None)  # collecting without pause would starve the compiler
     gc.collect()
     gc.freeze()  # what exists by now is not ours, and would make each collection slow
     timer = QTimer()
