@@ -19,12 +19,16 @@ _ENDING = re.compile(
 
 def stray_labels(images: list[Entry], named: set[Path]) -> dict[Entry, str]:
     """Each such file with the reason to skip it, unless the user has `named` it."""
-    stems = {(image.path.parent, stem(image.path)): image.path.name for image in images}
+    # The widget suggests names with "_" in place of a dot.
+    stems = {(i.path.parent, stem(i.path).replace(".", "_")): i.path.name for i in images}
     strays = {}
     for image in images:
         own = stem(image.path)
         starts = (own[:i] for i in reversed(range(1, len(own))) if _ENDING.match(own, i))
-        partner = next(filter(None, (stems.get((image.path.parent, s)) for s in starts)), None)
+        partner = next(
+            filter(None, (stems.get((image.path.parent, s.replace(".", "_"))) for s in starts)),
+            None,
+        )
         if partner and image.path not in named and _holds_labels(image):
             strays[image] = f"Skipped {image.path}: it holds the labels or mask of {partner}."
     return strays

@@ -14,6 +14,7 @@ from ..core.pipeline.channels import warn_of_doubtful_channels, with_nuclear_cha
 from ..core.pipeline.choosing import with_cues_chosen
 from ..core.pipeline.doubts import as_nuclei, check_diameter
 from ..core.pipeline.frames import FrameReader, open_reader
+from ..core.pipeline.other_programs import refuse_class_maps, warn_of_lines
 from ..core.pipeline.settings import Settings
 from ..io.formats import read_image
 from ..io.geometry import AXES, Geometry
@@ -68,6 +69,9 @@ def read_arguments(
         arrays["nuclei"] = as_nuclei(
             reader.layout.like_labels(arrays["nuclei"], "nuclei"), reader.layout
         )
+    if "oversegmentation" in arrays:
+        warn_of_lines(as_array(arrays["oversegmentation"], "oversegmentation"))
+    refuse_class_maps(reader)
     warn_of_doubtful_channels(reader)
     reader = with_cues_chosen(reader)
     grid = make_grid(reader.layout, settings.preset.name, chunks)

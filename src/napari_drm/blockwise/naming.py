@@ -15,14 +15,11 @@ from .stitch import Part, merge
 def name_regions(part: Part, reader: FrameReader, plan: FramePlan, fill: bool) -> np.ndarray:
     """For each node: its seed id, -1, -2, ... for the regions without a seed, or 0."""
     settings, frames = reader.settings, np.zeros(len(part.seed), np.int64)
-    if not reader.grows_cells:
-        names = _cut(part, reader, plan, fill)
-    else:  # every node has its owner for a seed
-        names = part.seed.clip(0)
-        region = np.unique_inverse(names)[1]
-        names[np.bincount(region, part.graph.size)[region] < settings.min_size] = 0
+    # Where cells grow from nuclei, every node has its owner for a seed.
+    names = part.seed.clip(0) if reader.grows_cells else _cut(part, reader, plan, fill)
     on_border = part.on_border if settings.clear_border else None
-    names = cleaned(names, part.graph.size, frames, settings.max_size, on_border)
+    least = 0 if settings.nuclei is None else settings.min_size
+    names = cleaned(names, part.graph.size, frames, settings.max_size, on_border, least)
 
     free = np.flatnonzero((names > 0) & ~np.isin(names, part.seed))
     free = free[np.argsort(part.graph.first[free])]

@@ -87,6 +87,7 @@ class Panels(QScrollArea):
             self.seeds.more,
             self.files.native,
             self.folder_review.open_button,
+            self.scoring.native,
             self.advanced,
         )
         onwards = row(
@@ -115,7 +116,6 @@ class Panels(QScrollArea):
             self.status.native,
             self.tracking.native,
             self.clean_up,
-            self.scoring.native,
             onwards,
             self.measurements.native,
             self.save.native,

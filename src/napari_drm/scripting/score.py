@@ -103,7 +103,7 @@ def tune(
     """Find the settings whose labels come closest to labels that you trust.
 
     It tries ``preset``, ``invert``, ``cues``, ``diameter``, ``strength`` and ``min_size``, and
-    keeps a change only if it helps clearly, and on all the images alike.
+    keeps a change only if it gains more than chance would with so few objects and images.
 
     Parameters
     ----------

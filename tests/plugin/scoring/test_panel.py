@@ -4,12 +4,13 @@ from screens import nuclei_truth
 TRUTH = nuclei_truth()
 
 
-def test_a_layer_as_the_truth_scores_and_tunes(widget, model, settle):
+def test_a_layer_as_the_truth_scores_and_tunes(widget, model, settle, monkeypatch):
+    monkeypatch.setattr("napari_drm.core.api.tuning.TUNABLE", ("invert", "strength"))  # quicker
     image = np.random.default_rng(0).normal(200 - 120.0 * (TRUTH > 0), 6)
     model.add_image(image, name="dark", scale=(2, 2))
     truth, panel = model.add_labels(TRUTH, name="mine", scale=(2, 2)), widget.panels.scoring
     assert not panel.native.isVisible()
-    widget.controller.set(preset="nuclei")
+    widget.controller.set(preset="nuclei", cues="filters")
     widget.run()
     settle(widget)
     panel.truth.value = truth

@@ -230,3 +230,19 @@ def test_exported_table_states_units_and_times(widget, model, settle, tmp_path):
     widget.panels.measurements.export(tmp_path / "t.csv")
     stated = pd.read_csv(tmp_path / "t.csv")[["unit", "time", "time_unit"]].drop_duplicates()
     assert stated.to_numpy().tolist() == [["micrometer", 0, "second"], ["micrometer", 90, "second"]]
+
+
+def test_children_and_rings_reach_the_table(ran, dock, model, settle, tmp_path):
+    spots = np.zeros(ran.live.result.labels.shape, int)
+    spots[3, 3], spots[5, 5] = 4, 9
+    layer = model.add_labels(spots, name="spots")
+    assert "patient" not in dock.columns.choices
+    dock.columns.value = ["ring"]
+    dock.children.value = str(layer.unique_id)
+    settle(ran, measured=True)
+    ran.panels.measurements.export(tmp_path / "t.csv")
+    table = pd.read_csv(tmp_path / "t.csv")
+    assert table["n_children"].sum() == 2 and "ring_mean_0" in table and "mean_0" not in table
+    layer.data = spots * (spots == 4)
+    settle(ran, measured=True)
+    assert ran.live.table["n_children"].sum() == 1

@@ -361,7 +361,8 @@ class Result:
         Returns
         -------
         array
-            The labels after the first ``step`` merges.
+            The labels after the first ``step`` merges: the fragments at 0, and the result at the
+            last step. Only then do faint objects go, and cells end at their outlines.
         """
         if not 0 <= step <= self.n_merges:
             raise ValueError(f"step must be from 0 to {self.n_merges}, not {step}.")

@@ -25,6 +25,7 @@ from ..pipeline.doubts import (
 from ..pipeline.frames import open_reader
 from ..pipeline.hierarchy import Progress, build_hierarchy, part_of
 from ..pipeline.memory import require_room
+from ..pipeline.other_programs import as_fragments, refuse_class_maps
 from ..pipeline.settings import Settings
 from ..presets.registry import PRESETS, Preset
 from .result import Result
@@ -82,7 +83,8 @@ def segment(
     cues : {"auto", "network", "filters"}
         For "nuclei" and "cells": what looks at the image. ``result.settings`` says which it was.
     diameter : float, optional
-        Typical object size in the units of ``spacing``; estimated if None.
+        Typical object size in the units of ``spacing``; estimated if None. Spots are never taken
+        to be narrower than they look.
     spacing : sequence of float, optional
         The voxel size, one per spatial axis.
     channel_axis : int, None or "auto"
@@ -101,7 +103,7 @@ def segment(
         Pixels where it is False get label 0. It has the shape of the labels, or of one frame.
     oversegmentation : {"watershed", "meanshift"} or label array
         The fragments to start from. In an array, each connected piece is one, and 0 stays
-        unlabelled.
+        unlabelled; only watershed lines, which keep all fragments apart, are filled.
     seeds : (N, ndim) array or label array, optional
         Pixel coordinates in the axes of the labels, or painted strokes in which 0 is no seed.
         A seeded region's label is its seed's id.
@@ -116,6 +118,7 @@ def segment(
         with its id add to it, and points of id 0 take away. It outranks ``fill``.
     min_size : int
         Regions with fewer pixels join a neighbour; lone ones join the background, if there is one.
+        Cells with different nuclei never join, so those that are too small become 0.
     max_size : int, optional
         Regions with more pixels become 0.
     clear_border : bool
@@ -166,6 +169,9 @@ def segment(
     check_diameter(reader)
     if "nuclei" in arrays and nuclei_result is None:
         arrays["nuclei"] = as_nuclei(arrays["nuclei"], layout)
+    if "oversegmentation" in arrays:
+        arrays["oversegmentation"] = as_fragments(arrays["oversegmentation"], layout)
+    refuse_class_maps(reader)
     warn_of_doubtful_channels(reader)
     warn_of_doubtful_image(reader)
 

@@ -119,9 +119,14 @@ class Search:
         """The changes with the highest merit; none if none is worth its price."""
         if not self.labelled:
             return {}
-        kind = max(self._kinds(), key=self._merit)
+        kind = self._if_worth_it(max(self._kinds(), key=self._merit))
         runs = [kind | cues | size for cues in self._cues(kind) for size in self._diameters()]
-        return max(map(self._with_best_cut, runs), key=self._merit)
+        # Each step must pay by itself: changes that help only together rarely hold on new images.
+        run = self._if_worth_it(max(runs, key=self._merit))
+        return self._if_worth_it(self._with_best_cut(run))
+
+    def _if_worth_it(self, changes: Changes) -> Changes:
+        return changes if self._merit(changes) > 0 else {}
 
     def _is_free(self, name: str, changes: Changes) -> bool:
         preset = as_preset({**self.trials.fixed, **changes}.get("preset", Settings.preset))
@@ -172,9 +177,16 @@ class Search:
         return np.array([self.trials.tally(k, changes).f1 for k in self.numbers])
 
     def _merit(self, changes: Changes) -> float:
-        """The mean gain in F1, less its standard error and the price of each change."""
-        gains = self._f1(changes) - self.usual
-        error = gains.std(ddof=1) / math.sqrt(len(gains)) if len(gains) > 1 else 0
+        """The mean gain in F1, less its standard error and the price of each change.
+
+        The error is that between the parts or, if it is larger, that of counting so few objects.
+        """
+        f1, count = self._f1(changes), len(self.numbers)
+        gains, middle = f1 - self.usual, (f1 + self.usual) / 2
+        objects = [max(len(self.trials.parts[k].sizes), 1) for k in self.numbers]
+        error = math.sqrt(np.sum(middle * (1 - middle) / objects)) / count
+        if count > 1:
+            error = max(error, gains.std(ddof=1) / math.sqrt(count))
         return float(gains.mean() - error - sum(_PRICES[name] for name in changes))
 
 

@@ -11,17 +11,19 @@ def cleaned(
     frames: np.ndarray,
     max_size: int | None,
     on_border: np.ndarray | None,
+    min_size: int = 0,
 ) -> np.ndarray:
-    """A table of labels with 0 for each region that is too large or has a node ``on_border``.
+    """A table of labels with 0 for each region of the wrong size or with a node ``on_border``.
 
     All arrays have one entry per node. A label that several frames share counts in each alone.
     """
-    if max_size is None and on_border is None:
+    if max_size is None and on_border is None and not min_size:
         return table
     region = table
     if frames.any() or table.max() > 2 * len(table):
         region = np.unique_inverse(frames.astype(np.int64) << 32 | table)[1]
-    unwanted = np.bincount(region, size) > (np.inf if max_size is None else max_size)
+    sizes = np.bincount(region, size)
+    unwanted = (sizes < min_size) | (sizes > (np.inf if max_size is None else max_size))
     if on_border is not None:
         unwanted[region[on_border]] = True
     return np.where(unwanted[region], 0, table)

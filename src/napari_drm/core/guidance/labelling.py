@@ -1,6 +1,6 @@
 """From a guided tree to labels: the cut, refinement, cleaning up and brush strokes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -44,7 +44,10 @@ class Labelling:
             region = refine(fragments.graph, region, guided.marked, settings.min_size, power)
         table = guided.label_table(region, settings.strength)
         on_border = fragments.on_border if settings.clear_border else None
-        return cleaned(table, fragments.graph.size, fragments.frames, settings.max_size, on_border)
+        # A nucleus that acts as a seed keeps its cell from joining another, and from fading.
+        least = settings.min_size if settings.nuclei is not None and guided.owner is None else 0
+        size, frames = fragments.graph.size, fragments.frames
+        return cleaned(table, size, frames, settings.max_size, on_border, least)
 
     def values(self) -> np.ndarray:
         """The labels that occur, with repeats, found without looking at pixels where possible."""
@@ -104,9 +107,10 @@ class Labelling:
         return self.shown.bare.copy() if self.only_painted else self.shown.keep_in(self.unpainted())
 
     def after(self, merges: int) -> np.ndarray:
-        """The labels when only the first merges have been made."""
+        """The labels after the first merges, before anything is dropped or given to a nucleus."""
         fragments, guided = self.guidance.fragments, self.guidance.tree
-        table = guided.label_table(cut(guided.tree, merges), self.settings.strength)
+        plain = replace(guided, owner=None, leaf_fading=None)
+        table = plain.label_table(cut(guided.tree, merges), self.settings.strength)
         return look_up(table, fragments.labels)
 
     def boundary_strength(self) -> np.ndarray:

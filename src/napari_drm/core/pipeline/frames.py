@@ -15,7 +15,8 @@ from ..merging.levels import Merger
 from ..merging.sprt import Sampling, wald
 from ..presets.registry import recipe_for
 from .rules import Rules
-from .settings import NETWORK, Settings
+from .settings import FILTERS, NETWORK, Settings
+from .spots import spot_diameter
 
 
 class Estimate(NamedTuple):
@@ -81,6 +82,12 @@ class FrameReader(NamedTuple):
         """Whether the channels that ``read`` gives are red, green and blue."""
         return self.layout.colour and not isinstance(self.settings.nuclei, int)
 
+    @property
+    def may_show_spots(self) -> bool:
+        """Not whole cells or stained sections, which are full of specks that are no objects."""
+        is_stained, uses = self.colour and self.settings.invert, self.recipe.uses
+        return "cues" in uses and "nuclei" not in uses and not is_stained
+
     def read_labels(self, labels: Any, frame: int, box: Box = WHOLE) -> np.ndarray:
         """Part of an array that is shaped like the labels, as (z, y, x)."""
         return self.layout.without_channels().read(labels, frame, box)[0]
@@ -134,6 +141,8 @@ class FrameReader(NamedTuple):
         scaling = estimate_scaling(sample, self.colour, self.settings.window)
         frames = [self.frame(part, scaling) for part in parts]
         diameter = self.settings.diameter and self.settings.diameter / self.layout.pixel
+        if diameter and self.settings.cues == FILTERS and self.may_show_spots:
+            diameter = spot_diameter(frames, diameter)
         found = self.recipe.estimate(frames, self.settings.preset, diameter)
         numbers = {name: float(value) for name, value in found.items()}
         return Estimate(scaling, numbers, padding), frames

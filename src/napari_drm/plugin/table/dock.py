@@ -21,10 +21,8 @@ from qtpy.QtWidgets import (
     QWidgetAction,
 )
 
-from ...core.api.measure import result_layout
-from ...core.arrays.axes import dimensions
 from ...core.measuring.columns import FAMILIES, IDENTITY
-from ..base.controls import CheckList, Text, button, column, row
+from ..base.controls import CheckList, Menu, Text, button, column, row
 from ..base.input_guard import guard_input
 from ..base.lifetime import Lifetime
 from ..base.scope import Scope
@@ -61,6 +59,7 @@ class TableDock:
         self._summing: Task | None = None
         self.columns = CheckList(self._families, "What the table holds.")
         self.channels = CheckList(self._channels, "Where the intensities come from.")
+        self.children = Menu(self._children, "Count the objects of this layer in each region.")
         self.renumber = _tick("Number 1..N", "Saved labels, outlines and tables get no gaps.")
         self.colour = _tick("Colour regions", "Show this column on the image, in these colours.")
         self.column = QComboBox()
@@ -84,6 +83,7 @@ class TableDock:
         self.scope.connect(controller.changed, self._follow)
         self.columns.changed.connect(self._on_columns)
         self.channels.changed.connect(self._on_channels)
+        self.children.changed.connect(self._on_children)
         self.renumber.clicked.connect(self._on_renumber)
         self.summary.toggled.connect(self._show_table)
         self.histogram.chosen.connect(self._on_range)
@@ -119,6 +119,9 @@ class TableDock:
         chosen = measuring.chosen_channels(live) if live else []
         self.columns.show_choice(measuring.chosen_families(live) if live else [])
         self.channels.show_choice([channel.key for channel in chosen])
+        counted = measuring.chosen_children(live) if live else None
+        self.children.show_choice("" if counted is None else str(counted.unique_id))
+        self.children.visible = len(self.children.choices) > 1
         for choices in (self.columns, self.channels):
             _fit(choices)
         other = self._on_other_grid()
@@ -129,7 +132,9 @@ class TableDock:
 
     def _arrange(self) -> QWidget:
         lists = _drop_down("Columns", self.columns), _drop_down("Channels", self.channels)
-        choices: Any = column(*lists, self.renumber, self.summary, self.export_button, self.on_grid)
+        choices: Any = column(
+            *lists, self.children, self.renumber, self.summary, self.export_button, self.on_grid
+        )
         choices.layout().addStretch()
         picture: Any = column(
             row(self.column, self.colour, self.rows.remove_button), self.histogram
@@ -150,17 +155,31 @@ class TableDock:
     def _families(self) -> list[tuple[str, Any]]:
         if (live := self.controller.live) is None:
             return []
-        ndim = dimensions(result_layout(live.result).volume)
+        offered = measuring.families_on_offer(live)
         return [
             (f"{name.replace('_', ' ')}: {family.summary[0].lower()}{family.summary[1:]}", name)
             for name, family in FAMILIES.items()
-            if family.only_in in (None, ndim)
+            if name in offered
         ]
 
     def _channels(self) -> list[tuple[str, Any]]:
         live = self.controller.live
         offered = measuring.channels_on_offer(live) if live else []
         return [(c.name + "  (other grid)" * (not c.on_grid), c.key) for c in offered]
+
+    def _children(self) -> list[tuple[str, str]]:
+        live = self.controller.live
+        layers = measuring.children_on_offer(live) if live else []
+        return [("No children", ""), *((f"Count {x.name}", str(x.unique_id)) for x in layers)]
+
+    def _on_children(self, key: str) -> None:
+        if live := self.controller.live:
+            with self.controller.reporting():
+                for layer in measuring.children_on_offer(live):
+                    if str(layer.unique_id) == key:  # one of another shape is refused at once
+                        live.outputs.selection.read_labels(layer, "children")
+                measuring.choose(live, "children", key)
+            self.show_choices()
 
     def _on_other_grid(self) -> Channel | None:
         live = self.controller.live

@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from napari.layers import Layer
 
 from ...core.api.measure import measure_result, result_layout
 from ...core.api.result import Result
 from ...core.api.reviewing import doubts
-from ...core.measuring.columns import FAMILIES, IDENTITY, parts_of, with_channel_names
+from ...core.arrays.axes import dimensions
+from ...core.measuring.columns import FAMILIES, IDENTITY, is_among, with_channel_names
 from ...core.measuring.numbering import Export
+from ...core.measuring.patient import Scanner
 from ...core.measuring.regrid import carried
 from ...io.formats import write_labels
 from ...io.geometry import Geometry
@@ -29,7 +32,8 @@ from ..layers.channels import (
     short_names,
     to_labels,
 )
-from ..layers.inspect import named_time_axis
+from ..layers.choices import labels_choices
+from ..layers.inspect import named_time_axis, role_of
 from ..layers.record import state_of
 from ..state.live import Live
 
@@ -40,6 +44,30 @@ _ALWAYS = ("size", "n_pixels", "n_fragments", "centroid", "bbox", "mean", "std")
 
 class _Outdated(Exception):
     """The slider has moved on, so nobody waits for this table."""
+
+
+def families_on_offer(live: Live) -> list[str]:
+    """Those that this image can have. The children's come by choosing the children."""
+    layout, selection = result_layout(live.result), live.outputs.selection
+    scanner = Scanner.of(live.result.metadata.get("geometry"), layout)
+    # A part of a scan does not start where the file says that the scan does.
+    is_placed = scanner.to_patient is not None and not selection.is_preview
+    has = {"patient": is_placed, "peak": scanner.millimeters is not None, "n_children": False}
+    has["nucleus_shape"] = live.result.settings.nuclei is not None
+    kinds = (None, dimensions(layout.volume))
+    return [name for name, f in FAMILIES.items() if f.only_in in kinds and has.get(name, True)]
+
+
+def children_on_offer(live: Live) -> list[Layer]:
+    """The Labels layers whose objects can be counted in the regions, other results among them."""
+    layers = labels_choices(live.outputs.viewer.layers, live.outputs.selection.layer)
+    return [layer for layer in layers if role_of(layer) in (None, "merged")]
+
+
+def chosen_children(live: Live) -> Layer | None:
+    """The layer of the children, if one is chosen and still there."""
+    key = live.stored.get("children")
+    return next((x for x in children_on_offer(live) if str(x.unique_id) == key), None)
 
 
 def chosen_families(live: Live) -> list[str]:
@@ -79,9 +107,9 @@ def region_names(live: Live) -> dict[str, str]:
 
 
 def choose(live: Live, key: str, value: Any) -> None:
-    """Change the "columns" or the "measured" channels, and make the table anew."""
+    """Change the "columns", the "measured" channels or the "children", and make the table anew."""
     # A project holds no layer names, as they may name a patient.
-    state_of(live.outputs.merged).session_only.add("measured")
+    state_of(live.outputs.merged).session_only.update(["measured", "children"])
     live.store(key, value)
     live.remeasure()
 
@@ -94,8 +122,9 @@ def measurer(live: Live) -> Callable[[Result, Progress], pd.DataFrame]:
         chosen_channels(live),
     )
     scans = [channel.scan(selection, layout) for channel in channels]
-    columns, names = [*_ALWAYS, *chosen_families(live)], channel_names(live, channels)
-    regions = region_names(live)
+    columns, names = [*_ALWAYS, *_measured_families(live)], channel_names(live, channels)
+    regions, layer = region_names(live), chosen_children(live)
+    children = None if layer is None else np.array(selection.read_labels(layer, "children"))
 
     def measure(result: Result, progress: Progress) -> pd.DataFrame:
         def check() -> None:
@@ -104,7 +133,9 @@ def measurer(live: Live) -> Callable[[Result, Progress], pd.DataFrame]:
                 raise _Outdated
 
         try:
-            table = measure_result(result, scans, columns, names=regions, check=check)
+            table = measure_result(
+                result, scans, columns, names=regions, children=children, check=check
+            )
             check()
             table.attrs["doubts"] = doubts(result)
         except _Outdated:
@@ -115,10 +146,16 @@ def measurer(live: Live) -> Callable[[Result, Progress], pd.DataFrame]:
     return measure
 
 
+def _measured_families(live: Live) -> list[str]:
+    offered = families_on_offer(live)
+    counted = ["n_children"] * (chosen_children(live) is not None)
+    return [*(family for family in chosen_families(live) if family in offered), *counted]
+
+
 def shown_columns(live: Live, table: pd.DataFrame) -> list[str]:
     """The columns of `table` that the user has chosen."""
-    families = {*IDENTITY, *chosen_families(live)}
-    return [column for column in table if parts_of(column).family in families]
+    families = {*IDENTITY, *_measured_families(live)}
+    return [column for column in table if is_among(column, families)]
 
 
 def table_for_export(live: Live) -> pd.DataFrame:

@@ -34,7 +34,9 @@ class TablePanel(Panel):
         self.native = JobBar(self.job)
         self._measured: tuple[Any, list[Channel], Any] = (None, [], None)
         self._names: dict[str, str] = {}
+        self._children: Any = None
         self._watching = Scope()
+        self.scope.connect(controller.drawn, self._on_drawn)
         self.scope.on_close(self._close)
 
     def refresh(self) -> None:
@@ -67,6 +69,11 @@ class TablePanel(Panel):
         for layer in {channel.layer for channel in channels}:
             for name in _EVENTS:
                 self._watching.connect(layer.events[name], self._remeasure)
+        counted, self._children = self._children, live and measuring.chosen_children(live)
+        if self._children is not counted:
+            self._remeasure()
+        for name in ("data", "labels_update") if self._children else ():
+            self._watching.connect(self._children.events[name], self._remeasure)
         if self.dock is not None:
             self.dock.show_choices()
 
@@ -75,6 +82,7 @@ class TablePanel(Panel):
         if self.dock is None:
             self.dock = TableDock(self.controller, self.export, self.save_on_grid, self._on_closed)
             self.dock.channels.changed.connect(self.follow_inputs)
+            self.dock.children.changed.connect(lambda: self.follow_inputs())
         self.dock.bring_up()
 
     @reporting
@@ -109,6 +117,10 @@ class TablePanel(Panel):
             table = measuring.table_for_export(live)
         write_table(path, table, overwrite=True)
         self.controller.tell(f"Wrote {len(table):,} rows to {path}.")
+
+    def _on_drawn(self, other: Any) -> None:
+        if other.outputs.merged is self._children:
+            self._remeasure()
 
     def _remeasure(self) -> None:
         if self.controller.live:
