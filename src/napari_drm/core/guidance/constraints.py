@@ -75,16 +75,20 @@ def constrain(
     erased: np.ndarray,
     weights: Weights,
     ties: Ties | None = None,
+    sides: np.ndarray | None = None,
 ) -> Tree:
     """The tree over ``graph``, whose nodes are pieces of the ``origin`` leaves of ``tree``.
 
-    The ``erased`` nodes merge with nothing.
+    The ``erased`` nodes merge with nothing. Nodes that have different ``sides``, other than FREE,
+    do not merge across their boundary.
     """
     marked = np.flatnonzero(marks.group != FREE)
     if not len(marked) and not len(erased) and len(origin) == tree.nodes:
         return tree
     state = marks.group[: tree.nodes].copy()
     state[origin[tree.nodes :]] = state[origin[erased]] = MIXED
+    if sides is not None:
+        state[origin[sides != FREE]] = MIXED
     origin = origin.copy()
     origin[erased] = 0
     clean = np.empty(len(tree.level), np.bool_)
@@ -97,6 +101,8 @@ def constrain(
     pairs = graph.ends[source]
     turn = first_joined(tree, origin[pairs])
     turn[(origin[pairs] == 0).any(axis=1)] = NEVER
+    if sides is not None:
+        turn[(sides[pairs] != FREE).all(axis=1) & np.not_equal(*sides[pairs.T])] = NEVER
     keys = [edge_weights(reduced, weights), turn]
     if ties is not None:
         in_doubt = np.isin(turn, turn[ties.doubtful[pairs].any(axis=1)])

@@ -79,11 +79,17 @@ def contests(
         np.unique(holder.astype(np.int64) << 32 | ids) >> 32, return_counts=True
     )
     ends = apart[(flat[apart[:, 0]] == flat[apart[:, 1]]) & (apart[:, 0] != apart[:, 1])].ravel()
+    chosen = np.setdiff1d(np.union1d(holders[kinds > 1], flat[ends]), [0])
+    ends = np.setdiff1d(ends, pixels)  # each end that is no seed is a group of its own
+    pixels, ids = np.concatenate([pixels, ends]), np.concatenate([ids, -1 - np.arange(len(ends))])
+    order = np.argsort(flat[pixels], kind="stable")
+    starts, stops = (
+        np.searchsorted(flat[pixels[order]], chosen, side) for side in ("left", "right")
+    )
     found = []
-    for fragment in np.setdiff1d(np.union1d(holders[kinds > 1], flat[ends]), [0]).tolist():
-        own_ends, seeded = np.setdiff1d(ends[flat[ends] == fragment], pixels), holder == fragment
-        groups = np.unique_inverse(np.concatenate([ids[seeded], -1 - np.arange(len(own_ends))]))[1]
-        at, first = np.unique(np.concatenate([pixels[seeded], own_ends]), return_index=True)
+    for fragment, start, stop in zip(chosen.tolist(), starts, stops, strict=True):
+        groups = np.unique_inverse(ids[order[start:stop]])[1]
+        at, first = np.unique(pixels[order[start:stop]], return_index=True)
         found.append(Contest(fragment, at.astype(np.int64), groups[first].astype(np.int64) + 1))
     return found
 
@@ -136,6 +142,11 @@ def in_stored_graph(window: Window, view: FrameView, graph: Graph) -> Division:
     cues = _todays_cues(window, view)
     if cues is not None and _agree(window, cues, view.reader, graph):
         return by_cues(window, cues, view.reader)
+    return without_cues(window, view, graph)
+
+
+def without_cues(window: Window, view: FrameView, graph: Graph) -> Division:
+    """Divide along the image's plain gradient."""
     groups = flooded(plain_gradient(window, view), window.markers, window.inside)
     return with_parents_cues(window, _pieces(groups, window.inside)[0], graph)
 

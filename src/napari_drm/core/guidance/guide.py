@@ -2,24 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ..arrays.boxes import bounding_boxes
 from ..merging.graph import Graph
-from ..merging.tree import Tree
+from ..merging.tree import cut, merges_up_to
 from ..picking.picks import Picks
 from ..pipeline.hierarchy import Hierarchy
 from ..pipeline.settings import Settings
 from .clean_up import labels_on_border
-from .constraints import Ties, mark_fragments
+from .constraints import Marks, Ties, mark_fragments
 from .corrections import Correction, pixels_of, unpainted
 from .footprints import pixels_in
 from .guided_tree import GuidedTree
 from .refragment import Splits, Splitter
 from .seeds import Seeds, find_strays, object_to_strays, read_seeds, unused_note
+from .sharing import contested, share_out
 
 if TYPE_CHECKING:
     from ..picking.picker import Picker
@@ -79,8 +80,8 @@ class Run:
     @cached_property
     def splitter(self) -> Splitter:
         hierarchy, stored = self.hierarchy, self.stored_splits
-        graph = None if stored is None else hierarchy.graph
-        return Splitter(hierarchy.fragments, lambda: hierarchy.boxes, hierarchy.view, stored, graph)
+        boxes = partial(getattr, hierarchy, "boxes")
+        return Splitter(hierarchy.fragments, boxes, hierarchy.view, stored, hierarchy.graph)
 
     @cached_property
     def picker(self) -> "Picker":
@@ -157,6 +158,33 @@ def _erased(
     return np.unique(np.concatenate(erased)), returned
 
 
+def _shared_regions(
+    fragments: Fragments, seeded: np.ndarray, ids: np.ndarray, erased: np.ndarray
+) -> np.ndarray:
+    """For each fragment, its region if that holds the seeds of several objects, or else 0.
+
+    They are those of the middle strength, whichever is chosen, so that results stay nested.
+    """
+    tree, reader = fragments.hierarchy.tree, fragments.hierarchy.reader
+    if np.count_nonzero(ids) < 2 or not reader.rules.shares_fairly:
+        return np.zeros_like(fragments.origin)
+    merges = None if reader.grows_cells else merges_up_to(tree, reader.rules.slider.centre)
+    region, boxes = cut(tree, merges)[fragments.origin], fragments.hierarchy.boxes[fragments.origin]
+    region[erased] = 0
+    at_sides = np.hstack([boxes[:, 0, 2:] == 0, boxes[:, 1, 2:] == reader.layout.volume[1:]])
+    return region * contested(region, seeded[ids > 0], ids[ids > 0], at_sides)
+
+
+def _sides(
+    fragments: Fragments, shared: np.ndarray, marks: Marks, seeded: np.ndarray
+) -> np.ndarray | None:
+    if not shared.any():
+        return None
+    spacing = fragments.hierarchy.reader.layout.relative_spacing
+    centres = fragments.boxes[:, :, 1:].mean(axis=1) * spacing
+    return share_out(fragments.graph, shared, seeded, marks.group[seeded], centres)
+
+
 def guide(
     run: Run, seeds: Seeds, corrections: Sequence[Correction], settings: Settings
 ) -> Guidance:
@@ -176,16 +204,16 @@ def guide(
     seeded, ids = flat[seeds.pixels], seeds.ids
     erased, returned = _erased(corrections, fragments, seeded[ids > 0])
     notes += ["A region sent to the background is back, because it holds a seed."] * returned
+    shared = _shared_regions(fragments, seeded, ids, erased)
     owner = None if hierarchy.owner is None else hierarchy.owner[fragments.origin]
     if owner is not None:  # each nucleus acts as a seed, unless the user has put one in it
         nuclear = np.setdiff1d(np.flatnonzero(hierarchy.nuclear[fragments.origin]), seeded)
+        # It also gives way to seeds that share its cell, unless one of them has its id.
+        nuclear = nuclear[(shared[nuclear] == 0) | np.isin(owner[nuclear], ids)]
         seeded, ids = np.concatenate([nuclear, seeded]), np.concatenate([owner[nuclear], ids])
 
     def remaining(nodes: np.ndarray) -> np.ndarray:
         return np.where(np.isin(nodes, erased), 0, nodes)
-
-    def unguided(fill: bool) -> Tree:
-        return hierarchy.fill_tree if fill else hierarchy.tree
 
     joins = [remaining(flat[join]) for join in pixels_of(corrections, "join", layout)]
     nodes = len(fragments.origin)
@@ -194,7 +222,7 @@ def guide(
         fragments.graph,
         fragments.origin,
         fragments.frames,
-        unguided,
+        hierarchy.tree_for,
         reader.rules,
         layout,
         marks,
@@ -204,5 +232,6 @@ def guide(
         hierarchy.fading,
         owner if reader.grows_cells else None,
         fragments.ties,
+        _sides(fragments, shared, marks, seeded[ids > 0]),
     )
     return Guidance(run, fragments, tree, (*notes, *marks.overruled), picks)

@@ -34,6 +34,7 @@ class GuidedTree:
     leaf_fading: np.ndarray | None  # ``Hierarchy.fading``
     owner: np.ndarray | None = None  # where cells grow from nuclei: each node's, as in ``Cues``
     ties: Ties | None = None
+    sides: np.ndarray | None = None  # the seed's group for each node of a region that is shared
 
     @cached_property
     def marked(self) -> np.ndarray:
@@ -49,7 +50,9 @@ class GuidedTree:
     def _constrained(self, fill: bool) -> Tree:
         weights = in_dimensions(self.rules.weights_for(fill), self.layout)
         tree = self.unguided(fill)
-        return constrain(tree, self.graph, self.origin, self.marks, self.erased, weights, self.ties)
+        return constrain(
+            tree, self.graph, self.origin, self.marks, self.erased, weights, self.ties, self.sides
+        )
 
     @cached_property
     def automatic_tree(self) -> Tree:

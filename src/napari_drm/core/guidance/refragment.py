@@ -5,6 +5,7 @@ a preset's background gets the object around it (``carving``). Only the boxes co
 at again, and what an edit does not touch is taken over from before.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -14,9 +15,19 @@ from ..arrays.filters import Spacing
 from ..fragments.oversegment import connected_pieces
 from ..merging.graph import Graph, build_graph
 from ..pipeline.frames import FrameView
+from ..pipeline.settings import NETWORK
 from .carving import Carving, carve
 from .constraints import Ties
-from .dividing import Contest, Division, Window, by_cues, contests, in_stored_graph, renumbered
+from .dividing import (
+    Contest,
+    Division,
+    Window,
+    by_cues,
+    contests,
+    in_stored_graph,
+    renumbered,
+    without_cues,
+)
 
 _KEPT_PIXELS = 1 << 23  # in the boxes of the divisions that are kept for undo; 8 bytes each
 
@@ -112,7 +123,8 @@ class Splitter:
     """Splits the (t, z, y, x) fragments of one run, for all of its results and in any thread.
 
     ``boxes`` gives the fragments' bounding boxes. For a reopened project, ``stored`` holds its
-    splits, and ``stored_graph`` the graph of its undivided fragments.
+    splits. If ``graph`` is given, the graph of the undivided fragments, it stands in for cues that
+    have changed since the project was saved, or that take a network's pass for each fragment.
     """
 
     def __init__(
@@ -121,10 +133,10 @@ class Splitter:
         boxes: Callable[[], np.ndarray],
         view: Callable[[int], FrameView],
         stored: Splits | None = None,
-        stored_graph: Graph | None = None,
+        graph: Graph | None = None,
     ) -> None:
         self._fragments, self._boxes, self._view = fragments, boxes, view
-        self._stored_graph, self.stored = stored_graph, stored or Splits()
+        self._graph, self._reopened, self.stored = graph, stored is not None, stored or Splits()
         self._stored_divisions = {d.contest.key: d for d in self.stored.divisions}
         self._stored_carvings = {carving.pixel: carving for carving in self.stored.carvings}
         self._recent: dict[bytes, Division] = {}
@@ -158,8 +170,10 @@ class Splitter:
         bounds = self._boxes()[contest.fragment]
         view = self._view(int(bounds[0, 0]))
         window = Window.around(contest, self._fragments, bounds, view)
-        if self._stored_graph is not None:
-            return in_stored_graph(window, view, self._stored_graph)
+        if self._graph is not None and view.reader.settings.cues == NETWORK:
+            return without_cues(window, view, self._graph)
+        if self._graph is not None and self._reopened:
+            return in_stored_graph(window, view, self._graph)
         return by_cues(window, view.cues(window.box), view.reader)
 
     def _remember(self, divisions: list[Division]) -> None:
@@ -175,11 +189,16 @@ class Splitter:
         flat = split.fragments.ravel()
         flat[pixels] = -1 - ids  # negative until their turn, so that no other object takes them
         places = np.column_stack(np.unravel_index(pixels, split.fragments.shape))
-        for pixel, seed_id, frame in zip(pixels.tolist(), ids, places[:, 0].tolist(), strict=True):
+        keys = list(zip(ids.tolist(), places[:, 0].tolist(), strict=True))
+        alike = defaultdict(list)  # the seeds of each id and frame
+        for index, key in enumerate(keys):
+            alike[key].append(index)
+        for pixel, (seed_id, frame) in zip(pixels.tolist(), keys, strict=True):
             if seed_id > 0 and flat[pixel] < 0:
                 carving = self._stored_carvings.get(pixel)
                 if carving is None or not carving.fits(split.fragments):
-                    same = (ids == seed_id) & (places[:, 0] == frame) & (flat[pixels] < 0)
+                    same = np.array(alike[seed_id, frame])
+                    same = same[flat[pixels[same]] < 0]
                     carving = carve(split.fragments, pixel, places[same, 1:], self._view(frame))
                 split.add_carving(carving)
         flat[pixels[ids == 0]] = 0

@@ -47,6 +47,9 @@ class Hierarchy:
             self.graph, self.reader, self.estimates, self.offsets, fill=True
         )
 
+    def tree_for(self, fill: bool) -> Tree:
+        return self.fill_tree if fill else self.tree
+
     @property
     def built_fill_tree(self) -> Tree | None:
         """The fill tree, if it is one of its own and has been needed."""

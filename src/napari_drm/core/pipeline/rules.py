@@ -27,13 +27,18 @@ class Rules(NamedTuple):
     has_background: bool = False  # regions are objects, with no fragments between them
     empty_cue: int | None = None  # a region in which this cue adds up to over 1 is empty space
     fades_objects: bool = False  # as in ``Covered``
+    shares_fairly: bool = False  # seeds share a region by its shape; version 0.1.0's did not
 
     @classmethod
     def of(cls, recipe: Recipe) -> "Rules":
         background = recipe.background
         stated = (recipe.weights, recipe.slider, recipe.test, recipe.fill_weights)
         return cls(
-            *stated, isinstance(background, Objects), background.empty_cue, background.fades_objects
+            *stated,
+            isinstance(background, Objects),
+            background.empty_cue,
+            background.fades_objects,
+            shares_fairly=True,
         )
 
     @property
@@ -74,4 +79,13 @@ class Rules(NamedTuple):
             require_integer("The stored empty_cue", empty_cue, 0)
         weights, fill = Weights(**values["weights"]), Weights(**fill) if fill else None
         has_background, by_object = bool(values["has_background"]), bool(values["fades_objects"])
-        return cls(weights, slider, kind(**test), fill, has_background, empty_cue, by_object)
+        return cls(
+            weights,
+            slider,
+            kind(**test),
+            fill,
+            has_background,
+            empty_cue,
+            by_object,
+            bool(values.get("shares_fairly")),
+        )
