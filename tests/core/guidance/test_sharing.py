@@ -17,9 +17,10 @@ SEEDS = [(50, 47), (60, 102)]
 
 
 def fused(seed=0):
-    """Two mottled discs without a seam."""
+    """Two mottled discs without a seam, and a bright spot under the first seed."""
     rng = np.random.default_rng(seed)
     mottle = ndimage.gaussian_filter(rng.normal(size=LEFT.shape), 2)
+    mottle += np.hypot(Y - SEEDS[0][0], X - SEEDS[0][1]) <= 4
     image = ndimage.gaussian_filter((LEFT | RIGHT) * (1 + 0.2 * mottle), 1)
     return image + rng.normal(0, 0.01, image.shape)
 
@@ -64,7 +65,7 @@ def test_a_project_that_does_not_name_the_rule_shares_in_the_order_of_the_merges
     del info["rules"]["shares_fairly"]
     then = napari_drm.Result.from_state(result.image, info, arrays).remerge(seeds=SEEDS).labels
     assert np.array_equal(now, result.remerge(seeds=SEEDS).labels)
-    assert min(overlaps(then)) < min(overlaps(now))
+    assert min(overlaps(then)) < 0.5 < min(overlaps(now))
 
 
 def test_seeds_in_one_fragment_cost_no_pass_of_the_network():
