@@ -35,10 +35,15 @@ def test_it_finds_better_settings_and_keeps_those_given():
     assert drm.score(drm.segment(dark_nuclei(2), **tuned.settings), TRUTH).f1 == 1
 
 
-def test_the_score_is_never_that_of_the_images_that_were_fitted():
-    """Each image needs what spoils the other, so whatever is fitted to one fails on the other."""
-    images = [dark_nuclei(0), -dark_nuclei(1)]
-    assert drm.tune(images, [TRUTH] * 2, **GIVEN).score.recall < 0.5
+def test_the_score_is_never_that_of_the_images_that_were_fitted(monkeypatch):
+    """The search is made to invert only if it has seen the dark image, as if it had overfitted."""
+
+    def best(search):
+        return {"invert": True} if 0 in search.numbers else {}
+
+    monkeypatch.setattr("napari_drm.core.api.tuning.Search.best", best)
+    tuned = drm.tune([dark_nuclei(0), -dark_nuclei(1)], [TRUTH] * 2, **GIVEN)
+    assert tuned.settings["invert"] and tuned.score.recall == 0 and tuned.untuned.recall == 0.5
 
 
 def test_one_image_is_scored_by_halves():

@@ -133,6 +133,8 @@ def _number(tile: Image.Image, labels: np.ndarray) -> None:
         centre = inside[np.square(inside - inside.mean(axis=0)).sum(axis=1).argmin()]
         text = str(values[row + 1])
         half = np.ceil([size / 2, font.getlength(text) / 2]).astype(int)
+        if len(inside) < 4 * half.prod():  # the number would hide the region, so it goes beside it
+            centre = np.array([centre[0], inside[:, 1].max() + half[1] + 2])
         centre = (centre + np.array([part.start for part in boxes[row]])).clip(
             half, labels.shape - half
         )

@@ -24,6 +24,8 @@ _PRICES = {
     "preset": 0.02, "invert": 0.02, "cues": 0.02, "diameter": 0.02,
     "strength": 0.005, "min_size": 0.005,
 }  # fmt: skip
+# How much uneven gains count against a change. At 1, what rescues one of two images is never taken.
+_UNEVEN = 0.5
 _USUAL_RUNS = 8  # of each image, for the progress
 
 Changes = dict[str, Any]
@@ -101,8 +103,8 @@ def tune_examples(
     for fold in range(n_folds):
         chosen = Search(trials, [k for k in everything if k % n_folds != fold]).best()
         left_out += [trials.tally(k, chosen) for k in everything[fold::n_folds]]
-    score = Tally.total(left_out).score()
     untuned = Tally.total(trials.tally(k, {}) for k in everything).score()
+    score = Tally.total(left_out).score() if best else untuned  # which was fitted to nothing
     notes = tuple(_notes(best, score, untuned, len(examples), partial))
     return Tuned({"preset": Settings.preset.name} | fixed | best, score, untuned, notes)
 
@@ -179,14 +181,14 @@ class Search:
     def _merit(self, changes: Changes) -> float:
         """The mean gain in F1, less its standard error and the price of each change.
 
-        The error is that between the parts or, if it is larger, that of counting so few objects.
+        The error follows from how the parts differ or, if that is more, from counting few objects.
         """
         f1, count = self._f1(changes), len(self.numbers)
         gains, middle = f1 - self.usual, (f1 + self.usual) / 2
         objects = [max(len(self.trials.parts[k].sizes), 1) for k in self.numbers]
         error = math.sqrt(np.sum(middle * (1 - middle) / objects)) / count
         if count > 1:
-            error = max(error, gains.std(ddof=1) / math.sqrt(count))
+            error = max(error, _UNEVEN * gains.std(ddof=1) / math.sqrt(count))
         return float(gains.mean() - error - sum(_PRICES[name] for name in changes))
 
 
