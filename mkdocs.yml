@@ -19,6 +19,7 @@ nav:
       - how-to/teach-it.md
       - how-to/track-cells.md
       - how-to/process-a-folder.md
+      - how-to/review.md
       - how-to/translocation.md
       - how-to/count-spots.md
       - how-to/score-and-tune.md

@@ -29,6 +29,7 @@ def settle(widget, seconds: float = 0.5) -> None:
 
 def save(widget, name: str) -> None:
     settle(widget)
+    settle(widget)  # after a slow drawing, the texts have yet to be laid out
     widget.viewer.window.screenshot(str(IMAGES / name), canvas_only=False, flash=False)
     print(f"{name}: {widget.panels.status.summary.text()}")
 
@@ -51,6 +52,50 @@ def correct_nuclei(widget) -> None:
     viewer.scene.camera.zoom *= 3.2
 
 
+def review(widget, folder: Path) -> None:
+    """The queue, the table, Why?, and the review of a folder of three crops."""
+    import tifffile
+
+    from napari_drm.core.api.reviewing import points_in
+
+    panels, controller, viewer = widget.panels, widget.controller, widget.viewer
+    panels.queue.go_on()
+    settle(widget)
+    while not panels.queue.item.subject.likeliest:
+        panels.queue.go_on()
+        settle(widget)
+    save(widget, "review-queue.png")
+
+    stop = panels.queue.item.subject
+    panels.why.toggle()
+    panels.why.boundaries.value = True
+    result = widget.live.result
+    (point,) = points_in(result, [(0, stop.label)])
+    other = np.argwhere(stop.likeliest.part)
+    controller.tools.click(other[np.linalg.norm(other - point, axis=1).argmin()])
+    save(widget, "review-why.png")
+    panels.why.toggle()
+
+    panels.measurements.open()
+    settle(widget)
+    viewer.reset_view()
+    panels.measurements.dock.histogram.bars.dragged.emit(0, 3)
+    save(widget, "review-table.png")
+    panels.measurements.dock.close()
+
+    calibration = {"imagej": True, "resolution": (2, 2), "metadata": {"unit": "um"}}
+    for number, start in enumerate((0, 96, 192), 1):
+        part = result.image[start : start + 320, start : start + 320]
+        tifffile.imwrite(folder / f"field {number}.tif", part, **calibration)
+    panels.folder.choose_images(folder)
+    panels.folder.start()
+    settle(widget)
+    panels.folder.review_button.native.click()
+    save(widget, "review-folder.png")
+    panels.folder_review.finish()
+    settle(widget)
+
+
 def main(folder: Path) -> None:
     import napari
 
@@ -67,6 +112,12 @@ def main(folder: Path) -> None:
     correct_nuclei(widget)
     save(widget, "correcting-nuclei.png")
     widget.panels.save.save_project(folder / "work.drm")  # so that closing makes no copy
+    viewer.layers.clear()
+    viewer.open_sample("napari-drm", "nuclei")
+    widget.run()
+    settle(widget)
+    (images := folder / "images").mkdir()
+    review(widget, images)
     viewer.close()
 
 

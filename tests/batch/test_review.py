@@ -96,6 +96,12 @@ def test_one_image_gets_a_summary_and_no_file_is_replaced(images):
     assert summary.read_bytes() == before
 
 
+def test_a_result_in_doubt_is_named_in_the_summary_and_on_the_terminal(images, capsys):
+    _, out = run(images, "--preset", "membranes", "--diameter", "12")
+    assert "may be wrong" in pd.read_csv(out / "summary.csv").set_index("image").loc["a", "doubt"]
+    assert "in doubt" in capsys.readouterr().err
+
+
 def test_a_folder_without_results_is_refused(images):
     with pytest.raises(ValueError, match="no results to review"):
         FolderReview(images)

@@ -193,6 +193,18 @@ def test_tool_keys_work_wherever_the_focus_is(user):
     assert widget.settings.preset.value == "paper"
 
 
+def test_the_review_takes_its_keys_and_fits_a_small_screen(user):
+    widget = user.widget
+    user.viewer.add_image(tiles())
+    user.push(widget.runner.button)
+    user.press(Qt.Key.Key_Q)
+    point = widget.panels.queue.item.subject.point
+    user.press(Qt.Key.Key_G)
+    assert widget.live.result.labels[point] == 0
+    size = widget.panels.widget().minimumSizeHint()
+    assert size.width() <= widget.panels.minimumWidth() and size.height() < 700
+
+
 def test_a_tool_key_after_switching_to_3d_with_the_seeds_active(user):
     viewer, widget = user.viewer, user.widget
     viewer.add_image(np.stack([tiles()] * 6))

@@ -36,6 +36,7 @@ def remove_one(widget):
 def test_corrections_are_kept_and_the_tables_follow(ran, review, model, settle, tmp_path):
     expected = counts(tmp_path)
     assert expected[ran.controller.image.name] == ran.live.result.n_regions
+    assert not model.layers["tiles"].visible
     first = remove_one(ran)
     review.step(1)
     settle(ran)

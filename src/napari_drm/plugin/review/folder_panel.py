@@ -174,6 +174,8 @@ class FolderReviewPanel(Panel):
     def _add(self, number: int, result: Result, name: str) -> None:
         taken = [layer.name for layer in self.viewer.layers]
         layers = [Layer.create(*data) for data in layers_of(result, name, taken)]
+        for layer in self.viewer.layers:  # they would show around a smaller image
+            layer.visible = False
         for layer in layers:
             self.viewer.add_layer(layer)
         merged = next(x for x in layers if x.metadata.get("drm_result") is result)
