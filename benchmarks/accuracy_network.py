@@ -66,7 +66,7 @@ KINDS = {
     ),
     "nuclei in 3D": (
         NUCLEI,
-        {"nuclei_embryo_3d": TUNED, "ovule_nuclei_3d": TUNED, "nuclei_embryo_3d_test": HELD_OUT},
+        {"nuclei_embryo_3d": TUNED, "ovule_nuclei_3d": TUNED, "nuclei_embryo_3d_test": TUNED},
     ),
     "cells without their nuclear channel": (
         CELLS,

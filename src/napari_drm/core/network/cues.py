@@ -31,7 +31,7 @@ MARGIN = {2: 56, 3: 28}  # the network looks further, but what lies there change
 SMALL = 160_000  # up to so many network pixels in all, mirrored views are averaged
 # An object's weight is its mean confidence, times its width as a share of a clear object's. Objects
 # with less than the least weight are background at strength 0.5.
-LEAST_WEIGHT = 0.09
+LEAST_WEIGHT = 0.06
 NUCLEUS_PULL, NUCLEUS_REACH = 0.06, 8.0  # the relief falls towards nuclei: per pixel, and how far
 
 

@@ -17,7 +17,7 @@ SIGMA = 0.7
 DOUBLINGS = 4  # pixels are carried 2 ** DOUBLINGS steps; further makes no difference
 # The least INSIDE of the foreground; less gives wider outlines and more false objects. In a volume,
 # the blur above and below an object looks much like the object.
-SURE, SURE_IN_VOLUMES = 0.42, 0.58
+SURE, SURE_IN_VOLUMES = 0.33, 0.43
 LOWEST_SUMMIT = 0.2  # pixels that arrive at less depth are guesses, and are background
 FLOOD_DEPTH, FLOOD_SPREAD, FLOOD_JUMP = 0.6, 0.8, 0.3  # their shares in the relief
 LEAST_EDGE, EDGE_RIM = 0.05, 0.5  # and in the edges, beside 1 for the jump

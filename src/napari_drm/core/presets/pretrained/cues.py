@@ -12,7 +12,9 @@ from ...network.inputs import Level, Task, densities, levels_of, marked
 from ...network.sizing import Look, best_look, look_at
 from .weights import network_for
 
-LEAST_NUCLEUS = 0.06  # its weight: little in a fluorescent image looks like a nucleus and is none
+# It is less sure of nuclei in sections, and a cell without a nucleus beside others needs more.
+LEAST_WEIGHTS = {Task.STAINED: 0.04, Task.CELLS_WITH_NUCLEI: 0.09}
+NUCLEI_CENTRE = -0.5  # of the slider in 2D: nuclei fuse more easily than whole cells do
 ROOM_FOR_SMALL = 1.3  # fluorescent nuclei are shown this much larger, which keeps the smallest
 # If the values between these percentiles span less than NARROW_BULK, the network also looks with
 # them stretched to STRETCHED_BULK. That is taken if it shows so many times more objects.
@@ -28,6 +30,8 @@ def with_network(recipe: Recipe, whole_cells: bool) -> Recipe:
         cues=cues,
         with_nuclei=None,
     )
+    if not whole_cells:
+        own = replace(own, slider=own.slider._replace(centre=NUCLEI_CENTRE))
     return replace(recipe, by_network=own, uses=recipe.uses | {"cues"})
 
 
@@ -88,4 +92,4 @@ def _eyes(numbers: Numbers) -> Eyes:
             planes.append(marked(frame.nuclei))
         return np.stack(planes, axis=-1)
 
-    return Eyes(network_for(task), inputs, LEAST_NUCLEUS if task == Task.NUCLEI else LEAST_WEIGHT)
+    return Eyes(network_for(task), inputs, LEAST_WEIGHTS.get(task, LEAST_WEIGHT))
