@@ -63,7 +63,7 @@ def report_on_folder(
         for number, image in enumerate(shown):
             whole = image_record(folder, image["name"]) if number < _MOST_PICTURES else None
             image["picture"] = (whole or {}).get("picture")
-        write_page(_own_file(folder, "report.html"), folder.resolve().name, record, shown)
+        write_page(_own_file(folder, "report.html"), counted(len(shown), "image"), record, shown)
 
 
 def _own_file(folder: Path, name: str) -> Path:

@@ -22,7 +22,7 @@ from ..state.panel import Panel, reporting
 
 CORRECTIONS = "my corrections"
 _COLOURS: Any = {None: "transparent", 1: "#0072b2", 2: "#d55e00", 3: "#f0e442", 4: "#cc79a7"}
-_LEGEND = "Blue: missed. Orange: false. Yellow: split. Pink: merged."
+_LEGEND = "Outlined in blue: missed. Orange: false. Yellow: split. Pink: merged."
 _ERRORS_OF = "drm_errors_of"  # in the metadata of a layer of errors: its image's id
 
 
@@ -123,7 +123,9 @@ class ScorePanel(Panel):
         ]:
             self.viewer.layers.remove(layer)
         colours = DirectLabelColormap(color_dict=_COLOURS)
-        self._add(live, errors, "errors", colormap=colours, metadata={_ERRORS_OF: image.unique_id})
+        marks = {"colormap": colours, "opacity": 1, "metadata": {_ERRORS_OF: image.unique_id}}
+        # A filled error would look like one more coloured region.
+        self._add(live, errors, "errors", **marks).contour = 2
 
     def _add(self, live: Live, labels: np.ndarray, ending: str, **keywords: Any) -> Labels:
         selection, active = live.outputs.selection, self.viewer.layers.selection.active
