@@ -37,7 +37,9 @@ def run_shared(output, go_on, stop=False):
 
 
 def contents(folder):
-    return {p.name: p.read_bytes() for p in Path(folder).iterdir() if p.is_file()}
+    """The files, without the folder's name in the title of the report."""
+    title, files = f"napari-drm: {folder}".encode(), filter(Path.is_file, Path(folder).iterdir())
+    return {path.name: path.read_bytes().replace(title, b"") for path in files}
 
 
 def test_a_worker_changes_no_byte_and_no_order(run):

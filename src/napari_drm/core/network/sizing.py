@@ -70,10 +70,13 @@ def best_look(eyes: Eyes, frames: list[Frame]) -> Look:
     looks = [look_at(eyes, frames, zoom, SAMPLES) for zoom in zooms]
     merits = np.array([look.merit for look in looks])
     # A lone object whose outline cannot be seen from close by is the lamp's own spot of light.
-    for k, look in enumerate(looks[2:], 2):
-        merits[k] *= look.objects > FEW_OBJECTS or looks[min(k - 2, 1)].cover > LEAST_COVER
-    if merits.max() < LEAST_MERIT:  # no objects, so no reason to enlarge the image
-        return looks[merits.argmax()]._replace(zoom=1.0, size=0.0)
+    for k, look in enumerate(looks[1:], 1):
+        merits[k] *= (
+            look.objects > SAMPLES * FEW_OBJECTS or looks[1 if k > 2 else 0].cover > LEAST_COVER
+        )
+    if merits.max() < LEAST_MERIT:  # no objects: enlarge only if that is where it sees none
+        quiet = (look.zoom for look in looks[1::-1] if look.cover <= LEAST_COVER)
+        return looks[merits.argmax()]._replace(zoom=next(quiet, 1.0), size=0.0)
     best = int(merits.argmax())
     best = next((k for k in range(best) if _shows_parts(looks[k], looks[best])), best)
     # The best look and its neighbours vote; others may have seen objects of quite another kind.

@@ -1,5 +1,6 @@
 """What the shipped network promises, on drawn and simulated images that did not train it."""
 
+import io
 from dataclasses import replace
 from importlib.resources import files
 
@@ -7,6 +8,7 @@ import numpy as np
 import pytest
 from nuclei_fields import balls, noisy
 from out_of_order import all_out_of_order
+from PIL import Image
 from scipy import ndimage
 from scoring import object_f1
 
@@ -80,6 +82,13 @@ def test_noise_and_a_spot_of_light_give_nothing(preset):
     rng, profile = np.random.default_rng(0), np.exp(-(np.linspace(-1, 1, 200) ** 2))
     for image in (rng.normal(size=(200, 200)), rng.poisson(200 * np.outer(profile, profile))):
         assert segment(image, preset=preset, cues="network").n_regions == 0
+
+
+@pytest.mark.parametrize("quality", [60, 70, 75, 80])
+def test_blank_glass_gives_nothing_however_it_was_compressed(quality):
+    file, glass = io.BytesIO(), np.random.default_rng(0).normal(240, 2, (160, 160, 3))
+    Image.fromarray(glass.astype(np.uint8)).save(file, "JPEG", quality=quality)
+    assert segment(np.array(Image.open(file)), preset="nuclei", invert=True).n_regions == 0
 
 
 def test_a_cell_without_a_nucleus_counts_unless_only_seeds_are_to_fill():

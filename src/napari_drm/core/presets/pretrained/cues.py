@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from ...arrays.extremes import dilate, erode
 from ...arrays.intensity import sample_pixels
 from ...cues.recipe import Cues, Frame, Numbers, Recipe, Tuning, brightness
 from ...network.cues import DIAMETER, LEAST_WEIGHT, MERGING, MOST_ZOOM, Eyes, cues_from, numbers_for
@@ -14,6 +15,7 @@ from .weights import network_for
 
 # It is less sure of nuclei in sections, and a cell without a nucleus beside others needs more.
 LEAST_WEIGHTS = {Task.STAINED: 0.04, Task.CELLS_WITH_NUCLEI: 0.09}
+FAINTEST_STAIN = 0.08  # the least range of optical density around a nucleus
 NUCLEI_CENTRE = -0.5  # of the slider in 2D: nuclei fuse more easily than whole cells do
 ROOM_FOR_SMALL = 1.3  # fluorescent nuclei are shown this much larger, which keeps the smallest
 # If the values between these percentiles span less than NARROW_BULK, the network also looks with
@@ -73,7 +75,13 @@ def estimate(
 
 
 def cues(frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
-    return cues_from(_eyes(numbers), frame, numbers, preset)
+    found = cues_from(_eyes(numbers), frame, numbers, preset)
+    if numbers["task"] != Task.STAINED:
+        return found
+    # The network ignores contrast, so on bare glass it would outline the blocks of JPEG.
+    density, radius = densities(*frame.channels)[0], 1.5 * DIAMETER / numbers["zoom"]
+    contrast = dilate(density, radius, frame.spacing) - erode(density, radius, frame.spacing)
+    return found._replace(foreground=(contrast > FAINTEST_STAIN) & found.foreground)
 
 
 def _planes(frame: Frame, task: Task) -> list[np.ndarray]:
