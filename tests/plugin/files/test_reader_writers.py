@@ -202,7 +202,7 @@ def test_typed_extension_outranks_the_dialogs_file_type(tmp_path):
         np.testing.assert_array_equal(napari_drm.load(project).labels, result.labels)
         (segments,) = layers.save(str(tmp_path / f"a{i}.seg.nrrd"), _writer=writer)
         assert read_image(segments).label_names[0][result.labels.max()] == "liver"
-        if ".stl" in writer.filename_extensions:  # meshes need a volume
+        if writer.filename_extensions[0] in (".obj", ".ply", ".stl"):  # meshes need a volume
             continue
         layers.save(str(tmp_path / str(i)), _writer=writer)
         assert (tmp_path / f"{i}{writer.filename_extensions[0]}").exists()
