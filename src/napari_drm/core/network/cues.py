@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..arrays.axes import dimensions
-from ..arrays.filters import median
+from ..arrays.filters import gaussian, median
 from ..arrays.morphology import distance_inside
 from ..cues.background import Clumps, Objects
 from ..cues.recipe import Cues, Frame, Numbers, Tuning
@@ -42,6 +42,8 @@ class Eyes(NamedTuple):
     inputs: Callable[[Frame], np.ndarray]
     least_weight: float = LEAST_WEIGHT
     from_sides: bool = True  # it also knows objects in planes that cut through the slices
+    sure_in_volumes: float = relief.SURE_IN_VOLUMES
+    slice_blur: float = 0.0  # evens out what it says of neighbouring slices; in its own pixels
 
 
 def cues_from(eyes: Eyes, frame: Frame, numbers: Numbers, preset: Tuning) -> Cues:
@@ -63,7 +65,11 @@ def cues_from(eyes: Eyes, frame: Frame, numbers: Numbers, preset: Tuning) -> Cue
             Line(start + part.start, start + part.stop)
             for start, part in zip(frame.origin, inner, strict=True)
         ]
-        for whole, small in zip(maps, relief.maps_of(sight, preset.smoothing), strict=True):
+        if eyes.slice_blur and ndim == 3:
+            for volume in (sight.inside, sight.depth, sight.edge, *sight.flows):
+                volume[:] = gaussian(volume, eyes.slice_blur, (sight.steps[0], np.inf, np.inf))
+        found = relief.maps_of(sight, preset.smoothing, eyes.sure_in_volumes)
+        for whole, small in zip(maps, found, strict=True):
             whole[inner] = resampled(small, sight.lines, lines)
     presence, confidence, flood, edges = maps
     foreground = presence > 1

@@ -33,7 +33,7 @@ class Maps(NamedTuple):
     edges: np.ndarray
 
 
-def maps_of(sight: Sight, smoothing: float) -> Maps:
+def maps_of(sight: Sight, smoothing: float, sure_in_volumes: float) -> Maps:
     steps, sigma = sight.steps, SIGMA * max(smoothing, 0.5)
     inside, depth, *flows = (
         gaussian(v, sigma, steps) for v in (sight.inside, sight.depth, *sight.flows)
@@ -57,7 +57,7 @@ def maps_of(sight: Sight, smoothing: float) -> Maps:
     jump = np.tanh(np.sqrt(jump, out=jump), out=jump)
     flood += FLOOD_JUMP * jump
     presence = np.minimum(
-        inside / (SURE_IN_VOLUMES if len(depth) > 1 else SURE), shifts[..., 3] / LOWEST_SUMMIT
+        inside / (sure_in_volumes if len(depth) > 1 else SURE), shifts[..., 3] / LOWEST_SUMMIT
     )
     confidence = depth * np.sqrt(sum(flow * flow for flow in flows))
     return Maps(presence, confidence, flood, LEAST_EDGE + EDGE_RIM * sight.edge + jump)

@@ -15,6 +15,8 @@ from .scale import channel_centres, checked_info, zoom_for
 from .training_info import MIX, training_info
 
 SAMPLES = 8  # from which the size is read
+# A few examples teach little of the blur above and below objects, which then passes for them.
+SURE_IN_VOLUMES, SLICE_BLUR = 0.62, 1.5
 
 
 def with_fine_tuning(recipe: Recipe) -> Recipe:
@@ -65,4 +67,5 @@ def _eyes(model: Model, centres: list[float], zoom: float) -> Eyes:
         return np.concatenate([own @ model.arrays[MIX].astype(np.float32), own], axis=-1)
 
     # The examples were drawn on slices, so it has not learned what objects look like from the side.
-    return Eyes(_network(model), inputs, from_sides=False)
+    volumes = {"sure_in_volumes": SURE_IN_VOLUMES, "slice_blur": SLICE_BLUR}
+    return Eyes(_network(model), inputs, from_sides=False, **volumes)
