@@ -21,7 +21,7 @@ _SPACINGS = {
 }
 # The cells, then their nuclei.
 _CHANNELS_FIRST = {"cells_fluo_2ch", "phase_plus_nuclei", "cells_codex", "macrophages_phase_nuclei"}
-_PARTIAL_TRUTH = {"cornea_alizarine", "cornea_specular", "junctions_endothelium"}
+PARTIAL_TRUTH = {"cornea_alizarine", "cornea_specular", "junctions_endothelium"}
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ def _read_case(path: Path, name: str) -> Case:
         truth.astype(np.int32),
         _SPACINGS.get(name, spacing),
         channel_axis=0 if name in _CHANNELS_FIRST else "auto",
-        partial=name in _PARTIAL_TRUTH,
+        partial=name in PARTIAL_TRUTH,
     )
 
 

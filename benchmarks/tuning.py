@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from datasets import load
-from review_runs import FITTED, LEFT_OUT, PARTIAL
+from datasets import PARTIAL_TRUTH, load
+from review_runs import FITTED, LEFT_OUT
 
 import napari_drm
 
@@ -42,7 +42,7 @@ def main() -> None:
     for name in options.sets:
         images, truths = zip(*pairs(options.data, name, "tune", 2, options.side), strict=True)
         others = list(pairs(options.data, name, "report", options.limit, options.side))
-        start, given, partial = time.process_time(), SETS[name], name in PARTIAL
+        start, given, partial = time.process_time(), SETS[name], name in PARTIAL_TRUTH
         tuned = napari_drm.tune(images, truths, partial=partial, **given)
         seconds = time.process_time() - start
         found = ", ".join(f"{k} {v}" for k, v in tuned.settings.items() if k not in given)
