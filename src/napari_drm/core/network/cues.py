@@ -77,9 +77,8 @@ def cues_from(eyes: Eyes, frame: Frame, numbers: Numbers, preset: Tuning) -> Cue
         foreground |= frame.nuclei > 0
         away = distance_inside(frame.nuclei == 0, NUCLEUS_REACH / numbers["zoom"], frame.spacing)
         flood += away * np.float32(NUCLEUS_PULL * numbers["zoom"])
-    clear = (
-        np.pi / 3 * (RADIUS / numbers["zoom"]) ** max(ndim, 2)
-    )  # a disc's or a ball's summed depth
+    # A disc's or a ball's summed depth.
+    clear = np.pi / 3 * (RADIUS / numbers["zoom"]) ** max(ndim, 2)
     clear *= eyes.least_weight ** max(ndim, 2)
     share = np.multiply(confidence, np.float32(math.prod(frame.spacing) / clear), out=presence)
     flood = median(flood, preset.median_size, frame.spacing)

@@ -21,7 +21,6 @@ RADIUS = 8.5  # an object's size is the geometric mean of its inner and its equi
 WIDTHS = (32, 64, 128, 160)  # features at 1/2 to 1/16 of the size
 ENCODERS, DECODERS = (1, 2, 2, 3), (2, 2, 1)  # 3 x 3 layers at each size
 STRIDE = 2 ** len(WIDTHS)  # inputs start at multiples of this, and their sides are multiples too
-REACH = 112  # no output depends on a pixel that is further away
 _QUIET = 0.05  # features with less than this mean square are not amplified to full strength
 
 Parameters = Mapping[str, Any]

@@ -7,6 +7,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 
+from ...core.network.cues import MOST_ZOOM
 from ...core.network.inputs import Task, densities
 from ..drawn import Drawing
 from ..drawn.anatomy import Bodies
@@ -24,7 +25,6 @@ SETS = {
     "axons_sem": 0.7,
 }
 RESTAINED = 0.3  # the share of fluorescent pieces that become nuclei in a drawn section
-MOST_ZOOM = 2.5
 
 
 class Picture(NamedTuple):
